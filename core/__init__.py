@@ -1,0 +1,1 @@
+"""Algorithms on arrays: no I/O, no clock, no threads."""

@@ -1,0 +1,129 @@
+"""What a calibration says. A figure that was not measured is None."""
+
+from enum import StrEnum
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from core.choices import Method
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Status(StrEnum):
+    LOCKED = "locked"
+    ACQUIRING = "acquiring"
+    STILL = "still"
+    FROZEN = "frozen"
+    MISMATCH = "mismatch"
+    NO_VIDEO = "no_video"
+    NO_FEATURES = "no_features"
+
+
+class Delay(Frozen):
+    """Positive when the processed video is later."""
+
+    frames: float = Field(description="In source frames; .5 is one field.")
+    ms: float
+    confidence: float = Field(description="From 0 to 1: how far this delay stands out from every other.")
+    feature: str | None = Field(default=None, description="The feature that decided, for the cascade method.")
+
+
+class Geometry(Frozen):
+    """With both pictures at the source's size, a point x pixels from the centre moves to scale_x * x + shift_x."""
+
+    shift_x: float = 0.0
+    shift_y: float = 0.0
+    scale_x: float = 1.0
+    scale_y: float = 1.0
+
+
+class Level(Frozen):
+    """processed = gain * source + offset, in 8-bit limited-range levels; chroma is taken about 128."""
+
+    gain: float
+    offset: float
+
+
+class Levels(Frozen):
+    y: Level | None = None
+    cb: Level | None = None
+    cr: Level | None = None
+
+
+class Region(Frozen):
+    """Source pixels, 0-based, with bottom and right exclusive."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def height(self) -> int:
+        return self.bottom - self.top
+
+    @property
+    def width(self) -> int:
+        return self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def intersection(self, other: "Region") -> "Region":
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return Region(top=top, left=left, bottom=max(top, bottom), right=max(left, right))
+
+    def union(self, other: "Region") -> "Region":
+        top, left = min(self.top, other.top), min(self.left, other.left)
+        return Region(top=top, left=left, bottom=max(self.bottom, other.bottom), right=max(self.right, other.right))
+
+
+class Notice(Frozen):
+    """A warning: a stable code for programs, and words for people."""
+
+    code: str
+    message: str
+
+
+class EventKind(StrEnum):
+    FREEZE = "freeze"
+    SKIP = "skip"
+    DELAY_STEP = "delay_step"
+    RATE_DROP = "rate_drop"
+    BLACK = "black"
+    OTHER_CONTENT = "other_content"
+    GEOMETRY_CHANGE = "geometry_change"
+    LEVELS_CHANGE = "levels_change"
+
+
+class Event(Frozen):
+    """Something that the link did to the video."""
+
+    kind: EventKind
+    time_s: float = Field(description="When it began, in seconds from the processed video's first frame.")
+    duration_s: float = Field(description="How long it lasted; for a skip, how much video was lost; 0 for a step.")
+    message: str
+
+
+class Result(Frozen):
+    """The figures that files and live links have in common."""
+
+    status: Status
+    method: Method
+    delay: Delay | None = None
+    geometry: Geometry | None = None
+    levels: Levels | None = None
+    valid_region: Region | None = None
+    feature_bits_per_second: int | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+class FileResult(Result):
+    frame_map: tuple[int | None, ...] | None = Field(
+        default=None, description="For each processed frame, the 0-based source frame that it shows."
+    )
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,1 @@
+"""The agent where video leaves a link: features and video to results."""

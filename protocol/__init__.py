@@ -1,0 +1,1 @@
+"""The feature stream on the wire and in .rrf files: no I/O."""

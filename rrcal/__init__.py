@@ -1,0 +1,1 @@
+"""Delay, geometry and levels of a video link."""

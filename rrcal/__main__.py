@@ -1,0 +1,3 @@
+from rrcal.cli import main
+
+main()

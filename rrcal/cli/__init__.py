@@ -1,0 +1,26 @@
+"""The command line. Commands import their machinery when they run, so that --help is instant."""
+
+import os
+import sys
+
+import typer
+
+from core.errors import InputError
+
+app = typer.Typer(
+    help="Measure the delay, geometry and levels of a video link.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except InputError as error:
+        print(f"rrcal: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The agent where video enters a link: video to features to HTTP."""

@@ -1,0 +1,1 @@
+"""Any video in, timed planes out; and encoding."""
