@@ -1,0 +1,139 @@
+"""What the REST API serves. These names are released: add to them, and never change one."""
+
+from datetime import datetime
+from enum import StrEnum
+
+from pydantic import Field
+
+from core.choices import Scan
+from core.result import EventKind, Frozen, Result, Status
+
+
+class Ages(Frozen):
+    """Seconds since the newest picture behind each figure arrived; null where the figure is."""
+
+    delay_s: float | None = None
+    geometry_s: float | None = Field(default=None, description="Also the age of the valid region.")
+    levels_s: float | None = None
+
+
+class Clock(Frozen):
+    """The two agents' monotonic clocks, compared over the feature connection."""
+
+    offset_ms: float = Field(description="The destination's clock minus the source's.")
+    uncertainty_ms: float = Field(description="Half the best round trip, plus what drift may have added since.")
+    drift_ppm: float | None = None
+
+
+class Video(Frozen):
+    width: int
+    height: int
+    frames_per_second: float
+    scan: Scan
+
+
+class AgentState(Frozen):
+    """How video reaches one agent, and whether the agent keeps up with it."""
+
+    video: Video | None = None
+    jitter_ms: float | None = Field(default=None, description="Mean lateness of frames against the earliest ones.")
+    backlog_ms: float = Field(default=0.0, description="Video that has arrived and is not yet analysed.")
+    shed_frames: int = Field(default=0, description="Frames dropped unanalysed since the agent started.")
+
+
+class Traffic(Frozen):
+    """All bytes of HTTP on the feature connection, both ways."""
+
+    bits_per_second: int | None = None
+    budget_bits_per_second: int | None = None
+
+
+class LiveResult(Result):
+    """The present state of one link."""
+
+    link: str
+    time: datetime = Field(description="When this result was made, by the destination's wall clock.")
+    age: Ages = Ages()
+    clock: Clock | None = None
+    source: AgentState | None = Field(default=None, description="Null while no source agent is heard.")
+    dest: AgentState = AgentState()
+    traffic: Traffic = Traffic()
+
+
+class LinkList(Frozen):
+    links: tuple[LiveResult, ...]
+
+
+class Sample(Frozen):
+    """One second of a link's history. It is flat, so that JSON and CSV have the same columns."""
+
+    time: datetime
+    status: Status
+    delay_ms: float | None = None
+    delay_frames: float | None = None
+    delay_confidence: float | None = None
+    shift_x: float | None = None
+    shift_y: float | None = None
+    scale_x: float | None = None
+    scale_y: float | None = None
+    y_gain: float | None = None
+    y_offset: float | None = None
+    cb_gain: float | None = None
+    cb_offset: float | None = None
+    cr_gain: float | None = None
+    cr_offset: float | None = None
+    valid_top: int | None = None
+    valid_left: int | None = None
+    valid_bottom: int | None = None
+    valid_right: int | None = None
+    bits_per_second: int | None = None
+
+
+class GapKind(StrEnum):
+    """Why a link went unmeasured, or was measured only in part."""
+
+    NO_VIDEO = "no_video"
+    NO_FEATURES = "no_features"
+    OVERLOAD = "overload"
+    AGENT_DOWN = "agent_down"
+
+
+class LiveEvent(Frozen):
+    """Something that the link did to the video, or a gap in measuring. It is recorded when it ends."""
+
+    time: datetime = Field(description="When it began.")
+    kind: EventKind | GapKind
+    duration_s: float = Field(description="How long it lasted; for a skip, how much video was lost; 0 for a step.")
+    message: str
+
+
+class Page(Frozen):
+    link: str
+    next_cursor: str | None = Field(description="Pass it as `cursor` for the next page; null on the last.")
+
+
+class HistoryPage(Page):
+    samples: tuple[Sample, ...]
+
+
+class EventPage(Page):
+    events: tuple[LiveEvent, ...]
+
+
+class Trace(Frozen):
+    time_s: tuple[float, ...] = Field(default=(), description="Seconds from the newest processed picture: 0 or less.")
+    motion: tuple[float, ...] = Field(default=(), description="TI2: the RMS change from the frame before, in levels.")
+
+
+class Motion(Frozen):
+    """The last seconds of motion at both ends, on the processed video's timeline."""
+
+    source: Trace = Trace()
+    processed: Trace = Trace()
+
+
+class Problem(Frozen):
+    """Why a request was refused."""
+
+    code: str
+    message: str
