@@ -1,0 +1,22 @@
+# Needs a Secret named rrcal-tokens with the keys feature-token and read-token; docs/deploying.md makes one.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources:
+  - dest.yaml
+  - source.yaml
+
+# Add newName, with the place that you pushed the image to.
+images:
+  - name: rrcal
+    newTag: 0.1.0
+
+# Each destination pod measures the links in the file that bears its name. Keep one file for each replica.
+replicas:
+  - name: rrcal-dest
+    count: 2
+configMapGenerator:
+  - name: rrcal-links
+    files:
+      - links/rrcal-dest-0.toml
+      - links/rrcal-dest-1.toml

@@ -1,0 +1,48 @@
+# The source agent of one link. Copy it for each link whose source can be read from this cluster.
+# It opens no port, so it has no probe: the destination reports no_features when it falls silent.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: rrcal-source-news
+spec:
+  replicas: 1
+  strategy:
+    type: Recreate # a destination takes one source for each link
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: rrcal-source
+      app.kubernetes.io/instance: news
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: rrcal-source
+        app.kubernetes.io/instance: news
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 10
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: source
+          image: rrcal
+          args: [source, "rtsp://encoder.example.com/news", --link, news, --to, "http://rrcal-dest-0.rrcal-dest:8710"]
+          env:
+            - name: RRCAL_FEATURE_TOKEN
+              valueFrom:
+                secretKeyRef:
+                  name: rrcal-tokens
+                  key: feature-token
+          resources:
+            requests:
+              cpu: 500m
+              memory: 400Mi
+            limits:
+              memory: 1Gi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]

@@ -1,0 +1,141 @@
+# Cases for `promtool test rules`. In each, the link named "news" must raise the alert and its neighbours must not.
+rule_files:
+  - ../../deploy/prometheus/alerts.yml
+evaluation_interval: 5s
+
+tests:
+  - name: a fault pages after 15 s, even as it changes kind; a still source and a short freeze do not
+    interval: 5s
+    input_series:
+      - {series: 'rrcal_status{instance="a",link="news",status="frozen"}', values: 0 1 0 1 0 0}
+      - {series: 'rrcal_status{instance="a",link="news",status="no_video"}', values: 0 0 1 0 1 0}
+      - {series: 'rrcal_status{instance="a",link="slate",status="still"}', values: 1x60}
+      - {series: 'rrcal_status{instance="a",link="blip",status="frozen"}', values: 0 0 0 1 1 0}
+    alert_rule_test:
+      - {eval_time: 15s, alertname: RrcalLinkFaulty}
+      - eval_time: 20s
+        alertname: RrcalLinkFaulty
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, link: news}
+            exp_annotations: {summary: "news is faulty: no_video."}
+      - {eval_time: 25s, alertname: RrcalLinkFaulty}
+      - {eval_time: 5m, alertname: RrcalLinkUnmeasured}
+
+  - name: a link that is not measured
+    interval: 1m
+    input_series:
+      - {series: 'rrcal_status{link="news",status="no_features"}', values: 1 1 0 0}
+      - {series: 'rrcal_status{link="news",status="acquiring"}', values: 0 0 1 1}
+      - {series: 'rrcal_status{link="starting",status="acquiring"}', values: 0 1 1 1}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: RrcalLinkUnmeasured
+        exp_alerts:
+          - exp_labels: {severity: critical, link: news}
+            exp_annotations: {summary: news is not being measured. Check its source agent.}
+
+  - name: repeated glitches of different kinds add up
+    interval: 1m
+    input_series:
+      - {series: 'rrcal_events_total{link="news",kind="freeze"}', values: 0x4 2x5}
+      - {series: 'rrcal_events_total{link="news",kind="skip"}', values: 0x4 2x5}
+      - {series: 'rrcal_events_total{link="long-ago",kind="freeze"}', values: 50x4 51x5}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: RrcalLinkGlitching
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news}
+            exp_annotations: {summary: "news keeps freezing, skipping or losing its picture."}
+
+  - name: a delay step is seen across a spell without lock, and then forgotten
+    interval: 1m
+    input_series:
+      - {series: 'rrcal_delay_seconds{link="news"}', values: 0.5 0.5 stale 0.75x9}
+      - {series: 'rrcal_delay_seconds{link="one-frame"}', values: 0.5 0.5 0.54x9}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: RrcalDelayChanged
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news}
+            exp_annotations: {summary: The delay of news moved by 250ms within 5 minutes.}
+      - {eval_time: 7m, alertname: RrcalDelayChanged}
+
+  - name: levels, geometry and warnings that stand
+    interval: 1m
+    input_series:
+      - {series: 'rrcal_gain_ratio{link="news",plane="y"}', values: 0.859x10}
+      - {series: 'rrcal_offset_levels{link="news",plane="y"}', values: 16x10}
+      - {series: 'rrcal_gain_ratio{link="news",plane="cr"}', values: 0.98x10}
+      - {series: 'rrcal_offset_levels{link="news",plane="cb"}', values: -8x10}
+      - {series: 'rrcal_shift_pixels{link="news",axis="x"}', values: -2x10}
+      - {series: 'rrcal_scale_ratio{link="news",axis="y"}', values: 0.97x10}
+      - {series: 'rrcal_shift_pixels{link="near",axis="y"}', values: 1x10}
+      - {series: 'rrcal_scale_ratio{link="near",axis="y"}', values: 1.002x10}
+      - {series: 'rrcal_warning{link="news",code="narrow_chroma"}', values: 1x10}
+      - {series: 'rrcal_warning{link="mended",code="narrow_chroma"}', values: 1x8 stale}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RrcalLevelsWrong
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news, plane: "y"}
+            exp_annotations: {summary: news changes the gain or offset of y.}
+          - exp_labels: {severity: warning, link: news, plane: cb}
+            exp_annotations: {summary: news changes the gain or offset of cb.}
+      - eval_time: 5m
+        alertname: RrcalPictureMoved
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news, axis: x}
+            exp_annotations: {summary: news shifts or scales the picture along x.}
+          - exp_labels: {severity: warning, link: news, axis: "y"}
+            exp_annotations: {summary: news shifts or scales the picture along y.}
+      - eval_time: 10m
+        alertname: RrcalLinkWarning
+        exp_alerts:
+          - exp_labels: {severity: info, link: news, code: narrow_chroma}
+            exp_annotations: {summary: news has the warning narrow_chroma. Its dashboard says what to check.}
+
+  - name: an agent that is down, and then no agent at all
+    interval: 30s
+    input_series:
+      - {series: 'up{job="rrcal",instance="a"}', values: 1 0 0 stale}
+      - {series: 'up{job="rrcal",instance="b"}', values: 1 1 1 stale}
+      - {series: 'up{job="other",instance="c"}', values: 0x4}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: RrcalAgentDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rrcal, instance: a}
+            exp_annotations: {summary: "No destination agent answers at a, so links go unwatched."}
+      - eval_time: 2m
+        alertname: RrcalAgentDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rrcal}
+            exp_annotations: {summary: "No destination agent answers, so links go unwatched."}
+
+  - name: an agent's own troubles
+    interval: 15s
+    input_series:
+      - {series: 'rrcal_shed_frames_total{link="news",agent="dest"}', values: 0+30x40}
+      - {series: 'rrcal_shed_frames_total{link="once",agent="dest"}', values: 0x36 90x3}
+      - {series: 'rrcal_traffic_bytes_per_second{link="news"}', values: 3300x40}
+      - {series: 'rrcal_budget_bytes_per_second{link="news"}', values: 3128x40}
+      - {series: 'rrcal_traffic_bytes_per_second{link="within"}', values: 3000x40}
+      - {series: 'rrcal_budget_bytes_per_second{link="within"}', values: 3128x40}
+      - {series: 'rrcal_history_writable{instance="a"}', values: 0x40}
+      - {series: 'rrcal_history_writable{instance="b"}', values: 1x40}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: RrcalAgentOverloaded
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news, agent: dest}
+            exp_annotations: {summary: The dest agent of news sheds frames. Give it more CPU.}
+      - eval_time: 10m
+        alertname: RrcalOverBudget
+        exp_alerts:
+          - exp_labels: {severity: warning, link: news}
+            exp_annotations: {summary: The features of news exceed their budget. Look for a proxy that adds headers.}
+      - eval_time: 10m
+        alertname: RrcalHistoryNotStored
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a cannot write its history. Check its disk.}
