@@ -1,0 +1,92 @@
+// Polls the agent and keeps the page true to what it last said.
+
+import { getLinks, getOfLink, repeat } from "./api.js";
+import { byId, fill } from "./dom.js";
+import { showFigures } from "./figures.js";
+import { showGeometry } from "./geometry.js";
+import { showLinks, showSummary } from "./links.js";
+import { showMotion } from "./motion.js";
+import { fetchPast, refreshMs, showNoPast, showPast, showRanges } from "./past.js";
+import { Results, STALE_MS } from "./results.js";
+import { setUpTheme } from "./theme.js";
+import { askingForToken, setUpToken } from "./token.js";
+import { currentView } from "./view.js";
+import { duration, moment, second } from "./words.js";
+
+const POLL_MS = 500;
+const results = new Results();
+// The link and range on show. It is replaced when they change, which disowns the answers still on their way.
+let shown = { link: null };
+
+function render() {
+  if (askingForToken()) results.clear();
+  const links = results.current();
+  const view = currentView();
+  const name = view.link ?? (links.length === 1 ? links[0].link : null);
+  const chosen = links.find((result) => result.link === name);
+  document.querySelector("main").hidden = links.length === 0;
+  fill(byId("clock"), links.length ? second(results.agentTimeS) : "");
+  showSilence();
+  showSummary(links);
+  showLinks(links, name, view.range);
+  byId("unknown-link").hidden = name === null || chosen !== undefined;
+  fill(byId("unknown-link"), `This agent has no link named “${name}”.`);
+  byId("link").hidden = !chosen;
+  if (chosen) showLink(chosen, view.range);
+  else shown = { link: null };
+}
+
+function showSilence() {
+  const silent = results.silenceMs >= STALE_MS;
+  byId("stopped").hidden = !silent;
+  if (!silent) return;
+  const last = results.agentTimeS === null ? "" : ` Its last result was at ${moment(results.agentTimeS)}.`;
+  fill(byId("stopped"), `No data from the agent for ${duration(Math.floor(results.silenceMs / 1000))}.${last}`);
+}
+
+function showLink(result, range) {
+  if (shown.link !== result.link || shown.range !== range) {
+    shown = { link: result.link, range, pastDueMs: 0 };
+    showRanges(result.link, range);
+    showNoPast("Loading…", range, results.agentTimeS);
+    showMotion(null);
+  }
+  shown.stopped = result.status === "stopped";
+  if (shown.stopped) showMotion(null);
+  byId("link").classList.toggle("stopped", shown.stopped);
+  showFigures(result);
+  showGeometry(result);
+}
+
+async function pollLinks() {
+  const answer = await getLinks();
+  if (answer) results.accept(answer.links);
+  render();
+}
+
+async function pollMotion() {
+  const asked = shown;
+  if (asked.link === null || asked.stopped) return;
+  const motion = await getOfLink(asked.link, "motion");
+  if (asked === shown) showMotion(motion);
+}
+
+async function pollPast() {
+  const asked = shown;
+  if (asked.link === null || asked.stopped || performance.now() < asked.pastDueMs) return;
+  const endS = results.agentTimeS;
+  const past = await fetchPast(asked.link, asked.range, endS);
+  asked.pastDueMs = performance.now() + (past ? refreshMs(asked.range) : 1000);
+  if (asked !== shown) return;
+  if (past) showPast(past, asked.range, endS);
+  else showNoPast("History could not be read", asked.range, endS);
+}
+
+setUpTheme();
+setUpToken();
+addEventListener("hashchange", render);
+// On its own timer too, because a request to a hung agent brings no answer to act on.
+setInterval(render, POLL_MS);
+repeat(pollLinks, POLL_MS);
+repeat(pollMotion, POLL_MS);
+repeat(pollPast, 100);

@@ -1,0 +1,95 @@
+// One link's past: the charts of delay, gain and offset, and the list of events.
+
+import { getOfLink } from "./api.js";
+import { timeAxis } from "./axes.js";
+import { Chart } from "./chart.js";
+import { byId, fill, html } from "./dom.js";
+import { PLANES } from "./figures.js";
+import { RANGES_S, addressOf } from "./view.js";
+import { duration, eventLabel, eventTone, moment, number, stateOf, unixSeconds } from "./words.js";
+
+const MOST_POINTS = 300;
+const MOST_EVENTS = 200;
+
+// Y comes last, so that it is drawn on top.
+const planeColumns = (figure) =>
+  Object.entries(PLANES).map(([name, label]) => ({ name, label, key: `${name}_${figure}` })).reverse();
+const CHARTS = [
+  { id: "delay-chart", columns: [{ name: "output", label: "Delay", key: "delay_ms" }], leastSpan: 20, decimals: 1 },
+  { id: "gain-chart", columns: planeColumns("gain"), leastSpan: 0.1, decimals: 3 },
+  { id: "offset-chart", columns: planeColumns("offset"), leastSpan: 10, decimals: 1 },
+].map((spec) => ({ ...spec, chart: new Chart(byId(spec.id)) }));
+
+const sliceS = (range) => Math.max(RANGES_S[range] / MOST_POINTS, 1);
+
+/** How long a fetched range stays good: long ranges hardly move. */
+export const refreshMs = (range) => 1000 * Math.min(sliceS(range), 15);
+
+/** The samples and events of the range that ends at `endS`, or null if the agent did not give them. */
+export async function fetchPast(link, range, endS) {
+  const slice = sliceS(range);
+  // Slices start on whole multiples, so that each keeps its sample from one refresh to the next.
+  const start = Math.floor((endS - RANGES_S[range]) / slice) * slice;
+  const points = RANGES_S[range] / slice + 1;
+  const span = { start, end: start + points * slice };
+  const [history, events] = await Promise.all([
+    getOfLink(link, "history", { ...span, points }),
+    getOfLink(link, "events", { ...span, order: "desc", limit: MOST_EVENTS }),
+  ]);
+  if (!history || !events) return null;
+  return { samples: history.samples, events: events.events, moreEvents: events.next_cursor !== null };
+}
+
+export function showRanges(link, chosen) {
+  const choice = (range) => html("a", { href: addressOf(link, range), "aria-current": range === chosen }, range);
+  fill(byId("ranges"), ...Object.keys(RANGES_S).map(choice));
+}
+
+/** Blank the charts and the list, with `words` to say why. */
+export function showNoPast(words, range, endS) {
+  showCharts({ samples: [], events: [] }, range, endS, words);
+  fill(byId("event-count"), words);
+  fill(byId("events"));
+}
+
+export function showPast(past, range, endS) {
+  showCharts(past, range, endS, "Not measured in this range");
+  const count = past.moreEvents ? `the newest ${MOST_EVENTS}` : past.events.length || "none";
+  fill(byId("event-count"), `${count} in the last ${range}`);
+  fill(byId("events"), ...past.events.map(eventRow));
+}
+
+function showCharts({ samples, events }, range, endS, empty) {
+  const timed = samples.map((sample) => ({ ...sample, at: unixSeconds(sample.time) }));
+  const gap = 2.5 * sliceS(range);
+  const xAxis = (mostTicks) => timeAxis(endS - RANGES_S[range], endS, mostTicks);
+  const marks = events.map(markOf).sort((a, b) => a.from - b.from);
+  for (const { chart, columns, leastSpan, decimals } of CHARTS) {
+    const traces = columns.map(({ name, key }) => ({ name, points: timed.map((sample) => [sample.at, sample[key]]) }));
+    const readout = (at) => {
+      const [sample] = timed.toSorted((a, b) => Math.abs(a.at - at) - Math.abs(b.at - at));
+      if (!sample || Math.abs(sample.at - at) > gap / 2) return [moment(at), "No record"];
+      const figures = columns.map(({ label, key }) => `${label} ${number(sample[key], decimals)}`).reverse();
+      return [moment(sample.at), stateOf(sample).label, ...figures];
+    };
+    chart.show({ xAxis, traces, marks, gap, leastSpan, empty, readout });
+  }
+}
+
+function markOf(event) {
+  const from = unixSeconds(event.time);
+  // A skip's length is video that was lost, and takes no time at the output.
+  const to = event.kind === "skip" ? from : from + event.duration_s;
+  return { from, to, tone: eventTone(event), label: eventLabel(event) };
+}
+
+function eventRow(event) {
+  const length = event.duration_s < 1 ? number(1000 * event.duration_s, 0, "ms") : duration(event.duration_s);
+  return html(
+    "li",
+    { "data-tone": eventTone(event) },
+    html("time", { class: "note" }, moment(unixSeconds(event.time))),
+    html("b", {}, event.duration_s ? `${eventLabel(event)}, ${length}` : eventLabel(event)),
+    html("p", {}, event.message),
+  );
+}

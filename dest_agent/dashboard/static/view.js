@@ -1,0 +1,11 @@
+// What the reader chose to see. It lives in the address, so that a wall display can start on it.
+
+export const RANGES_S = { "1m": 60, "5m": 300, "1h": 3600, "6h": 21600, "24h": 86400, "7d": 604800, "30d": 2592000 };
+
+export function currentView() {
+  const chosen = new URLSearchParams(location.hash.slice(1));
+  const range = chosen.get("range");
+  return { link: chosen.get("link"), range: Object.hasOwn(RANGES_S, range) ? range : "5m" };
+}
+
+export const addressOf = (link, range) => `#${new URLSearchParams({ link, range })}`;

@@ -1,0 +1,48 @@
+// How states, numbers and times are written.
+
+export const NOT_MEASURED = "—";
+
+const STATES = {
+  locked: { label: "Locked", tone: "good", meaning: "" },
+  acquiring: { label: "Acquiring", tone: "wait", meaning: "Looking for the source's pictures in the output." },
+  still: { label: "Still source", tone: "wait", meaning: "The source does not move, so delay cannot be measured." },
+  frozen: { label: "Frozen", tone: "bad", meaning: "The source moves and the output does not." },
+  mismatch: { label: "Mismatch", tone: "bad", meaning: "The output shows something other than the source." },
+  no_video: { label: "No video", tone: "bad", meaning: "No video reaches the destination agent." },
+  no_features: { label: "No features", tone: "bad", meaning: "No features come from the source agent." },
+  // The page's own state, for a link whose results have ceased.
+  stopped: { label: "No data", tone: "bad", meaning: "The agent gives no new results for this link." },
+};
+const CHANGES = new Set(["delay_step", "geometry_change", "levels_change", "overload"]);
+
+export const stateOf = (result) => STATES[result.status];
+
+export const eventTone = (event) => (CHANGES.has(event.kind) ? "wait" : "bad");
+
+export const eventLabel = (event) => event.kind[0].toUpperCase() + event.kind.slice(1).replaceAll("_", " ");
+
+export function number(value, decimals, unit = "", signDisplay = "negative") {
+  if (value == null) return NOT_MEASURED;
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  const text = value.toLocaleString("en", { ...digits, signDisplay, useGrouping: false }).replace("-", "−");
+  return unit ? `${text} ${unit}` : text;
+}
+
+export const signed = (value, decimals, unit) => number(value, decimals, unit, "exceptZero");
+
+export function duration(seconds) {
+  if (seconds < 120) return number(seconds, seconds < 10 && !Number.isInteger(seconds) ? 1 : 0, "s");
+  if (seconds < 7200) return number(seconds / 60, 0, "min");
+  return number(seconds / 3600, 1, "h");
+}
+
+export const unixSeconds = (isoTime) => Date.parse(isoTime) / 1000;
+
+const writer = (options) => {
+  const format = new Intl.DateTimeFormat("en-GB", options);
+  return (seconds) => format.format(seconds * 1000);
+};
+export const day = writer({ day: "numeric", month: "short" });
+export const minute = writer({ timeStyle: "short" });
+export const second = writer({ timeStyle: "medium" });
+export const moment = (seconds) => `${day(seconds)} ${second(seconds)}`;
