@@ -1,0 +1,62 @@
+"""What the source tells the destination about its video."""
+
+from dataclasses import dataclass
+
+from core.picture import Flags, Floats, VideoFormat
+from core.result import Region
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Means of the flatter blocks that tile the valid region (TR-08-433b, section 5.2)."""
+
+    side: int
+    kept: Flags  # by block row and column
+    y: Floats  # one for each kept block, row by row
+    cb: Floats | None
+    cr: Floats | None
+
+
+@dataclass(frozen=True)
+class KeyFeatures:
+    """The spatial features of one frame, in working pixels."""
+
+    frame: int  # its place in the batch
+    seed: int
+    row_profile: Floats
+    column_profile: Floats
+    pixels: Floats
+    valid_region: Region
+    blocks: Blocks
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """The level over time of the few cells that changed most."""
+
+    cells: tuple[int, ...]  # row * CELL_COLUMNS + column, the most telling first
+    step: float  # of the quantiser, in levels
+    values: Floats  # by cell and instant; it starts one frame before the batch
+
+
+@dataclass(frozen=True)
+class FeatureBatch:
+    """About a second of video. An *instant* is a field, or a progressive frame."""
+
+    format: VideoFormat
+    first_index: int
+    times_s: Floats  # by frame
+    ti2: Floats  # by instant; NaN where the stream is too young to have it
+    ti10: Floats
+    ymean: Floats
+    ti4: Floats | None = None
+    key: KeyFeatures | None = None
+    tracks: Tracks | None = None
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times_s[-1]) + self.format.frame_s

@@ -1,0 +1,102 @@
+"""Every warning that a reduced-reference method can give, with what to check."""
+
+from core.result import Notice
+
+STILL = Notice(code="still_source", message="The source does not move enough to be timed. Wait for moving video.")
+FROZEN = Notice(
+    code="frozen_output", message="The source moves and the output does not. Check the link's decoder and its input."
+)
+BLACK = Notice(code="black_output", message="The output is black and the source is not. Check the link's signal.")
+MISMATCH = Notice(
+    code="no_match",
+    message="The output matches no part of the source in the range searched. "
+    "Check the routing, or raise --max-delay if the link may be slower than that.",
+)
+EDGE_OF_SEARCH = Notice(
+    code="edge_of_search",
+    message="The best match is at the edge of the range searched, so a better one may lie outside. Raise --max-delay.",
+)
+PERIODIC = Notice(
+    code="periodic_content",
+    message="The source repeats itself, so several delays fit equally well. "
+    "Use other content, or set --max-delay below the length of the loop.",
+)
+WEAK_MOTION = Notice(
+    code="weak_motion", message="The motion that survives the link is too slight to tell neighbouring frames apart."
+)
+TOO_SHORT = Notice(
+    code="too_short", message="The videos overlap too briefly to measure. Use longer ones, or lower --max-delay."
+)
+FORMATS_DIFFER = Notice(
+    code="formats_differ", message="This method needs the same format at both ends. Use --method precise."
+)
+NO_TI4 = Notice(
+    code="no_ti4", message="The features hold no TI4, so the cascade passed over it. Extract them with --ti4."
+)
+DELAY_VARIES = Notice(
+    code="delay_varies", message="The delay changes along the video, and the figure is the one that holds longest."
+)
+SETTINGS_VARY = Notice(
+    code="settings_vary",
+    message="Geometry or levels change along the video, and the figures are those that hold longest.",
+)
+NO_GEOMETRY = Notice(
+    code="little_detail", message="The pictures hold too little detail, both across and down, to fix shift and scale."
+)
+HDR_AGAINST_SDR = Notice(
+    code="hdr_against_sdr", message="One end is HDR and the other is not, so their levels are not comparable."
+)
+RANGE_STRETCHED = Notice(
+    code="range_stretched",
+    message="Luma gain is near 1.164: limited-range video was stretched to full range, or full-range video lacks "
+    "its tag. Check the range settings of the link's converter and encoder.",
+)
+RANGE_SQUEEZED = Notice(
+    code="range_squeezed",
+    message="Luma gain is near 0.859: limited-range video was taken for full range and squeezed again. "
+    "Check the range settings of the link's converter and encoder.",
+)
+SWAPPED_CHROMA = Notice(
+    code="swapped_chroma",
+    message="Cb and Cr have changed places. Check the component cables and the pixel format (I420 against YV12).",
+)
+FIELD_ORDER = Notice(
+    code="field_order",
+    message="The output shows each frame's later field first. Check the field order set in the encoder and decoder.",
+)
+REFRAMED = Notice(
+    code="reframed",
+    message="The link pairs the fields into frames differently from the source, so the delay ends in half a frame. "
+    "Check the frame synchroniser and any odd vertical shift.",
+)
+CRUSHED_BLACKS = Notice(
+    code="crushed_blacks",
+    message="Dark levels that differ in the source are one level in the output. Check black level, range and legaliser.",
+)
+CLIPPED_WHITES = Notice(
+    code="clipped_whites",
+    message="Bright levels that differ in the source are one level in the output. Check gain, range and legaliser.",
+)
+ADDED_BARS = Notice(
+    code="added_bars",
+    message="The output has black bars that the source has not. Check the link's aspect-ratio conversion.",
+)
+_PLANE_NAMES = {"y": "Y", "cb": "Cb", "cr": "Cr"}
+
+
+def narrow_range(plane: str) -> Notice:
+    code = "narrow_luma" if plane == "y" else "narrow_chroma"
+    return Notice(code=code, message=f"{_PLANE_NAMES[plane]} spans under 10 levels, so its gain was not fitted.")
+
+
+def uncertain_level(plane: str) -> Notice:
+    message = f"{_PLANE_NAMES[plane]} scatters too widely for its span to give a gain. More varied video will help."
+    return Notice(code="uncertain_levels", message=message)
+
+
+def wrong_matrix(converted_from: str, converted_to: str) -> Notice:
+    return Notice(
+        code="colour_matrix",
+        message=f"The colours were converted from {converted_from} to {converted_to}, which the two videos' tags do not "
+        "account for. Levels are given with that undone. Check the matrix settings and tags along the link.",
+    )

@@ -1,0 +1,29 @@
+"""Figures cut to the digits that mean something."""
+
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_DIGITS = {
+    "frames": 2,
+    "ms": 1,
+    "confidence": 3,
+    "shift_x": 3,
+    "shift_y": 3,
+    "scale_x": 5,
+    "scale_y": 5,
+    "gain": 4,
+    "offset": 2,
+}
+
+
+def rounded(model: Model) -> Model:
+    changes: dict[str, Any] = {}
+    for name, value in model:
+        if isinstance(value, BaseModel):
+            changes[name] = rounded(value)
+        elif name in _DIGITS:
+            changes[name] = round(float(value), _DIGITS[name]) + 0.0  # adding zero drops the sign of -0.0
+    return model.model_copy(update=changes)

@@ -1,0 +1,1 @@
+"""NTIA TR-08-433b, one module for each of its sections."""

@@ -1,0 +1,74 @@
+"""Bit packing, most significant bit first."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from core.picture import Ints
+from protocol.errors import Cause, ProtocolError, require
+
+
+class BitWriter:
+    def __init__(self) -> None:
+        self._parts: list[Ints] = [np.zeros(0, np.uint8)]
+
+    def fixed(self, values: ArrayLike, widths: ArrayLike) -> None:
+        """Each value in its own number of bits."""
+        flat, sizes = (a.ravel() for a in np.broadcast_arrays(np.asarray(values, np.int64), np.asarray(widths)))
+        self._parts.append((np.repeat(flat, sizes) >> _places(sizes) & 1).astype(np.uint8))
+
+    def unary(self, values: Ints) -> None:
+        """Each value as that many zeros and then a one."""
+        bits = np.zeros(int(values.sum()) + values.size, np.uint8)
+        bits[np.cumsum(values + 1) - 1] = 1
+        self._parts.append(bits)
+
+    def bytes(self) -> bytes:
+        return np.packbits(np.concatenate(self._parts)).tobytes()
+
+
+class BitReader:
+    def __init__(self, data: bytes, name: str) -> None:
+        self.name = name
+        self._bits = np.unpackbits(np.frombuffer(data, np.uint8))
+
+    def fixed(self, widths: Ints) -> Ints:
+        sizes = widths.ravel()
+        weighted = self._take(int(sizes.sum())).astype(np.int64) << _places(sizes)
+        totals = np.concatenate([[0], np.cumsum(weighted)])
+        return np.diff(totals[np.cumsum(sizes)], prepend=0).reshape(widths.shape)
+
+    def repeated(self, count: int, width: int) -> Ints:
+        self.expect(count * width)
+        return self.fixed(np.full(count, width))
+
+    def one(self, width: int) -> int:
+        return int(self.repeated(1, width)[0])
+
+    def unary(self, count: int) -> Ints:
+        ones = np.flatnonzero(self._bits)[:count]
+        if len(ones) < count:
+            raise self._too_short()
+        self._take(int(ones[-1]) + 1 if count else 0)
+        return np.diff(ones, prepend=-1) - 1
+
+    def expect(self, bits: int) -> None:
+        """Refuse a count that the data cannot hold, before anything is allocated for it."""
+        if bits > len(self._bits):
+            raise self._too_short()
+
+    def finish(self) -> None:
+        require(len(self._bits) < 8 and not self._bits.any(), f"{self.name} is longer than its counts say")
+
+    def _take(self, count: int) -> Ints:
+        self.expect(count)
+        taken, self._bits = self._bits[:count], self._bits[count:]
+        return taken
+
+    def _too_short(self) -> ProtocolError:
+        return ProtocolError(Cause.INCONSISTENT, f"{self.name} is shorter than its counts say")
+
+
+def _places(sizes: Ints) -> Ints:
+    """For every bit, how far it is from the end of its value."""
+    ends = np.cumsum(sizes)
+    return np.repeat(ends, sizes) - 1 - np.arange(int(sizes.sum()))

@@ -1,0 +1,124 @@
+"""A feature message as the list of fields that msgpack carries."""
+
+from fractions import Fraction
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, StrictBytes
+
+from core.choices import Matrix, Scan
+from core.extraction import MAX_BATCH_FRAMES
+from core.features import FeatureBatch
+from core.motion import FRAMES_APART
+from core.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Floats, VideoFormat
+from protocol import sections
+from protocol.errors import require
+from protocol.field_types import MICROSECONDS, Microseconds, Word
+from protocol.messages import FeatureMessage
+
+SCANS = (Scan.PROGRESSIVE, Scan.TOP_FIRST, Scan.BOTTOM_FIRST)
+MATRICES = (Matrix.UNKNOWN, Matrix.BT601, Matrix.BT709, Matrix.BT2020)
+FULL_HISTORY = max(FRAMES_APART.values())
+MIN_RATE = Fraction(1, 10)
+MAX_LATENESS_MS = 86_400_000
+
+Side = Annotated[int, Field(strict=True, ge=MIN_SIDE, le=MAX_SIDE)]
+Lateness = Annotated[int, Field(strict=True, ge=-MAX_LATENESS_MS, le=MAX_LATENESS_MS)]
+
+
+class FormatFields(NamedTuple):
+    width: Side
+    height: Side
+    rate_numerator: Word
+    rate_denominator: Annotated[Word, Field(gt=0)]
+    scan: Annotated[int, Field(strict=True, ge=0, lt=len(SCANS))]
+    matrix: Annotated[int, Field(strict=True, ge=0, lt=len(MATRICES))]
+    hdr: Annotated[bool, Field(strict=True)]
+
+
+class FeatureFields(NamedTuple):
+    stream_id: Word
+    sequence: Word
+    arrival_offset_us: Microseconds | None
+    jitter_us: Word
+    format: FormatFields
+    first_index: Annotated[Microseconds, Field(ge=0)]
+    frames: Annotated[int, Field(strict=True, ge=1, le=MAX_BATCH_FRAMES)]
+    history: Annotated[int, Field(strict=True, ge=0, le=FULL_HISTORY)]
+    start_us: Microseconds
+    lateness_ms: list[Lateness] | None
+    temporal: StrictBytes
+    ti4: StrictBytes | None
+    key: tuple[Word, StrictBytes, StrictBytes, StrictBytes] | None
+    tracks: StrictBytes | None
+
+
+def to_fields(message: FeatureMessage) -> tuple[Any, ...]:
+    batch, video = message.batch, message.batch.format
+    frames = len(batch.times_s)
+    lateness_ms = np.rint((batch.times_s - batch.start_s - np.arange(frames) * video.frame_s) * 1000).astype(int)
+    rate = video.rate.limit_denominator(1_000_000)
+    codes = SCANS.index(video.scan), MATRICES.index(video.matrix)
+    offset_s = message.arrival_offset_s
+    return FeatureFields(
+        stream_id=message.stream_id,
+        sequence=message.sequence,
+        arrival_offset_us=None if offset_s is None else round(offset_s * MICROSECONDS),
+        jitter_us=min(max(round(message.jitter_s * MICROSECONDS), 0), 2**32 - 1),
+        format=FormatFields(video.width, video.height, rate.numerator, rate.denominator, *codes, video.hdr),
+        first_index=batch.first_index,
+        frames=frames,
+        history=_history(batch),
+        start_us=round(batch.start_s * MICROSECONDS),
+        lateness_ms=np.diff(lateness_ms).tolist() if lateness_ms.any() else None,
+        temporal=sections.pack_temporal(batch),
+        ti4=None if batch.ti4 is None else sections.pack_ti4(batch.ti4),
+        key=None if batch.key is None else sections.pack_key(batch.key),
+        tracks=None if batch.tracks is None else sections.pack_tracks(batch.tracks),
+    )
+
+
+def from_fields(fields: FeatureFields) -> FeatureMessage:
+    video = _video_format(fields.format)
+    shape = video, fields.frames, fields.history
+    ti2, ti10, ymean = sections.unpack_temporal(fields.temporal, *shape)
+    require(fields.key is None or fields.key[0] < fields.frames, "the key frame is not one of the message's frames")
+    batch = FeatureBatch(
+        format=video,
+        first_index=fields.first_index,
+        times_s=_times_s(fields, video),
+        ti2=ti2,
+        ti10=ti10,
+        ymean=ymean,
+        ti4=None if fields.ti4 is None else sections.unpack_ti4(fields.ti4, *shape),
+        key=None if fields.key is None else sections.unpack_key(*fields.key, video),
+        tracks=None if fields.tracks is None else sections.unpack_tracks(fields.tracks, video, fields.frames),
+    )
+    offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
+    return FeatureMessage(fields.stream_id, fields.sequence, batch, offset_s, fields.jitter_us / MICROSECONDS)
+
+
+def _history(batch: FeatureBatch) -> int:
+    """How many frames the source had seen before this batch, as far as its undefined TI values tell."""
+    per_frame = batch.format.instants_per_frame
+    for name in ("ti2", "ti4", "ti10"):
+        ti = getattr(batch, name)
+        undefined = 0 if ti is None else int(np.isnan(ti).sum()) // per_frame
+        if undefined:
+            return FRAMES_APART[name] - undefined
+    return FULL_HISTORY
+
+
+def _video_format(fields: FormatFields) -> VideoFormat:
+    rate = Fraction(fields.rate_numerator, fields.rate_denominator)
+    require(MIN_RATE <= rate <= MAX_RATE, f"a rate of {float(rate):g} frames a second is outside 0.1 to {MAX_RATE}")
+    return VideoFormat(fields.width, fields.height, rate, SCANS[fields.scan], MATRICES[fields.matrix], fields.hdr)
+
+
+def _times_s(fields: FeatureFields, video: VideoFormat) -> Floats:
+    gaps_s = np.full(fields.frames - 1, video.frame_s)
+    if fields.lateness_ms is not None:
+        require(len(fields.lateness_ms) == len(gaps_s), "lateness_ms needs one entry for each frame but the first")
+        gaps_s += np.array(fields.lateness_ms) / 1000
+    require((gaps_s > -0.002).all(), "frame times go backwards")  # milliseconds may round two frames past each other
+    return np.cumsum([fields.start_us / MICROSECONDS, *np.maximum(gaps_s, 1e-6)])
