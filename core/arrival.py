@@ -1,0 +1,127 @@
+"""When pictures reach an agent: the lower envelope of arrival time against presentation time.
+
+A frame can be stamped late, by a start-up burst, jitter or the agent's own backlog, and never early. So the least
+value of arrival minus presentation time over a few seconds is the true one, provided that it is holding still.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from statistics import fmean, median
+
+KEEP_S = 20.0
+ENVELOPE_S = 3.0  # short enough that a video clock 300 ppm off costs under a millisecond
+BLOCK_S = 0.25
+BLOCK_FRAMES = 3
+STEADY_S = 0.004  # the floors of two blocks agree within this, or within twice the jitter
+STALL_S = 0.025  # a last frame later than this may be the start of a stall
+
+PAUSE_S = 0.3
+BURST_SPEED = 1.3  # times real time
+LONGEST_CADENCE_S = 12.0
+
+
+@dataclass(frozen=True)
+class Envelope:
+    offset_s: float  # arrival minus presentation time
+    jitter_s: float  # mean lateness above the envelope
+
+
+@dataclass(slots=True)
+class _Frame:
+    time_s: float
+    offset_s: float
+    counted: bool  # the reader waited just before or just after it, so it had not been lying in a buffer
+
+
+@dataclass
+class _Run:
+    """Frames that came with no pause between them."""
+
+    first_time_s: float
+    first_arrived_s: float
+    last_time_s: float
+    last_arrived_s: float
+    floor_s: float
+
+
+@dataclass(frozen=True)
+class _Burst:
+    cadence_s: float
+    floor_s: float
+
+
+class ArrivalEnvelope:
+    """Follows one unbroken timeline, whether it is paced frame by frame or comes in segments, as HLS does."""
+
+    def __init__(self) -> None:
+        self._frames: deque[_Frame] = deque()
+        self._run: _Run | None = None
+        self._bursts: deque[_Burst] = deque(maxlen=3)
+
+    @property
+    def cadence_s(self) -> float:
+        """The time from one burst to the next; 0 for video that comes frame by frame."""
+        return max((burst.cadence_s for burst in self._bursts), default=0.0)
+
+    def add(self, time_s: float, arrived_s: float, idle_before: bool) -> None:
+        if idle_before and self._frames:
+            self._frames[-1].counted = True
+        self._frames.append(_Frame(time_s, arrived_s - time_s, idle_before))
+        while self._frames[0].time_s < time_s - KEEP_S:
+            self._frames.popleft()
+        self._follow_bursts(time_s, arrived_s, idle_before)
+
+    def over(self, start_s: float, end_s: float) -> Envelope | None:
+        """The envelope that held from one presentation time to another; None if it moved or cannot be seen."""
+        return self._of_bursts() if self._bursts else self._of_paced_frames(start_s, end_s)
+
+    def _follow_bursts(self, time_s: float, arrived_s: float, idle_before: bool) -> None:
+        run = self._run
+        if run is None or (idle_before and arrived_s - run.last_arrived_s >= PAUSE_S):
+            if run is not None:
+                self._close(run, arrived_s)
+            self._run = _Run(time_s, arrived_s, time_s, arrived_s, arrived_s - time_s)
+            return
+        run.last_time_s, run.last_arrived_s = time_s, arrived_s
+        run.floor_s = min(run.floor_s, arrived_s - time_s)
+        if arrived_s - run.first_arrived_s > self.cadence_s:
+            self._bursts.clear()
+
+    def _close(self, run: _Run, next_arrived_s: float) -> None:
+        video_s = run.last_time_s - run.first_time_s
+        if video_s < max(PAUSE_S, BURST_SPEED * (run.last_arrived_s - run.first_arrived_s)):
+            self._bursts.clear()
+            return
+        cadence_s = min(video_s, next_arrived_s - run.first_arrived_s, LONGEST_CADENCE_S)
+        self._bursts.append(_Burst(cadence_s, run.floor_s))
+
+    def _of_bursts(self) -> Envelope | None:
+        """The envelope touches the last frame of each segment, which waited least."""
+        newest_s = self._bursts[-1].floor_s
+        floors = [burst.floor_s for burst in self._bursts if abs(burst.floor_s - newest_s) <= self.cadence_s / 2]
+        if len(floors) < 2 or self._run is None or not -0.5 <= (self._run.floor_s - newest_s) / self.cadence_s <= 2:
+            return None
+        return Envelope(min(floors), self.cadence_s / 2)
+
+    def _of_paced_frames(self, start_s: float, end_s: float) -> Envelope | None:
+        block_s = max(BLOCK_S, BLOCK_FRAMES * self._frame_period_s())
+        past = [frame for frame in self._frames if frame.time_s <= end_s]
+        counted = [frame for frame in past if frame.counted and frame.time_s >= start_s - 2 * block_s]
+        if not counted or counted[-1].time_s - counted[0].time_s < 1.5 * block_s:
+            return None
+        head = [frame.offset_s for frame in counted if frame.time_s <= counted[0].time_s + block_s]
+        tail = [frame.offset_s for frame in counted if frame.time_s >= counted[-1].time_s - block_s]
+        # A block that straddles a step looks jittery, so the calmer one says what to expect.
+        tolerance_s = max(STEADY_S, 2 * min(median(block) - min(block) for block in (head, tail)))
+        swing_s = min(max(block) - min(block) for block in (head, tail))
+        floor_s = min(tail)
+        if abs(min(head) - floor_s) > tolerance_s or past[-1].offset_s - floor_s > STALL_S + swing_s:
+            return None
+        recent = [frame.offset_s for frame in past if frame.counted and frame.time_s >= end_s - ENVELOPE_S]
+        floor_s = min((offset_s for offset_s in recent if offset_s >= floor_s - tolerance_s), default=floor_s)
+        return Envelope(floor_s, max(0.0, fmean(frame.offset_s for frame in counted) - floor_s))
+
+    def _frame_period_s(self) -> float:
+        gaps = [later.time_s - earlier.time_s for later, earlier in pairwise(islice(reversed(self._frames), 9))]
+        return median(gaps) if gaps else 0.0
