@@ -1,0 +1,105 @@
+"""Queries of the past. They see only committed rows, so whatever they have shown outlives the agent."""
+
+import sqlite3
+from contextlib import closing
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from core.result import Frozen
+from dest_agent.history.schema import from_ms, open_for_reading, to_ms
+from dest_agent.models import EventPage, HistoryPage, LiveEvent, Sample
+
+_OF_LINK = "link = (SELECT id FROM links WHERE name = :link)"
+_FOR_EVER_MS = 2**62
+
+
+class PageQuery(Frozen):
+    model_config = ConfigDict(extra="forbid")
+
+    start: datetime | None = Field(default=None, description="Inclusive; ISO 8601 (UTC if no zone) or Unix seconds.")
+    end: datetime | None = Field(default=None, description="Exclusive.")
+    limit: int = Field(default=1000, ge=1, le=10_000)
+    cursor: str | None = Field(default=None, pattern=r"^-?[0-9]{1,18}_[0-9]{1,18}$")
+    order: Literal["asc", "desc"] = "asc"
+    format: Literal["json", "csv"] = "json"
+
+
+class HistoryQuery(PageQuery):
+    points: int | None = Field(
+        default=None, ge=2, le=2000, description="Thin to the first sample in each of this many slices of the range."
+    )
+
+    @model_validator(mode="after")
+    def _thinning_is_not_paged(self) -> Self:
+        if self.points and self.cursor:
+            raise ValueError("points gives the whole range at once, so it takes no cursor")
+        return self
+
+
+class HistoryReader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def samples(self, link: str, query: HistoryQuery) -> HistoryPage:
+        if query.points:
+            rows, cursor = self._thinned(link, query, query.points), None
+        else:
+            rows, cursor = self._page("samples", "time_ms >= :start", link, query)
+        return HistoryPage(link=link, next_cursor=cursor, samples=tuple(Sample(**_cells(row)) for row in rows))
+
+    def events(self, link: str, query: PageQuery) -> EventPage:
+        rows, cursor = self._page("events", "time_ms + duration_s * 1000 >= :start", link, query)
+        return EventPage(link=link, next_cursor=cursor, events=tuple(LiveEvent(**_cells(row)) for row in rows))
+
+    def last_time(self, link: str) -> datetime | None:
+        newest = self.samples(link, HistoryQuery(order="desc", limit=1)).samples
+        return newest[0].time if newest else None
+
+    def _page(self, table: str, from_start: str, link: str, query: PageQuery) -> tuple[list[sqlite3.Row], str | None]:
+        values = _range(link, query) | {"limit": query.limit + 1}
+        where = f"{_OF_LINK} AND {from_start} AND time_ms < :end"
+        if query.cursor:
+            values["after_ms"], values["after_id"] = map(int, query.cursor.split("_"))
+            where += f" AND (time_ms, id) {'>' if query.order == 'asc' else '<'} (:after_ms, :after_id)"
+            # SQLite seeks by only one bound on each side, and it must be the cursor's.
+            if query.order == "desc":
+                values["end"] = min(values["end"], values["after_ms"] + 1)
+            else:
+                values["start"] = max(values["start"], values["after_ms"])
+        order = f"time_ms {query.order}, id {query.order}"
+        with closing(open_for_reading(self._path)) as database:
+            rows = list(database.execute(f"SELECT * FROM {table} WHERE {where} ORDER BY {order} LIMIT :limit", values))
+        page = rows[: query.limit]
+        return page, f"{page[-1]['time_ms']}_{page[-1]['id']}" if len(rows) > len(page) else None
+
+    def _thinned(self, link: str, query: PageQuery, points: int) -> list[sqlite3.Row]:
+        """One seek of the index for each slice, so a month costs what a minute does."""
+        values = _range(link, query)
+        in_range = f"FROM samples WHERE {_OF_LINK} AND time_ms >= :start AND time_ms < :end ORDER BY time_ms"
+        with closing(open_for_reading(self._path)) as database:
+            first = database.execute(f"SELECT time_ms {in_range} LIMIT 1", values).fetchone()
+            last = database.execute(f"SELECT time_ms {in_range} DESC LIMIT 1", values).fetchone()
+            if first is None or last is None:
+                return []
+            start_ms = values["start"] if query.start else first[0]
+            end_ms = values["end"] if query.end else last[0] + 1
+            edges = [start_ms + (end_ms - start_ms) * index // points for index in range(points + 1)]
+            slices = (values | {"start": start, "end": end} for start, end in pairwise(edges))
+            rows = [row for bounds in slices for row in database.execute(f"SELECT * {in_range} LIMIT 1", bounds)]
+        return rows if query.order == "asc" else rows[::-1]
+
+
+def _range(link: str, query: PageQuery) -> dict[str, Any]:
+    return {
+        "link": link,
+        "start": to_ms(query.start) if query.start else -_FOR_EVER_MS,
+        "end": to_ms(query.end) if query.end else _FOR_EVER_MS,
+    }
+
+
+def _cells(row: sqlite3.Row) -> dict[str, Any]:
+    return dict(row) | {"time": from_ms(row["time_ms"])}

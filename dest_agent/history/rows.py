@@ -1,0 +1,32 @@
+"""Results as flat rows, and rows as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable
+
+from core.result import Frozen
+from dest_agent.models import LiveEvent, LiveResult, Sample
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def sample_of(result: LiveResult) -> Sample:
+    groups: dict[str, Frozen | None] = {"delay_": result.delay, "": result.geometry, "valid_": result.valid_region}
+    if levels := result.levels:
+        groups |= {"y_": levels.y, "cb_": levels.cb, "cr_": levels.cr}
+    figures = {prefix + name: value for prefix, group in groups.items() if group for name, value in group}
+    return Sample(time=result.time, status=result.status, bits_per_second=result.traffic.bits_per_second, **figures)
+
+
+def to_csv(link: str, model: type[Sample | LiveEvent], rows: Iterable[Sample | LiveEvent]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["link", *model.model_fields])
+    for row in rows:
+        writer.writerow(map(_as_text, [link, *row.model_dump(mode="json").values()]))
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -1,0 +1,171 @@
+import csv
+import io
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from core.errors import InputError
+from core.result import Delay, Geometry, Level, Levels, Region
+from dest_agent.history.reader import HistoryQuery, HistoryReader, PageQuery
+from dest_agent.history.rows import sample_of, to_csv
+from dest_agent.history.writer import HistoryWriter
+from dest_agent.models import LiveEvent, LiveResult, Sample, Traffic
+
+NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
+STORED = Path(__file__).parents[1] / "stored" / "history-v1.sqlite"
+AWKWARD = "=cmd|'x'; DROP TABLE samples; --"
+
+RESULT = LiveResult(
+    status="locked",
+    method="precise",
+    link="lab",
+    time=NOON,
+    delay=Delay(frames=12, ms=400.4, confidence=0.98),
+    geometry=Geometry(shift_x=2, shift_y=-2, scale_x=1, scale_y=1.03),
+    levels=Levels(y=Level(gain=0.9, offset=6), cb=Level(gain=1.1, offset=-1)),
+    valid_region=Region(top=6, left=12, bottom=480, right=708),
+    traffic=Traffic(bits_per_second=24000),
+)
+FREEZE = LiveEvent(time=NOON, kind="freeze", duration_s=1.5, message="The output froze.")
+
+
+def at(seconds):
+    return NOON + timedelta(seconds=seconds)
+
+
+@pytest.fixture
+def writer(tmp_path):
+    writer = HistoryWriter(tmp_path / "a dir?#%")
+    yield writer
+    writer.close()
+
+
+@pytest.fixture
+def reader(writer):
+    return HistoryReader(writer.path)
+
+
+def fill(writer, seconds, link="lab"):
+    for number, second in enumerate(seconds):
+        writer.add(link, Sample(time=at(second), status="locked", delay_ms=number))
+    writer.flush()
+
+
+def numbers(reader, link="lab", **query):
+    return [sample.delay_ms for sample in reader.samples(link, HistoryQuery(**query)).samples]
+
+
+def test_a_result_becomes_a_flat_sample():
+    assert sample_of(RESULT).model_dump(exclude_none=True, exclude={"time"}) == {
+        "status": "locked",
+        "delay_ms": 400.4,
+        "delay_frames": 12,
+        "delay_confidence": 0.98,
+        "shift_x": 2,
+        "shift_y": -2,
+        "scale_x": 1,
+        "scale_y": 1.03,
+        "y_gain": 0.9,
+        "y_offset": 6,
+        "cb_gain": 1.1,
+        "cb_offset": -1,
+        "valid_top": 6,
+        "valid_left": 12,
+        "valid_bottom": 480,
+        "valid_right": 708,
+        "bits_per_second": 24000,
+    }
+
+
+def test_nothing_is_shown_before_it_is_committed(writer, reader):
+    writer.add("lab", sample_of(RESULT))
+    assert reader.samples("lab", HistoryQuery()).samples == ()
+    writer.flush()
+    assert reader.samples("lab", HistoryQuery()).samples == (sample_of(RESULT),)
+
+
+def test_a_range_includes_its_start_and_not_its_end(writer, reader):
+    fill(writer, range(10))
+    assert numbers(reader, start=at(2), end=at(5)) == [2, 3, 4]
+    assert numbers(reader, start=at(8).replace(tzinfo=None)) == [8, 9]
+
+
+@pytest.mark.parametrize("order", ["asc", "desc"])
+def test_pages_give_every_row_once_after_the_clock_has_stepped_back(writer, reader, order):
+    seconds = [0, 1, 2, 3, 1, 1, 2, 3, 4]
+    fill(writer, seconds)
+    seen, cursor = [], None
+    for _ in range(3):
+        page = reader.samples("lab", HistoryQuery(limit=3, cursor=cursor, order=order))
+        seen, cursor = seen + [sample.delay_ms for sample in page.samples], page.next_cursor
+    assert cursor is None
+    assert seen == sorted(range(9), key=seconds.__getitem__)[:: 1 if order == "asc" else -1]
+
+
+def test_thinning_takes_one_sample_a_slice_and_leaves_gaps_empty(writer, reader):
+    fill(writer, [*range(20), *range(60, 100)])
+    assert numbers(reader, start=at(0), end=at(100), points=10) == [0, 10, 20, 30, 40, 50]
+    assert numbers(reader, points=2, order="desc") == [20, 0]
+    assert numbers(reader, start=at(500), points=2) == []
+
+
+def test_an_event_that_began_before_the_range_and_reaches_into_it_is_given(writer, reader):
+    writer.add("lab", FREEZE)
+    writer.flush()
+    assert reader.events("lab", PageQuery(start=at(1))).events == (FREEZE,)
+    assert reader.events("lab", PageQuery(start=at(2))).events == ()
+
+
+def test_retention_removes_only_what_is_old_for_every_link(writer, reader):
+    for link in ("lab", "retired"):
+        writer.add(link, FREEZE)
+        fill(writer, range(10), link)
+    writer.expire(at(10), timedelta(seconds=3))
+    assert numbers(reader) == numbers(reader, "retired") == [7, 8, 9]
+    assert reader.events("lab", PageQuery()).events == ()
+
+
+def test_a_link_name_stays_text_in_sql_and_csv(writer, reader):
+    fill(writer, range(2), AWKWARD)
+    fill(writer, range(5))
+    assert numbers(reader, AWKWARD) == [0, 1]
+    (row,) = csv.DictReader(io.StringIO(to_csv(AWKWARD, Sample, [sample_of(RESULT)])))
+    assert (row["link"], row["shift_y"], row["cr_gain"]) == (f"'{AWKWARD}", "-2.0", "")
+
+
+def test_a_full_database_is_reported_and_the_rows_are_stored_once_there_is_room(writer, reader):
+    writer._connect().execute("PRAGMA max_page_count = 1")
+    fill(writer, range(500))
+    assert "disk is full" in writer.problem
+    writer._connect().execute("PRAGMA max_page_count = 1000")
+    writer.flush()
+    assert writer.problem is None
+    assert numbers(reader) == list(range(500))
+
+
+def test_a_newer_schema_is_refused_and_left_alone(writer):
+    with closing(sqlite3.connect(writer.path)) as database:
+        database.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="schema version 99"):
+        HistoryWriter(writer.path.parent)
+
+
+def test_a_file_that_is_no_database_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "history.sqlite").write_text("someone's notes\n" * 100)
+    with pytest.raises(InputError, match="not a database"):
+        HistoryWriter(tmp_path)
+    assert (tmp_path / "history.sqlite").read_text() == "someone's notes\n" * 100
+
+
+def test_the_database_of_the_first_release_is_still_read_and_added_to(tmp_path):
+    shutil.copy(STORED, tmp_path / "history.sqlite")
+    with closing(HistoryWriter(tmp_path)) as writer:
+        fill(writer, [2])
+        reader = HistoryReader(writer.path)
+        first, gap, added = reader.samples("lab", HistoryQuery()).samples
+        assert (first, gap, added.time) == (sample_of(RESULT), Sample(time=at(1), status="no_video"), at(2))
+        assert reader.events("lab", PageQuery()).events == (FREEZE,)
