@@ -1,0 +1,58 @@
+"""The flags that describe an input, declared once for every command.
+
+A command takes parameters of type InputOptions, and `with_input_options` turns each into flags: `options` gives
+--size, --rate and the rest, and `source_options` gives --source-size, --source-rate and so on.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+
+from core.choices import Matrix, Scan
+from video_io.options import InputOptions, Range
+
+FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "size": (str | None, "WxH", "Picture size, for raw video or a capture device."),
+    "rate": (str | None, "FPS", "Frame rate, such as 25 or 30000/1001. Takes the place of the timestamps."),
+    "pixel_format": (str | None, "NAME", "Pixel format, for raw video or a capture device: yuv420p, uyvy422..."),
+    "scan": (Scan | None, None, "Overrides the interlace flags."),
+    "range": (Range | None, None, "Overrides the range tag."),
+    "matrix": (Matrix | None, None, "Overrides the matrix tag, or chooses the matrix for RGB."),
+    "stream": (int | None, "N", "Which video stream: its PID in MPEG-TS, its index elsewhere."),
+    "demuxer": (str | None, "NAME", "The container, by FFmpeg's name, where it cannot be guessed."),
+}
+
+
+def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
+    signature = inspect.signature(command)
+    groups = [name for name, parameter in signature.parameters.items() if parameter.annotation is InputOptions]
+    prefixes = {group: group.removesuffix("options") for group in groups}
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        for group, prefix in prefixes.items():
+            arguments[group] = InputOptions(**{f.name: arguments.pop(prefix + f.name) for f in fields(InputOptions)})
+        command(**arguments)
+
+    parameters = [
+        *(p.replace(kind=p.KEYWORD_ONLY) for name, p in signature.parameters.items() if name not in groups),
+        *(_flag(prefix, name) for prefix in prefixes.values() for name in FLAGS),
+    ]
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flag(prefix: str, name: str) -> inspect.Parameter:
+    kind, metavar, words = FLAGS[name]
+    flag = "--" + (prefix + name).replace("_", "-")
+    if prefix:
+        words = f"{prefix.removesuffix('_').capitalize()}: {words[0].lower()}{words[1:]}"
+    option = typer.Option(flag, metavar=metavar, help=words, show_default=False)
+    return inspect.Parameter(
+        prefix + name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )

@@ -1,0 +1,134 @@
+"""An open input, and the choice of its video stream."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self, TypeAlias, cast
+
+import av
+from av.container import InputContainer
+from av.format import Flags
+from av.stream import Discard, Disposition
+
+from core.errors import InputError
+from core.picture import MAX_SIDE
+from video_io.limits import check_size
+from video_io.location import Kind, Location
+from video_io.options import InputOptions
+from video_io.request import Request
+
+Packet: TypeAlias = "av.Packet[Any]"
+
+NOT_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.still_image
+RENDITIONS = ("hls", "dash")  # their streams are one programme at several sizes
+TEXT = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these as video
+
+
+@dataclass(frozen=True)
+class Track:
+    """What decoding needs to know of a video stream. It stays good after the input is closed."""
+
+    location: Location
+    decoder: av.VideoCodecContext
+    demuxer: str
+    tick_s: Fraction
+    declared_rates: tuple[Fraction, ...]  # the most trusted first
+    timed: bool  # False for a bare stream, whose timestamps FFmpeg makes up
+
+
+class Demuxer:
+    """Open, read and close it in one thread. Raises InputError."""
+
+    def __init__(self, request: Request, options: InputOptions, timeout_s: tuple[float, float] | None = None) -> None:
+        try:
+            self.container: InputContainer = av.open(
+                request.url,
+                "r",
+                format=request.demuxer,
+                container_options=request.settings,
+                metadata_errors="replace",
+                timeout=timeout_s,
+            )
+        except (av.FFmpegError, OSError) as error:
+            raise InputError(explain(error, request.location)) from None
+        try:
+            self.stream = _choose(self.container, options.stream, request.location)
+            self.track = _track(self.container, self.stream, request.location)
+        except InputError:
+            self.container.close()
+            raise
+        for stream in self.container.streams:
+            if stream.index != self.stream.index:
+                stream.discard = Discard.all
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        self.container.close()
+
+    @property
+    def duration_s(self) -> float | None:
+        """The video's length, where the container states it."""
+        if self.stream.duration:
+            return float(self.stream.duration * self.track.tick_s)
+        return self.container.duration / av.time_base if self.container.duration else None
+
+
+def explain(error: av.FFmpegError | OSError, location: Location) -> str:
+    """Words for FFmpeg's error. Never its own text, which holds the whole URL."""
+    if isinstance(error, av.ExitError):
+        return f"{location} is sending no video."
+    if location.kind is Kind.FILE and isinstance(error, av.InvalidDataError | EOFError):
+        if Path(location.text).suffix.lower() in (".mp4", ".mov", ".m4v"):
+            return f"{location} has no readable index: it is cut short, still being written, or not video."
+        return (
+            f"{location} is not video in a known form, or its start is damaged. "
+            "For raw video give --demuxer rawvideo, --size, --rate and --pixel-format."
+        )
+    if location.kind is Kind.DEVICE:
+        return f"{location} cannot be opened as a capture device: {error.strerror}."
+    return f"{location}: {error.strerror}."
+
+
+def _choose(container: InputContainer, wanted: int | None, location: Location) -> av.VideoStream:
+    demuxer = container.format.name
+    videos = {
+        stream.id if demuxer == "mpegts" else stream.index: stream
+        for stream in container.streams.video
+        if not stream.disposition & NOT_VIDEO and demuxer not in TEXT
+    }
+    if not videos:
+        raise InputError(f"{location} holds {'audio but ' if container.streams.audio else ''}no video.")
+    if wanted in videos:
+        return videos[wanted]
+    if wanted is None and (len(videos) == 1 or demuxer in RENDITIONS):
+        return max(videos.values(), key=lambda stream: stream.codec_context.height if stream.codec_context else 0)
+    choices = ", ".join(f"{number} ({_describe(stream)})" for number, stream in sorted(videos.items()))
+    trouble = "several video streams" if wanted is None else f"no video stream {wanted}"
+    raise InputError(f"{location} holds {trouble}. Choose one with --stream: {choices}.")
+
+
+def _describe(stream: av.VideoStream) -> str:
+    decoder = stream.codec_context
+    if not decoder:
+        return "unknown codec"
+    return f"{decoder.name} {decoder.width}x{decoder.height}" if decoder.width else decoder.name
+
+
+def _track(container: InputContainer, stream: av.VideoStream, location: Location) -> Track:
+    decoder = stream.codec_context
+    if not decoder or not stream.time_base:
+        raise InputError(f"{location}: PyAV has no decoder for its video. Convert it with ffmpeg.")
+    if decoder.width and decoder.height:
+        check_size(decoder.width, decoder.height, location)
+    decoder.options = {"max_pixels": str((MAX_SIDE + 128) ** 2)}  # with room for the decoder's padding
+    # Frame threads hold frames back, which on live input would read as delay.
+    decoder.thread_type = "AUTO" if location.stored else "SLICE"
+    demuxer = container.format
+    timed = not (demuxer.flags & cast(int, Flags.no_timestamps.value) or demuxer.name.endswith("_pipe"))
+    rates = (stream.guessed_rate, stream.average_rate) if timed else ()
+    declared = tuple(Fraction(rate.numerator, rate.denominator) for rate in rates if rate)
+    tick_s = Fraction(stream.time_base.numerator, stream.time_base.denominator)
+    return Track(location, decoder, demuxer.name, tick_s, declared, timed)

@@ -1,0 +1,101 @@
+"""Stamped packets into stamped Pictures on one rising timeline, across connections, losses and jumps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import av
+
+from core.picture import Picture
+from video_io.demuxer import Packet, Track
+from video_io.options import InputOptions
+from video_io.pictures import PictureMaker
+from video_io.receiver import Received
+from video_io.timing import Clock, Stamp, Timeline, clock_of
+
+RATE_FRAMES = 6  # held back at the start and at a change of size, to learn the rate
+STRAGGLER_S = 0.5  # a frame from no further back than this is dropped; from further, it is a jump
+JUMP_S = 1.0  # timestamps that gain this much on the arrivals in one step have jumped
+
+
+@dataclass(frozen=True)
+class Arrival:
+    picture: Picture
+    arrived_s: float  # time.monotonic() when the packet that made it available came
+    idle_before: bool  # the reader had to wait for it
+    epoch: int  # rises when the timeline broke
+
+
+class LiveDecoder:
+    """Raises InputError for video that cannot be measured, and can go on afterwards."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self.awaiting_key = 0  # packets dropped because those before them had been shed
+        self._options = options
+        self._timeline = Timeline()
+        self._last: Received | None = None
+        self._held: list[tuple[av.VideoFrame, Received]] = []
+        self._reading: tuple[Clock, PictureMaker] | None = None
+        self._size = (0, 0)
+        self._needs_key = False
+        self._index = self._epoch = 0
+        self._placed: Received | None = None
+
+    def add(self, received: Received) -> Iterator[Arrival]:
+        last, self._last = self._last, received
+        lost = received.number - (last.number if last else 0) - 1
+        self._index += lost
+        if last is None or received.track is not last.track:
+            self._held, self._reading, self._needs_key = [], None, bool(lost)
+        elif lost:
+            received.track.decoder.flush_buffers()
+            self._needs_key = True
+        if self._needs_key and not received.packet.is_keyframe:
+            self.awaiting_key += 1
+            self._index += 1
+            return
+        self._needs_key = False
+        yield from self._decode(received.packet, received)
+
+    def finish(self) -> Iterator[Arrival]:
+        """The frames that were still inside when the input ended."""
+        if self._last:
+            yield from self._decode(None, self._last)
+            if self._held:
+                yield from self._release(self._last.track)
+
+    def _decode(self, packet: "Packet | None", received: Received) -> Iterator[Arrival]:
+        try:
+            frames = received.track.decoder.decode(packet)
+        except av.FFmpegError:
+            return
+        for frame in frames:
+            if (frame.width, frame.height) != self._size:
+                self._held, self._reading, self._size = [], None, (frame.width, frame.height)
+            self._held.append((frame, received))
+            if self._reading or len(self._held) >= RATE_FRAMES:
+                yield from self._release(received.track)
+
+    def _release(self, track: Track) -> Iterator[Arrival]:
+        held, self._held = self._held, []
+        if self._reading is None:
+            clock = clock_of(track, self._options, [Stamp(frame.pts, frame.dts) for frame, _ in held])
+            self._reading = clock, PictureMaker(track, self._options, clock.rate)
+        clock, maker = self._reading
+        for frame, received in held:
+            time_s = self._place(Stamp(frame.pts, frame.dts), clock, received)
+            self._index += 1
+            if time_s is not None:
+                picture = maker.make(frame, time_s, self._index - 1)
+                yield Arrival(picture, received.arrived_s, received.idle_before, self._epoch)
+
+    def _place(self, stamp: Stamp, clock: Clock, received: Received) -> float | None:
+        if placed := self._placed:
+            step_s, passed_s = self._timeline.step_s(stamp, clock), received.arrived_s - placed.arrived_s
+            uncounted = clock.reads is None and received.number > placed.number + RATE_FRAMES
+            if received.track is not placed.track or uncounted or not -STRAGGLER_S <= step_s <= passed_s + JUMP_S:
+                self._timeline.rejoin(clock, passed_s)
+                self._epoch += 1
+            elif step_s <= 0:
+                return None
+        self._placed = received
+        return self._timeline.place(stamp, clock)

@@ -1,0 +1,90 @@
+"""What kind of thing an input's name stands for, and the name with its secrets removed."""
+
+import os
+import re
+import stat
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+
+from core.errors import InputError
+
+SCHEMES = ("udp", "rtp", "tcp", "rtsp", "rtsps", "rtmp", "rtmps", "http", "https")
+NUMBER_FIELD = re.compile(r"%(0[1-9])?d")
+
+_SCHEME = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
+# Up to the last @, since people paste passwords that hold @, / and spaces.
+_CREDENTIALS = re.compile(r"(?<=://).+@")
+_SECRET_VALUE = re.compile(r"((?:pass|pwd|token|key|secret|auth|sig|credential)[\w-]*=)[^&\s]+", re.IGNORECASE)
+
+
+class Kind(Enum):
+    FILE = auto()
+    IMAGES = auto()
+    PIPE = auto()
+    STDIN = auto()
+    DEVICE = auto()
+    SDP = auto()
+    URL = auto()
+
+
+@dataclass(frozen=True)
+class Location:
+    kind: Kind
+    text: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return "standard input" if self.kind is Kind.STDIN else redact(self.text)
+
+    @property
+    def scheme(self) -> str | None:
+        return self.text.partition(":")[0] if self.kind is Kind.URL else None
+
+    @property
+    def stored(self) -> bool:
+        return self.kind in (Kind.FILE, Kind.IMAGES)
+
+
+def redact(text: str) -> str:
+    """The text without the user names, passwords and tokens of any URL in it."""
+    return _SECRET_VALUE.sub(r"\1***", _CREDENTIALS.sub("***@", text))
+
+
+def locate(name: str | Path) -> Location:
+    """A name is a path unless it starts with `scheme://`, and a pattern only if no such file exists."""
+    text = os.fspath(name)
+    if text == "-":
+        return Location(Kind.STDIN, text)
+    if match := _SCHEME.match(text):
+        return Location(Kind.URL, _supported(match[1].lower()) + text[match.end(1) :])
+    if not text or "\0" in text:
+        raise InputError(f"{redact(text)!r} is not the name of an input.")
+    try:
+        return Location(_kind_of(Path(text)), text)
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) and NUMBER_FIELD.search(Path(text).name):
+            return Location(Kind.IMAGES, text)
+        # Path() turns a URL's :// into :/, which redact would not know.
+        raise InputError(f"{redact(re.sub(r':/(?!/)', '://', text, count=1))}: {error.strerror}.") from None
+
+
+def _supported(scheme: str) -> str:
+    if scheme == "srt":
+        raise InputError(
+            "SRT is not built into PyAV. Let ffmpeg receive it, and give - as the input: "
+            "ffmpeg -i srt://HOST:PORT -map 0:v:0 -c copy -f mpegts -flush_packets 1 - | rrcal ..."
+        )
+    if scheme not in SCHEMES:
+        raise InputError(f"{scheme}:// cannot be read. These can: {', '.join(SCHEMES)}.")
+    return scheme
+
+
+def _kind_of(path: Path) -> Kind:
+    mode = path.stat().st_mode
+    if stat.S_ISDIR(mode):
+        return Kind.IMAGES
+    if stat.S_ISFIFO(mode):
+        return Kind.PIPE
+    if stat.S_ISCHR(mode):
+        return Kind.DEVICE
+    return Kind.SDP if path.suffix.lower() == ".sdp" else Kind.FILE

@@ -1,0 +1,138 @@
+"""Packets from a pipe, a device or the network, each stamped as it comes."""
+
+import fcntl
+import os
+import select
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import cast
+
+import av
+from av.container import Flags
+
+from core.errors import InputError
+from video_io.demuxer import Demuxer, Packet, Track, explain
+from video_io.location import Kind
+from video_io.options import InputOptions
+from video_io.request import Request
+
+OPEN_S = 4.0
+SILENCE_S = 4.0  # after this the connection is made anew
+SEGMENT_SILENCE_S = 30.0  # HLS is silent for the length of a segment
+POLL_S = 0.1
+PIPE_BYTES = 1 << 20
+IDLE_FRAMES = 0.3  # a shorter wait may have been only for the interpreter's lock
+USUAL_FRAME_S = 1 / 30
+LONGEST_BURST_S = 12.0
+CATCH_UP = 0.9  # so that the allowance for one burst wears off
+
+
+@dataclass(frozen=True)
+class Received:
+    packet: Packet
+    track: Track  # a new one for each connection
+    number: int
+    arrived_s: float
+    due_s: float  # later than arrived_s inside a burst: when it would have come, had the burst been paced
+    idle_before: bool
+
+
+class Receiver:
+    def __init__(self, request: Request, options: InputOptions, stopping: threading.Event) -> None:
+        self._request, self._options, self._stopping = request, options, stopping
+        self._web = request.location.scheme in ("http", "https")
+        self._pipe: int | None = None
+        self._count = 0
+        self.finite = request.location.kind is Kind.STDIN  # it cannot come back once it has ended
+
+    def connection(self) -> Iterator[Received]:
+        """The packets of one connection, until the sender ends it. Raises InputError if it fails."""
+        try:
+            request = self._ready()
+            if request is None:
+                return
+            # A pipe is read with no timeout, which would cost a turn of the interpreter's lock for every read.
+            timeouts_s = None if request is not self._request else (OPEN_S * (1 + 2 * self._web), self._silence_s)
+            with Demuxer(request, self._options, timeouts_s) as demuxer:
+                demuxer.container.flags &= ~cast(int, Flags.gen_pts.value)  # it reads ahead
+                yield from self._stamped(demuxer)
+            self._reopen_pipe()
+        except (av.FFmpegError, OSError) as error:
+            self.close()
+            raise InputError(explain(error, self._request.location)) from None
+        except InputError:
+            self.close()  # so that a writer in mid-stream fails, and starts again with its header
+            raise
+
+    def close(self) -> None:
+        if self._pipe is not None:
+            os.close(self._pipe)
+            self._pipe = None
+
+    @property
+    def _silence_s(self) -> float:
+        return SEGMENT_SILENCE_S if self._web else SILENCE_S
+
+    def _ready(self) -> Request | None:
+        """Waits for a pipe's first bytes; None if told to stop meanwhile."""
+        kind = self._request.location.kind
+        if kind not in (Kind.PIPE, Kind.STDIN):
+            return self._request
+        if self._pipe is None:
+            self._pipe = os.dup(0) if kind is Kind.STDIN else self._open_pipe()
+        with suppress(OSError, AttributeError):  # only Linux can, and only for a pipe
+            fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+        poller = select.poll()
+        poller.register(self._pipe, select.POLLIN)
+        while not poller.poll(POLL_S * 1000):
+            if self._stopping.is_set():
+                return None
+        os.set_blocking(self._pipe, True)
+        return replace(self._request, url=f"pipe:{self._pipe}")
+
+    def _open_pipe(self) -> int:
+        return os.open(self._request.location.text, os.O_RDONLY | os.O_NONBLOCK)
+
+    def _reopen_pipe(self) -> None:
+        """Before the old end is closed, so that the next writer never finds the pipe without a reader."""
+        if self._request.location.kind is Kind.PIPE:
+            pipe = self._open_pipe()
+            self.close()
+            self._pipe = pipe
+
+    def _stamped(self, demuxer: Demuxer) -> Iterator[Received]:
+        track = demuxer.track
+        # A file on a web server would come all at once, so it is played at its own rate.
+        recorded = self._web and bool(demuxer.duration_s)
+        heard_s = due_s = time.monotonic()
+        last_dts, step_s, asked_s = None, USUAL_FRAME_S, _waiting_clock_s()
+        for packet in demuxer.container.demux():
+            arrived_s, waited_s = time.monotonic(), _waiting_clock_s() - asked_s
+            if self._stopping.is_set():
+                return
+            if packet.stream_index != demuxer.stream.index or not packet.size:
+                if arrived_s - heard_s > self._silence_s:  # audio alone keeps FFmpeg's own timeout from running out
+                    raise InputError(f"{track.location} is sending no video.")
+                continue
+            if packet.dts is not None:
+                if last_dts is not None and 0 < (dts_step_s := float((packet.dts - last_dts) * track.tick_s)) <= 1:
+                    step_s = dts_step_s
+                last_dts = packet.dts
+            if recorded:
+                arrived_s = due_s = due_s + step_s
+                self._stopping.wait(due_s - time.monotonic())
+            else:
+                due_s = min(max(arrived_s, due_s + CATCH_UP * step_s), arrived_s + LONGEST_BURST_S)
+            self._count += 1
+            idle = recorded or waited_s > IDLE_FRAMES * min(step_s, USUAL_FRAME_S)
+            yield Received(packet, track, self._count, arrived_s, due_s, idle)
+            heard_s, asked_s = arrived_s, _waiting_clock_s()
+        self.finite |= recorded
+
+
+def _waiting_clock_s() -> float:
+    """A clock that runs only while this thread does not."""
+    return time.monotonic() - time.thread_time()

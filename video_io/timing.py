@@ -1,0 +1,106 @@
+"""From a stream's timestamps to a nominal rate and a time that always rises."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from statistics import fmean, median_low
+from typing import NamedTuple
+
+from core.errors import InputError
+from video_io.demuxer import Track
+from video_io.limits import check_rate
+from video_io.options import NTSC_RATES, InputOptions, exact_rate, parse_rate
+
+USUAL_RATES = (*map(Fraction, (5, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120)), *NTSC_RATES)
+RATE_TOLERANCE = 0.02
+NUDGE_S = 0.001
+
+
+class Stamp(NamedTuple):
+    pts: int | None
+    dts: int | None
+
+
+@dataclass(frozen=True)
+class Clock:
+    rate: Fraction
+    tick_s: float
+    reads: str | None  # a field of Stamp, or None where frames are counted instead
+
+    def seconds(self, stamp: Stamp) -> float | None:
+        ticks = getattr(stamp, self.reads) if self.reads else None
+        return None if ticks is None else ticks * self.tick_s
+
+
+def clock_of(track: Track, options: InputOptions, stamps: Sequence[Stamp]) -> Clock:
+    """Judge from a stream's first frames which timestamps to believe, and the rate at which frames mostly come."""
+    tick_s, coded_rate = float(track.tick_s), track.decoder.framerate
+    declared = [*track.declared_rates, *([Fraction(coded_rate)] if coded_rate else [])]
+    clock = Clock(parse_rate(options.rate), tick_s, None) if options.rate else None
+    if clock is None and track.timed:
+        # AVI stores only the order of decoding, and so do files that were carelessly made from a bare stream.
+        for reads in ("dts",) if track.demuxer == "avi" else ("pts", "dts"):
+            ticks = [tick for stamp in stamps if (tick := getattr(stamp, reads)) is not None]
+            steps_s = [(later - earlier) * tick_s for earlier, later in pairwise(ticks)]
+            rising_s = [step_s for step_s in steps_s if step_s > 0]
+            if rising_s and len(steps_s) - len(rising_s) <= len(steps_s) // 8:
+                clock = Clock(_nominal_rate(rising_s, tick_s, declared), tick_s, reads)
+                break
+    if clock is None:
+        if not declared:
+            raise InputError(f"{track.location} does not state its frame rate. Give --rate.")
+        clock = Clock(exact_rate(declared[0]), tick_s, None)
+    check_rate(clock.rate, track.location)
+    return clock
+
+
+def _nominal_rate(steps_s: list[float], tick_s: float, declared: list[Fraction]) -> Fraction:
+    usual_s = median_low(steps_s)
+    regular_s = [step_s for step_s in steps_s if abs(step_s / usual_s - 1) < 0.45]  # film on video alternates 2 and 3
+    period_s = fmean(regular_s)
+    unsure_s = max(min(tick_s, 0.002), max(regular_s) - min(regular_s)) / len(regular_s)
+    nearest = min(USUAL_RATES, key=lambda rate: abs(rate * period_s - 1))
+    for rate in (*declared, nearest):
+        if abs(1 / rate - period_s) <= unsure_s + RATE_TOLERANCE * period_s:
+            return exact_rate(rate)
+    return exact_rate(Fraction(1 / period_s))
+
+
+class Timeline:
+    """Seconds from an input's first frame. What counts as a jump is for the caller to say, by `rejoin`."""
+
+    def __init__(self) -> None:
+        self._last_s: float | None = None
+        self._anchor: tuple[float, float] | None = None  # a timestamp and its time, both in seconds
+
+    def step_s(self, stamp: Stamp, clock: Clock) -> float:
+        """How long after the last frame this one claims to be."""
+        stamp_s = clock.seconds(stamp)
+        if stamp_s is None or self._anchor is None or self._last_s is None:
+            return float(1 / clock.rate)
+        return stamp_s - self._anchor[0] + self._anchor[1] - self._last_s
+
+    def rejoin(self, clock: Clock, gap_s: float = 0.0) -> None:
+        """Put the next frame about `gap_s` after the last, whatever its timestamp."""
+        self._anchor = None
+        if self._last_s is not None:
+            self._last_s = float(
+                (round((self._last_s + max(gap_s, float(1 / clock.rate))) * clock.rate) - 1) / clock.rate
+            )
+
+    def place(self, stamp: Stamp, clock: Clock) -> float:
+        time_s = 0.0
+        if self._last_s is not None:
+            time_s = max(_snap(self._last_s + self.step_s(stamp, clock), clock), self._last_s + NUDGE_S)
+        if self._anchor is None and (stamp_s := clock.seconds(stamp)) is not None:
+            self._anchor = stamp_s, time_s
+        self._last_s = time_s
+        return time_s
+
+
+def _snap(time_s: float, clock: Clock) -> float:
+    """Undo the container's rounding: this timestamp and the first may each be off by half a tick."""
+    frames, seconds = clock.rate.numerator, clock.rate.denominator
+    on_grid_s = round(time_s * frames / seconds) * seconds / frames
+    return on_grid_s if abs(on_grid_s - time_s) <= min(clock.tick_s, 0.002) + 1e-6 else time_s
