@@ -1,0 +1,94 @@
+"""The source agent: one input, analysed once, sent to every destination."""
+
+import logging
+import secrets
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from core.errors import InputError
+from protocol.codec import encode
+from protocol.endpoint import check_link_name, check_token, link_path
+from protocol.messages import FeatureMessage
+from source_agent.connection import agent_url, route_url, trust
+from source_agent.live_encoder import LiveEncoder
+from source_agent.sender import Sender
+from video_io.live import LiveInput
+from video_io.options import InputOptions
+
+log = logging.getLogger(__name__)
+
+MAX_DESTINATIONS = 32
+POLL_S = 0.1
+STOP_S = 0.5
+SHED_LOG_S = 10.0
+
+
+@dataclass(frozen=True)
+class SourceConfig:
+    input: str = field(repr=False)
+    link: str
+    destinations: tuple[str, ...]
+    options: InputOptions = field(default_factory=InputOptions)
+    feature_token: str | None = field(default=None, repr=False)
+    tls_ca: Path | None = None
+
+
+class SourceAgent:
+    def __init__(self, config: SourceConfig) -> None:
+        path = f"{link_path(check_link_name(config.link))}/features"
+        urls = dict.fromkeys(route_url(agent_url(address), path) for address in config.destinations)
+        if len(urls) > MAX_DESTINATIONS:
+            raise InputError(f"--to is given {len(urls)} times, and the limit is {MAX_DESTINATIONS}.")
+        token = check_token(config.feature_token) if config.feature_token else None
+        stream_id, authorities = secrets.randbits(32), trust(config.tls_ca)
+        self._input = LiveInput(config.input, config.options)
+        self._encoder = LiveEncoder(stream_id)
+        self._senders = [Sender(url, token, authorities, stream_id, self._load) for url in urls]
+        self._problem: str | None = None
+        self._shed_frames, self._shed_logged_s = 0, float("-inf")
+
+    def run(self, stop: threading.Event) -> None:
+        """Until `stop` is set, or an input that cannot come back has ended."""
+        self._input.start()
+        try:
+            for sender in self._senders:
+                sender.start()
+            while not stop.is_set() and self._step():
+                self._report()
+            self._send(self._encoder.flush())
+            self._finish()
+        finally:
+            self._input.close()
+
+    def _step(self) -> bool:
+        arrival = self._input.get(POLL_S)
+        if arrival is None:
+            return not self._input.ended
+        self._send(self._encoder.add(arrival, send_ti4=any(sender.wants_ti4 for sender in self._senders)))
+        return True
+
+    def _send(self, messages: list[FeatureMessage]) -> None:
+        for message in map(encode, messages):
+            for sender in self._senders:
+                sender.add(message)
+
+    def _load(self) -> tuple[float, int]:
+        return self._input.backlog_s, self._input.shed_frames
+
+    def _report(self) -> None:
+        if (problem := self._input.problem) != self._problem:
+            self._problem = problem
+            log.info("%s", problem or "Video is arriving.")
+        shed, now_s = self._input.shed_frames, time.monotonic()
+        if shed > self._shed_frames and now_s - self._shed_logged_s > SHED_LOG_S:
+            log.warning("This agent cannot keep up: %d more frames went unanalysed.", shed - self._shed_frames)
+            self._shed_frames, self._shed_logged_s = shed, now_s
+
+    def _finish(self) -> None:
+        for sender in self._senders:
+            sender.finish()
+        deadline_s = time.monotonic() + STOP_S
+        for sender in self._senders:
+            sender.join(max(0.0, deadline_s - time.monotonic()))
