@@ -6,6 +6,10 @@ import sys
 import typer
 
 from core.errors import InputError
+from rrcal.cli.agent_process import FROM_ENVIRONMENT
+from rrcal.cli.dest import dest
+from rrcal.cli.source import source
+from rrcal.cli.status import status
 
 app = typer.Typer(
     help="Measure the delay, geometry and levels of a video link.",
@@ -14,6 +18,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command(context_settings=FROM_ENVIRONMENT)(source)
+app.command(context_settings=FROM_ENVIRONMENT)(dest)
+app.command(context_settings=FROM_ENVIRONMENT)(status)
 
 
 def main() -> None:

@@ -1,0 +1,114 @@
+"""A destination agent's settings, checked before anything starts."""
+
+import ipaddress
+from collections import Counter
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, SecretStr, StrictBool, field_validator, model_validator
+
+from core.choices import Method
+from core.errors import InputError
+from core.result import Frozen
+from dest_agent.estimator import LONGEST_MAX_DELAY_S
+from protocol.endpoint import check_link_name, check_token
+from video_io.options import InputOptions
+
+MAX_LINKS = 64
+INPUT_KEYS = tuple(field.name for field in fields(InputOptions))
+
+
+def _token(token: SecretStr) -> SecretStr:
+    check_token(token.get_secret_value())
+    return token
+
+
+Token = Annotated[SecretStr, AfterValidator(_token)]
+
+
+class LinkConfig(Frozen):
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
+
+    name: Annotated[str, AfterValidator(check_link_name)]
+    input: str = Field(min_length=1, repr=False)
+    method: Method = Method.PRECISE
+    max_delay: float | None = Field(default=None, strict=True, gt=0, le=LONGEST_MAX_DELAY_S)
+    options: InputOptions = InputOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_input_options(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or "options" in keys:
+            return keys
+        options = {key: value for key, value in keys.items() if key in INPUT_KEYS}
+        return {key: value for key, value in keys.items() if key not in options} | {"options": options}
+
+    @field_validator("method")
+    @classmethod
+    def _works_live(cls, method: Method) -> Method:
+        if method is Method.SEARCH:
+            raise InputError("search needs the source video itself. A live link takes precise, standard or cascade.")
+        return method
+
+
+class DestConfig(Frozen):
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
+
+    listen: str = "127.0.0.1:8710"
+    data_dir: Path = Path("rrcal-data")
+    retention_days: float = Field(default=30, strict=True, gt=0, le=36_500)
+    feature_token: Token | None = None
+    read_token: Token | None = None
+    no_auth: StrictBool = False
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    links: tuple[LinkConfig, ...] = ()
+
+    @field_validator("listen")
+    @classmethod
+    def _is_an_address(cls, address: str) -> str:
+        split_address(address)
+        return address
+
+    @model_validator(mode="after")
+    def _links_are_distinct(self) -> Self:
+        if not 0 < len(self.links) <= MAX_LINKS:
+            raise InputError(f"An agent takes 1 to {MAX_LINKS} [[links]], not {len(self.links)}.")
+        ((name, count),) = Counter(link.name for link in self.links).most_common(1)
+        if count > 1:
+            raise InputError(f"{count} links are named {name!r}.")
+        if sum(link.input == "-" for link in self.links) > 1:
+            raise InputError("Only one link can read standard input.")
+        return self
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        tokens = (self.feature_token, self.read_token)
+        if self.no_auth and any(tokens):
+            raise InputError("--no-auth turns tokens off, and a token is set. Remove one or the other.")
+        if not (self.no_auth or all(tokens) or _is_loopback(split_address(self.listen)[0])):
+            raise InputError(
+                f"Other machines can reach {self.listen}, so it needs --feature-token and --read-token. "
+                "--no-auth lets anyone in instead."
+            )
+        if self.read_token and self.read_token == self.feature_token:
+            raise InputError("--feature-token and --read-token must differ, or every reader could send features.")
+        if (self.tls_cert is None) != (self.tls_key is None):
+            raise InputError("TLS needs both --tls-cert and --tls-key.")
+        return self
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    bracketed = host.startswith("[") and host.endswith("]")
+    if not host or (":" in host and not bracketed) or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"{address!r} is not HOST:PORT, such as 127.0.0.1:8710 or [::1]:8710.")
+    return host[1:-1] if bracketed else host, int(port)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

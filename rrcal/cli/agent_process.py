@@ -1,0 +1,46 @@
+"""What the two agents' commands share: options from the environment, logs, and a prompt end on a signal."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+FROM_ENVIRONMENT = {"auto_envvar_prefix": "RRCAL"}
+INPUT_HELP = "A file (played at its own rate), a named pipe, - for standard input, a URL or a capture device."
+LAST_CHANCE_S = 1.5
+
+FeatureToken = Annotated[str | None, typer.Option(metavar="TOKEN", help="The token that lets a source send features.")]
+ReadToken = Annotated[str | None, typer.Option(metavar="TOKEN", help="The token that lets a client read results.")]
+TlsCa = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Trust this certificate authority (PEM) in place of the system's.")
+]
+
+
+def run_agent(agent: Callable[[threading.Event], None]) -> None:
+    """Run `agent` until it returns, which it must do soon after the event is set."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    # Threads that stamp arrivals wait this long for the interpreter; Python's default is 5 ms.
+    sys.setswitchinterval(0.001)
+    stop = threading.Event()
+
+    def on_signal(_number: int, _frame: object) -> None:
+        signal.signal(signal.SIGALRM, lambda *_: _leave())
+        signal.setitimer(signal.ITIMER_REAL, LAST_CHANCE_S)
+        # This handler may have interrupted the main thread inside the event's own lock.
+        threading.Thread(target=stop.set).start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, on_signal)
+    agent(stop)
+    _leave()
+
+
+def _leave() -> None:
+    """Skip the interpreter's own shutdown, which is not safe while a thread is blocked inside FFmpeg."""
+    os._exit(0)

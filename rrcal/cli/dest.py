@@ -1,0 +1,68 @@
+"""rrcal dest"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from core.choices import Method
+from core.errors import InputError
+from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, ReadToken, run_agent
+from rrcal.cli.input_options import with_input_options
+from video_io.options import InputOptions
+
+
+@with_input_options
+def dest(
+    options: InputOptions,
+    location: Annotated[str | None, typer.Argument(metavar="INPUT", envvar="RRCAL_INPUT", help=INPUT_HELP)] = None,
+    link: Annotated[str | None, typer.Option(metavar="NAME", help="The link's name.")] = None,
+    method: Annotated[
+        Method | None, typer.Option(metavar="NAME", help="precise (the default), standard or cascade.")
+    ] = None,
+    max_delay: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The longest delay to search for; 120 for precise.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of links, in place of INPUT and its options.")
+    ] = None,
+    listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="127.0.0.1:8710 by default.")] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where history is kept; rrcal-data by default.")
+    ] = None,
+    retention_days: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="How long history is kept; 30 by default.")
+    ] = None,
+    feature_token: FeatureToken = None,
+    read_token: ReadToken = None,
+    no_auth: Annotated[bool, typer.Option("--no-auth", help="Listen beyond loopback with no tokens.")] = False,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM chain.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
+) -> None:
+    """Read video where it leaves a link, measure the link, and serve the results and a dashboard."""
+    of_link = _given(input=location, name=link, method=method, max_delay=max_delay, **vars(options))
+    if config and of_link:
+        raise InputError("With --config, each link's input, name and options go in the file.")
+    if not config and (location is None or link is None):
+        raise InputError("Give INPUT and --link NAME, or --config FILE.")
+    settings = _given(
+        links=[of_link] if of_link else None,
+        listen=listen,
+        data_dir=data_dir,
+        retention_days=retention_days,
+        feature_token=feature_token,
+        read_token=read_token,
+        no_auth=no_auth or None,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+    )
+
+    from dest_agent.config_file import load_config
+    from dest_agent.server import serve
+
+    checked = load_config(config, settings)
+    run_agent(lambda stop: serve(checked, stop))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,24 @@
+"""rrcal source"""
+
+from typing import Annotated
+
+import typer
+
+from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, TlsCa, run_agent
+from rrcal.cli.input_options import with_input_options
+from video_io.options import InputOptions
+
+
+@with_input_options
+def source(
+    location: Annotated[str, typer.Argument(metavar="INPUT", envvar="RRCAL_INPUT", help=INPUT_HELP)],
+    to: Annotated[list[str], typer.Option(metavar="URL", help="A destination agent: http://HOST:PORT. Repeatable.")],
+    link: Annotated[str, typer.Option(metavar="NAME", help="The link's name at the destinations.")],
+    options: InputOptions,
+    feature_token: FeatureToken = None,
+    tls_ca: TlsCa = None,
+) -> None:
+    """Read video where it enters a link, and send its features to destination agents."""
+    from source_agent.agent import SourceAgent, SourceConfig
+
+    run_agent(SourceAgent(SourceConfig(location, link, tuple(to), options, feature_token, tls_ca)).run)

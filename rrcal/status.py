@@ -1,0 +1,114 @@
+"""Asks a destination agent for its results, and shows them in a terminal."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+from pydantic import ValidationError
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from core.errors import InputError
+from core.result import Status
+from dest_agent.models import LinkList, LiveResult
+from protocol.endpoint import check_link_name, check_token, link_path
+from source_agent.connection import agent_url, failure_words, refusal_words, route_url, trust
+
+WATCH_S = 1.0
+NOT_MEASURED = "-"
+
+
+@dataclass(frozen=True)
+class Answer:
+    links: tuple[LiveResult, ...] = ()
+    json: str = ""
+    problem: str | None = None
+
+    @property
+    def locked(self) -> bool:
+        return self.problem is None and all(link.status is Status.LOCKED for link in self.links)
+
+
+class AgentClient(httpx.Client):
+    def __init__(self, url: str, link: str | None, token: str | None, ca_file: Path | None) -> None:
+        self._one_link = link is not None
+        self._url = route_url(agent_url(url), "/v1/links" if link is None else link_path(check_link_name(link)))
+        headers = {"Authorization": f"Bearer {check_token(token)}"} if token else {}
+        super().__init__(headers=headers, verify=trust(ca_file), timeout=3, trust_env=False)
+
+    def ask(self) -> Answer:
+        try:
+            response = self.get(self._url)
+        except httpx.HTTPError as error:
+            return Answer(problem=f"{self._url} cannot be reached ({failure_words(error)}).")
+        with suppress(ValidationError):
+            if self._one_link:
+                return Answer((LiveResult.model_validate_json(response.content),), response.text)
+            return Answer(LinkList.model_validate_json(response.content).links, response.text)
+        words = f"{self._url}: {refusal_words(response.status_code, response.content)}"
+        if response.status_code == 429 or response.is_server_error:
+            return Answer(problem=words)
+        raise InputError(words)
+
+
+def show(client: AgentClient, *, watch: bool, as_json: bool) -> bool:
+    """Whether the last answer had every link locked."""
+    console, locked = Console(), False
+    with suppress(KeyboardInterrupt):
+        if watch and console.is_terminal and not as_json:
+            with Live(console=console, auto_refresh=False) as screen:
+                for answer in _answers(client, watch):
+                    screen.update(_view(answer), refresh=True)
+                    locked = answer.locked
+        else:
+            for answer in _answers(client, watch):
+                _print(answer, console, as_json)
+                locked = answer.locked
+    return locked
+
+
+def _answers(client: AgentClient, watch: bool) -> Iterator[Answer]:
+    yield client.ask()
+    while watch:
+        time.sleep(WATCH_S)
+        yield client.ask()
+
+
+def _print(answer: Answer, console: Console, as_json: bool) -> None:
+    if answer.problem:
+        print(f"rrcal: {answer.problem}", file=sys.stderr)
+    elif as_json:
+        print(answer.json, flush=True)
+    else:
+        console.print(_view(answer))
+
+
+def _view(answer: Answer) -> RenderableType:
+    if answer.problem:
+        return Text(answer.problem, style="red")
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for title in ("link", "status", "delay", "gain", "offset", "shift", "scale"):
+        table.add_column(title, overflow="fold")
+    for link in answer.links:
+        state = Text(link.status, style="green" if link.status is Status.LOCKED else "yellow")
+        table.add_row(Text(link.link), state, *_figures(link))
+    warnings = (Text(f"{link.link}: {warning.message}") for link in answer.links for warning in link.warnings)
+    return Group(table, *warnings)
+
+
+def _figures(link: LiveResult) -> tuple[str, ...]:
+    delay, geometry, luma = link.delay, link.geometry, link.levels.y if link.levels else None
+    return (
+        f"{delay.ms:.1f} ms ({delay.frames:g} fr)" if delay else NOT_MEASURED,
+        f"{luma.gain:.3f}" if luma else NOT_MEASURED,
+        f"{luma.offset:+.1f}" if luma else NOT_MEASURED,
+        f"{geometry.shift_x:+.2f} {geometry.shift_y:+.2f}" if geometry else NOT_MEASURED,
+        f"{geometry.scale_x:.3f} {geometry.scale_y:.3f}" if geometry else NOT_MEASURED,
+    )

@@ -1,0 +1,90 @@
+"""Real agent processes on loopback."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+ROOT = Path(__file__).parents[2]
+
+
+def wait_for(look, timeout_s=30, every_s=0.05):
+    """The first true value that `look` gives."""
+    deadline_s = time.monotonic() + timeout_s
+    while not (value := look()):
+        assert time.monotonic() < deadline_s, f"waited {timeout_s} s in vain"
+        time.sleep(every_s)
+    return value
+
+
+class AgentProcess:
+    """`rrcal ARGUMENTS`, which can be killed and started again."""
+
+    def __init__(self, log_path, *arguments, env=None, module="rrcal"):
+        self.arguments = [str(argument) for argument in arguments]
+        self._log_path, self._module = Path(log_path), module
+        self._env = {name: value for name, value in os.environ.items() if not name.startswith("RRCAL_")} | (env or {})
+        self.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        self.kill()
+        if failure:
+            print(self.log)
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def start(self):
+        with self._log_path.open("w") as log:
+            command = [sys.executable, "-m", self._module, *self.arguments]
+            self.process = subprocess.Popen(
+                command, env=self._env, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def wait_for_log(self, pattern):
+        def look():
+            assert self.process.poll() is None, self.log
+            return re.search(pattern, self.log)
+
+        return wait_for(look)
+
+
+class DestProcess(AgentProcess):
+    """`rrcal dest ARGUMENTS` on a free port, with its history in `folder`. `http` is a client of it."""
+
+    def __init__(self, folder, *arguments, verify=False, **how):
+        places = ("--data-dir", folder, "--listen", "127.0.0.1:0")
+        super().__init__(Path(folder) / "dest.log", "dest", *arguments, *places, **how)
+        try:
+            self.url, port = self.wait_for_log(r"Listening on (\S+:(\d+))\n").groups()
+        except AssertionError:
+            self.kill()
+            raise
+        self.port = int(port)
+        self.arguments[-1] = f"127.0.0.1:{port}"
+        self.http = httpx.Client(base_url=self.url, verify=verify, timeout=10, trust_env=False)
+
+    def __exit__(self, *failure):
+        self.http.close()
+        super().__exit__(*failure)
+
+    def result(self, link="lab"):
+        return self.http.get(f"/v1/links/{link}").raise_for_status().json()
+
+    def events(self, link="lab"):
+        return self.http.get(f"/v1/links/{link}/events").raise_for_status().json()["events"]
+
+    def wait_for_status(self, status, link="lab"):
+        return wait_for(lambda: (result := self.result(link))["status"] == status and result, every_s=0.1)
