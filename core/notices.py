@@ -9,8 +9,8 @@ FROZEN = Notice(
 BLACK = Notice(code="black_output", message="The output is black and the source is not. Check the link's signal.")
 MISMATCH = Notice(
     code="no_match",
-    message="The output matches no part of the source in the range searched. "
-    "Check the routing, or raise --max-delay if the link may be slower than that.",
+    message="The output matches no part of the source at hand. Check the routing, and that the delay is under "
+    "--max-delay and under the time for which features have been arriving.",
 )
 EDGE_OF_SEARCH = Notice(
     code="edge_of_search",
@@ -24,15 +24,20 @@ PERIODIC = Notice(
 WEAK_MOTION = Notice(
     code="weak_motion", message="The motion that survives the link is too slight to tell neighbouring frames apart."
 )
+EVEN_PAN = Notice(
+    code="even_pan",
+    message="The whole picture slides at an even speed, so a delay cannot be told from a shift. Wait for other video.",
+)
+REPEATED_FRAMES = Notice(
+    code="repeated_frames", message="The output repeats frames all the time. Check the link's frame rate and its load."
+)
 TOO_SHORT = Notice(
     code="too_short", message="The videos overlap too briefly to measure. Use longer ones, or lower --max-delay."
 )
 FORMATS_DIFFER = Notice(
     code="formats_differ", message="This method needs the same format at both ends. Use --method precise."
 )
-NO_TI4 = Notice(
-    code="no_ti4", message="The features hold no TI4, so the cascade passed over it. Extract them with --ti4."
-)
+NO_TI4 = Notice(code="no_ti4", message="The features hold no TI4, so the cascade passed over that step.")
 DELAY_VARIES = Notice(
     code="delay_varies", message="The delay changes along the video, and the figure is the one that holds longest."
 )

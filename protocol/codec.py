@@ -46,22 +46,22 @@ def decode(body: bytes) -> list[Message]:
     if not body:
         raise ProtocolError(Cause.TRUNCATED, "the body is empty")
     messages: list[Message] = []
-    for message in decode_stream([body]):
+    for message, _ in decode_stream([body]):
         if len(messages) == MAX_BODY_MESSAGES:
             raise ProtocolError(Cause.OVERSIZED, f"a body holds at most {MAX_BODY_MESSAGES} messages")
         messages.append(message)
     return messages
 
 
-def decode_stream(chunks: Iterable[bytes]) -> Iterator[Message]:
-    """Messages in a row, from pieces of at most MAX_BODY_BYTES cut anywhere."""
+def decode_stream(chunks: Iterable[bytes]) -> Iterator[tuple[Message, int]]:
+    """Messages in a row, each with its size in bytes, from pieces of at most MAX_BODY_BYTES cut anywhere."""
     unpacker = msgpack.Unpacker(max_buffer_size=2 * MAX_BODY_BYTES, max_array_len=256, max_map_len=0, max_ext_len=0)
     fed = used = 0
     for chunk in chunks:
         fed += len(chunk)
         for item, end in _items(unpacker, chunk):
+            yield _message(item), end - used
             used = end
-            yield _message(item)
     if used < fed:
         raise ProtocolError(Cause.TRUNCATED, f"the last message stops after {fed - used} bytes")
 

@@ -1,0 +1,1 @@
+"""The precise method: sub-pixel geometry, robust levels and a match for every frame."""

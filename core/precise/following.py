@@ -1,0 +1,125 @@
+"""Following the source through a stretch of output, near a known lag."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.picture import BLACK, Flags, Floats, Ints
+from core.precise.agreement import agreement
+from core.precise.cadence import cadenced
+from core.precise.costs import LEVEL_WEIGHT, MAX_LEVEL_COST, Costs, match_costs
+from core.precise.output import Output
+from core.precise.path import Path, Start, best_path
+from core.precise.steps import Shown, Step
+from core.processed_history import Instant
+from core.result import Level
+from core.source_history import SourceHistory, SourceSlots
+
+REACH_S = 2.0  # a larger jump is found by a new acquisition
+NEAR_UNKNOWN_S = 0.7
+VOTE_S = 0.1  # each side of a row, when deciding whether it matches
+MOVES = 0.3  # the tracks' mean squared change, in levels squared
+BLACK_BELOW, BLACK_SPREAD = BLACK + 14, 4.0
+
+
+@dataclass(frozen=True)
+class Following:
+    output: Output
+    slots: SourceSlots
+    costs: Costs
+    path: Path
+    matched: Flags
+    fresh: Flags  # matched, and showing a source instant for the first time
+    correlation: float
+
+    @property
+    def shows_s(self) -> Floats:
+        """The source time of each fresh row, and NaN for the rest."""
+        return np.where(self.fresh, self.slots.times_s[self.path.columns], np.nan)
+
+    @property
+    def lags_s(self) -> Floats:
+        """Of the fresh rows."""
+        return (self.output.times_s - self.shows_s)[self.fresh]
+
+    def cost_at(self, columns: Ints) -> Floats:
+        rows = np.arange(len(columns))
+        return self.costs.level[rows, columns] + self.costs.advance[rows, columns]
+
+    def margins(self) -> Floats:
+        """By row: how much dearer the slot before is, and the slot after."""
+        columns = self.path.columns
+        beside = [np.clip(columns + step, 0, len(self.slots.times_s) - 1) for step in (-1, 1)]
+        dearer = [(self.cost_at(near) - self.cost_at(columns)) * self.costs.known[near] for near in beside]
+        return np.column_stack(dearer) * self.fresh[:, None]  # type: ignore[no-any-return]
+
+    def steps(self, instants: list[Instant]) -> list[Step]:
+        columns, known = self.path.columns, self.costs.known[self.path.columns]
+        source_s, frames = self.slots.times_s[columns].tolist(), self.slots.frame_indices()[columns].tolist()
+        moves, margins = (self.costs.motion[columns] > MOVES).tolist(), self.margins().tolist()
+        steps = []
+        for row, (instant, time_s) in enumerate(zip(instants, self.output.times_s.tolist(), strict=True)):
+            if self.matched[row]:
+                shown = Shown.FRESH if self.fresh[row] else Shown.HELD if self.path.held[row] else Shown.AGAIN
+                source = self.slots.batches[self.slots.batch[columns[row]]].format
+                both_interlaced = source.interlaced and instant.format.interlaced and source.rate == instant.format.rate
+                step = Step(
+                    time_s,
+                    shown,
+                    instant.frame,
+                    instant.field,
+                    source_s=source_s[row],
+                    source_frame=int(frames[row]),
+                    stepped=bool(self.path.stepped[row]),
+                    margins=tuple(margins[row]),
+                    source_moves=moves[row],
+                    reframed=both_interlaced and self.slots.instant[columns[row]] % 2 != instant.field,
+                )
+                steps.append(step)
+            else:
+                shown = (Shown.BLACK if is_black(instant) else Shown.OTHER) if known[row] else Shown.UNKNOWN
+                steps.append(Step(time_s, shown, instant.frame, instant.field))
+        return steps
+
+
+def follow(
+    output: Output, source: SourceHistory, lag_s: float, level: Level | None, anchor: Step | None = None
+) -> Following:
+    """`anchor` is what the first row is already known to show."""
+    times_s = output.times_s
+    first_s = times_s[0] - lag_s
+    held_since_s = None
+    if anchor and anchor.matched and abs(anchor.source_s - first_s) < REACH_S:
+        first_s = anchor.source_s
+        held_since_s = first_s + lag_s if anchor.shown is Shown.HELD else None
+    slots = source.slots(min(first_s, times_s[0] - lag_s) - REACH_S, times_s[-1] - lag_s + REACH_S)
+    costs = _without_escape(match_costs(output, slots, level), slots, times_s - lag_s)
+    start = Start(int(slots.nearest(np.array([first_s]))[0]), held_since_s)
+    path = best_path(costs, times_s, slots.period_s, cadenced(output), start, fields=output.format.interlaced)
+
+    known = costs.known[path.columns]
+    advanced = np.diff(path.columns, prepend=-1) != 0
+    plausible = _vote(costs.plausible[np.arange(len(output)), path.columns], known, output.format.instant_s)
+    agreed = agreement(output, slots, path.columns, plausible & ~path.held & advanced)
+    matched = plausible & ~agreed.contradicted
+    return Following(output, slots, costs, path, matched, matched & ~path.held & advanced, agreed.correlation)
+
+
+def is_black(instant: Instant) -> bool:
+    return instant.motion.ymean < BLACK_BELOW and float(instant.thumbnail.values[::2, ::2].std()) < BLACK_SPREAD
+
+
+def _without_escape(costs: Costs, slots: SourceSlots, expected_s: Floats) -> Costs:
+    """Unknown slots cost little, so bar them to rows that are not expected anywhere near one."""
+    unknown_before = np.cumsum(~costs.known)
+    low, high = slots.nearest(expected_s - NEAR_UNKNOWN_S), slots.nearest(expected_s + NEAR_UNKNOWN_S)
+    far = (unknown_before[high] == unknown_before[low]) & costs.known[low]
+    barred = 2 * LEVEL_WEIGHT * MAX_LEVEL_COST
+    return replace(costs, level=np.where(far[:, None] & ~costs.known, barred, costs.level))
+
+
+def _vote(plausible: Flags, known: Flags, period_s: float) -> Flags:
+    """A lone row neither makes a match nor breaks one."""
+    half = max(round(VOTE_S / period_s), 1)
+    votes = np.where(known, np.where(plausible, 1, -1), 0)
+    return known & (np.convolve(np.pad(votes, half), np.ones(2 * half + 1), mode="valid") > 0)

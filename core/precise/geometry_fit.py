@@ -1,0 +1,155 @@
+"""Shift and scale to a fraction of a pixel: Gauss-Newton on the profiles and the random pixels together.
+
+Each group of samples gets its own gain and offset, so levels cannot move the result, and a weight from its own
+residuals, so the better evidence counts for more.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cv2
+import numpy as np
+
+from core.picture import Floats, Ints
+from core.precise.pairs import KeyPair
+from core.precise.warp import Warp, edge_pixels
+from core.random_pixels import pixel_positions
+from core.raster import Grid
+
+ROUGH_BLURS = (4.0, 2.0)  # in working pixels; each stage brings the next within reach
+FINE_BLUR = 0.8
+MAX_STEPS = 6
+SETTLED_PIXELS = 0.01
+CAUCHY_WIDTH = 2.4
+PROFILE_NOISE, PIXEL_NOISE = 0.03, 0.4  # what quantising alone leaves, in levels
+MIN_SAMPLES = 12
+DAMPING = 100.0  # holds still a number about which the pictures say nothing
+
+# Catmull-Rom weights of four neighbours, by power of the fraction.
+_CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    warp: Warp
+    information: Floats  # the inverse of the covariance of warp.vector
+    unexplained: float  # the share of the samples' variance that is left over: 0 for a perfect match, 1 for none
+
+
+@dataclass(frozen=True)
+class _Samples:
+    source: Floats
+    processed: Floats
+    slopes: Floats  # of processed, by each number of the warp
+    noise: float
+
+
+def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> Fit:
+    """`start` must be within a pixel or two, or with `rough` within what the search leaves."""
+    for blur in ROUGH_BLURS if rough else ():
+        start = _descend(pairs, start, blur, 2).warp
+    return _descend(pairs, start, FINE_BLUR, MAX_STEPS)
+
+
+def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
+    for _ in range(steps):
+        groups = [group for pair in pairs for group in _profile_samples(pair, warp, blur)]
+        groups += [_pixel_samples(pair, warp) for pair in pairs if blur == FINE_BLUR]
+        equations = [_normal_equations(group) for group in groups if len(group.source) >= MIN_SAMPLES]
+        if not equations:
+            return Fit(warp, np.zeros((4, 4)), 1.0)
+        information, pull, unexplained = (np.array(part) for part in zip(*equations, strict=True))
+        step = np.linalg.solve(information.sum(axis=0) + DAMPING * np.eye(4), pull.sum(axis=0))
+        moved = edge_pixels(np.abs(step), pairs[0].key.format)
+        reach = 2 * blur * pairs[0].interior[1].step * pairs[0].key.format.width
+        warp = Warp.of(warp.vector + step * min(1, reach / (moved + 1e-9)))
+        if moved < SETTLED_PIXELS:
+            break
+    return Fit(warp, information.sum(axis=0), float(np.exp(np.log(unexplained + 1e-4).mean())))
+
+
+def _normal_equations(samples: _Samples) -> tuple[Floats, Floats, float]:
+    """The information, the pull towards a better warp, and the unexplained share."""
+    basis = np.column_stack([samples.processed - samples.processed.mean(), np.ones(len(samples.source))])
+    steepness = np.abs(samples.slopes[:, 1]) + np.abs(samples.slopes[:, 3]) + 1e-9
+    weights = np.ones(len(basis))
+    for _ in range(2):
+        projector = np.linalg.solve((basis.T * weights) @ basis + 1e-6 * np.eye(2), basis.T * weights)
+        line = projector @ samples.source
+        residuals = samples.source - basis @ line
+        # Flat samples say nothing of geometry, so the noise that matters is that of the steep ones.
+        noise = max(1.25 * float(np.abs(residuals) @ steepness / steepness.sum()), samples.noise)
+        weights = 1 / (1 + (residuals / (CAUCHY_WIDTH * noise)) ** 2)
+    slopes = max(line[0], 0) * (samples.slopes - basis @ (projector @ samples.slopes))
+    weighted = slopes.T * weights / noise**2
+    unexplained = (weights @ residuals**2 + samples.noise**2) / (
+        weights.sum() * samples.source.var() + samples.noise**2
+    )
+    return weighted @ slopes, weighted @ residuals, min(float(unexplained), 1.0) if line[0] > 0 else 1.0
+
+
+def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[_Samples]:
+    rows, columns = pair.interior
+    features, fields = pair.key.features, pair.key.format.field_rows
+    down_span, across_span = warp.y.forward(rows.ends()), warp.x.forward(columns.ends())
+    groups, across = [], []
+    for field, picture, luma in zip(fields, pair.shown, pair.lumas, strict=True):
+        across.append(picture.y.rows.coverage(down_span)[0] @ luma)
+        profile, shares = luma @ picture.y.columns.coverage(across_span)[0], rows.sliced(field).centres()
+        sent = features.row_profile[field]
+        groups.append(_along(sent, shares, warp.y.forward(shares), profile, picture.y.rows, blur / len(fields), 2))
+    shares, grid = columns.centres(), pair.shown[0].y.columns
+    mean = np.mean([profile for profile in across if len(profile) == grid.count], axis=0)
+    return [*groups, _along(features.column_profile, shares, warp.x.forward(shares), mean, grid, blur, 0)]
+
+
+def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: Grid, blur: float, at: int) -> _Samples:
+    """One profile, band-passed. `at` is where this axis's two numbers stand in the warp's vector."""
+    places = grid.index(moved)
+    inside = (places >= 1) & (places < grid.count - 2)
+    taps, weights, slope_weights = _cubic(places[inside])
+    near = profile[taps]
+    slope = (near * slope_weights).sum(axis=1) / grid.step
+    table = np.zeros((len(slope), 6))
+    table[:, 0], table[:, 1] = sent[inside], (near * weights).sum(axis=1)
+    table[:, 2 + at], table[:, 3 + at] = slope * (shares[inside] - 0.5), slope
+    kernel = _band_pass(blur)
+    passed = cv2.filter2D(table, -1, kernel)[len(kernel) // 2 : -(len(kernel) // 2)] if len(table) else table
+    return _Samples(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
+
+
+def _pixel_samples(pair: KeyPair, warp: Warp) -> _Samples:
+    rows, columns = pair.interior
+    key, parts = pair.key, []
+    down, across = pixel_positions(
+        key.features.seed, key.frame_index, len(key.features.pixels), rows.count, columns.count
+    )
+    for field, picture, luma in zip(key.format.field_rows, pair.shown, pair.lumas, strict=True):
+        y, x = rows.start + rows.step * down, columns.start + columns.step * across
+        row, column = picture.y.rows.index(warp.y.forward(y)), picture.y.columns.index(warp.x.forward(x))
+        use = (row >= 1) & (row < luma.shape[0] - 2) & (column >= 1) & (column < luma.shape[1] - 2)
+        use &= down % field.step == field.start
+        (row_taps, by_row, row_slope), (column_taps, by_column, column_slope) = _cubic(row[use]), _cubic(column[use])
+        near = luma[row_taps[:, :, None], column_taps[:, None, :]]
+        lines = np.einsum("nij,nj->ni", near, by_column)
+        slope_x = np.einsum("nij,ni,nj->n", near, by_row, column_slope) / picture.y.columns.step
+        slope_y = (lines * row_slope).sum(axis=1) / picture.y.rows.step
+        slopes = [slope_x * (x[use] - 0.5), slope_x, slope_y * (y[use] - 0.5), slope_y]
+        parts.append(np.column_stack([key.features.pixels[use], (lines * by_row).sum(axis=1), *slopes]))
+    table = np.vstack(parts)
+    return _Samples(table[:, 0], table[:, 1], table[:, 2:], PIXEL_NOISE)
+
+
+def _cubic(places: Floats) -> tuple[Ints, Floats, Floats]:
+    """The four neighbours of each place, their weights, and their weights for the slope."""
+    whole = np.floor(places)
+    powers = np.vander(places - whole, 4, increasing=True)
+    return whole.astype(int)[:, None] + np.arange(-1, 3), powers @ _CUBIC, powers[:, :3] * (1, 2, 3) @ _CUBIC[1:]
+
+
+@cache
+def _band_pass(blur: float) -> Floats:
+    """The difference of a Gaussian, as a column."""
+    reach = int(np.ceil(2.5 * blur))
+    bell = np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * blur**2))
+    return np.diff(bell / bell.sum(), prepend=0, append=0)[:, None]

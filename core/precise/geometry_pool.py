@@ -1,0 +1,57 @@
+"""Shift and scale pooled over key frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.layout import layout_of
+from core.picture import VideoFormat
+from core.precise.geometry_fit import DAMPING, Fit, fit_geometry
+from core.precise.geometry_search import search_geometry
+from core.precise.pairs import KeyPair
+from core.precise.warp import Warp, edge_pixels
+
+# Neighbouring samples share their coding error, so a fit's own covariance is too small by about this factor.
+OPTIMISM = 4.0
+MAX_ERROR_PIXELS = 0.6  # working pixels at the edge of the picture, as one standard error
+CHANGE_PIXELS = 0.6
+CHANGE_SIGMAS = 3.0
+POOR_FIT = 0.35  # unexplained share
+CLEARLY_BETTER = 0.6
+
+
+@dataclass(frozen=True)
+class Pooled:
+    warp: Warp
+    error_pixels: float
+
+    def measured(self, source: VideoFormat) -> bool:
+        return self.error_pixels <= MAX_ERROR_PIXELS * layout_of(source).factor_x
+
+
+def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:
+    """Weigh each fit by its information, and less where it stands far from the rest."""
+    vectors, informations = np.array([fit.warp.vector for fit in fits]), np.array([fit.information for fit in fits])
+    centre = np.median(vectors, axis=0)
+    for _ in range(5):
+        distances = np.einsum("ni,nij,nj->n", vectors - centre, informations, vectors - centre) / 4
+        optimism = max(float(np.median(distances)), OPTIMISM)
+        weighted = informations / (1 + distances / (2 * optimism))[:, None, None]
+        total = weighted.sum(axis=0) + DAMPING * np.eye(4)
+        centre = centre + np.linalg.solve(total, np.einsum("nij,nj->i", weighted, vectors - centre))
+    return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(np.linalg.inv(total)) * optimism), source))
+
+
+def departs(fit: Fit, pooled: Pooled, source: VideoFormat) -> bool:
+    """Whether one fit says that the geometry is no longer the pool's."""
+    doubt = CHANGE_SIGMAS * np.hypot(pool_fits([fit], source).error_pixels, pooled.error_pixels)
+    return fit.warp.pixels_from(pooled.warp, source) > max(CHANGE_PIXELS * layout_of(source).factor_x, doubt)
+
+
+def fit_key(pair: KeyPair, expected: Warp) -> Fit:
+    """Start from the expected warp, and search afresh only if that fits poorly."""
+    near = fit_geometry([pair], expected)
+    if near.unexplained < POOR_FIT:
+        return near
+    far = fit_geometry([pair], search_geometry([pair]).warp, rough=True)
+    return far if far.unexplained < min(CLEARLY_BETTER * near.unexplained, POOR_FIT) else near

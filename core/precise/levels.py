@@ -1,0 +1,153 @@
+"""Gain and offset of Y, Cb and Cr from block means pooled over key frames, and the faults that they betray."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core import notices
+from core.choices import Matrix
+from core.key_frame import block_edges
+from core.picture import NEUTRAL_CHROMA, Floats
+from core.precise import colour
+from core.precise.line_fit import Line, fit_line
+from core.precise.pairs import KeyPair
+from core.precise.warp import Warp
+from core.reading import Series
+from core.result import Levels, Notice
+from core.standard.gain import MIN_SPAN
+
+PLANES = ("y", "cb", "cr")
+MAX_GAIN_ERROR = {"y": 0.008, "cb": 0.03, "cr": 0.03}  # as one standard error
+CHANGE_LEVELS = 1.5
+RANGE_RATIO = 255 / 219
+RANGE_TOLERANCE = 0.015
+CLEARLY_BETTER = 0.6  # the share of the scatter that another reading of the colours may leave
+UNTAGGED_CONVERSIONS = ((Matrix.BT601, Matrix.BT709), (Matrix.BT709, Matrix.BT601))
+
+
+@dataclass(frozen=True)
+class BlockPairs:
+    """Rows of Y, Cb and Cr with chroma about zero, in the source's matrix. Chroma is NaN for grey video."""
+
+    source: Floats
+    processed: Floats
+    keys: int = 1
+
+    @classmethod
+    def joined(cls, parts: "list[BlockPairs]") -> "BlockPairs":
+        return cls(np.vstack([p.source for p in parts]), np.vstack([p.processed for p in parts]), len(parts))
+
+    def plane(self, index: int) -> Series:
+        has = np.isfinite(self.source[:, index] + self.processed[:, index])
+        return Series(self.source[has, index], self.processed[has, index])
+
+    def undoing(self, conversion: tuple[Matrix, Matrix] | None) -> "BlockPairs":
+        if conversion is None:
+            return self
+        return BlockPairs(self.source, colour.convert(self.processed, conversion[1], conversion[0]), self.keys)
+
+
+@dataclass(frozen=True)
+class LevelFit:
+    levels: Levels
+    warnings: tuple[Notice, ...]
+    lines: list[Line | None]
+    conversion: tuple[Matrix, Matrix] | None
+    blocks: BlockPairs
+
+    def departure(self, blocks: BlockPairs) -> Floats:
+        """By plane, how far new blocks lie from these lines, as a multiple of what would mean a change."""
+        sizes = np.zeros(len(PLANES))
+        for index, (name, line) in enumerate(zip(PLANES, self.lines, strict=True)):
+            points = blocks.undoing(self.conversion).plane(index)
+            if line and getattr(self.levels, name) and len(points.x) >= 8:
+                doubt = 3 * _gain_error(line, self.blocks.keys) * np.abs(points.x - line.centre) + 2 * line.noise
+                seen = self.blocks.plane(index).y
+                expected = line.gain * points.x + line.offset
+                expected = np.clip(expected, seen.min() if line.crushed else -256, seen.max() if line.clipped else 256)
+                sizes[index] = np.median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
+        return sizes
+
+
+def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
+    """The source's kept blocks that the link left inside the picture, and the same areas at the output."""
+    key, blocks = pair.key, pair.key.features.blocks
+    rows, columns = block_edges(key.format, key.features.valid_region, blocks.side)
+    rows, columns = warp.y.forward(rows), warp.x.forward(columns)
+    down, across = ((edges[:-1] >= -1e-3) & (edges[1:] <= 1 + 1e-3) for edges in (rows, columns))
+    use = np.outer(down, across)[blocks.kept]
+    missing = np.full(len(use), np.nan)
+    sent = [missing if means is None else means for means in (blocks.y, blocks.cb, blocks.cr)]
+    seen = [
+        [plane.area_means(rows, columns)[blocks.kept] if plane else missing for plane in picture.planes]
+        for picture in pair.shown
+    ]
+    pivots = np.array([0, NEUTRAL_CHROMA, NEUTRAL_CHROMA])
+    source, processed = np.transpose(sent)[use] - pivots, np.mean(seen, axis=0).T[use] - pivots
+    if np.isfinite(processed).all():
+        processed = colour.convert(processed, pair.shown[0].format.matrix, key.format.matrix)
+    return BlockPairs(source, processed)
+
+
+def fit_levels(blocks: BlockPairs) -> LevelFit:
+    swapped = _chroma_swapped(blocks)
+    lines = _lines(blocks)
+    conversion = None if swapped else _untagged_conversion(blocks, lines)
+    warnings = [notices.SWAPPED_CHROMA] * swapped
+    if conversion:
+        blocks = blocks.undoing(conversion)
+        lines = _lines(blocks)
+        warnings.append(notices.wrong_matrix(*(colour.NAMES[matrix] for matrix in conversion)))
+    fitted = {}
+    for name, line in zip(PLANES[:1] if swapped else PLANES, lines, strict=False):
+        if line and line.span < MIN_SPAN:
+            warnings.append(notices.narrow_range(name))
+        elif line and _gain_error(line, blocks.keys) > MAX_GAIN_ERROR[name]:
+            warnings.append(notices.uncertain_level(name))
+        elif line:
+            fitted[name] = line.level
+    if lines[0] and "y" in fitted:
+        warnings += _luma_faults(lines[0])
+    return LevelFit(Levels(**fitted), tuple(warnings), lines, conversion, blocks)
+
+
+def _lines(blocks: BlockPairs) -> list[Line | None]:
+    return [fit_line(blocks.plane(index)) for index in range(len(PLANES))]
+
+
+def _gain_error(line: Line, keys: int) -> float:
+    """A fixed camera shows each block's error again in every key, so later keys count for less."""
+    return float(line.noise / (line.spread * np.sqrt(line.count / np.sqrt(keys)) + 1e-9))
+
+
+def _chroma_swapped(blocks: BlockPairs) -> bool:
+    straight, crossed = (
+        np.nan_to_num(np.abs(blocks.processed[:, order] - blocks.source[:, 1:])).sum() / max(blocks.source.size, 1)
+        for order in ([1, 2], [2, 1])
+    )
+    return bool(straight > 2 and crossed < 0.4 * straight)
+
+
+def _untagged_conversion(blocks: BlockPairs, lines: list[Line | None]) -> tuple[Matrix, Matrix] | None:
+    """A change of matrix leaks chroma into luma, which no gain and offset can explain."""
+    if lines[0] is None or not np.isfinite(blocks.source + blocks.processed).all():
+        return None
+    scatter = np.abs(lines[0].residuals(blocks.plane(0)))
+    for conversion in UNTAGGED_CONVERSIONS:
+        points = blocks.undoing(conversion).plane(0)
+        line = fit_line(points)
+        if line and np.percentile(np.abs(line.residuals(points)), 80) + 0.1 < CLEARLY_BETTER * np.percentile(
+            scatter, 80
+        ):
+            return conversion
+    return None
+
+
+def _luma_faults(line: Line) -> list[Notice]:
+    faults = {
+        notices.RANGE_STRETCHED: abs(line.gain - RANGE_RATIO) < RANGE_TOLERANCE and line.offset < -12,
+        notices.RANGE_SQUEEZED: abs(line.gain - 1 / RANGE_RATIO) < RANGE_TOLERANCE and line.offset > 12,
+        notices.CRUSHED_BLACKS: line.crushed,
+        notices.CLIPPED_WHITES: line.clipped,
+    }
+    return [notice for notice, present in faults.items() if present]

@@ -1,0 +1,89 @@
+"""A gain and offset for one plane that clipping, coding and overlays do not move."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.picture import Flags, Floats
+from core.reading import Series
+from core.result import Level
+from core.standard.gain import MIN_SPAN, weighted_line
+
+MIN_POINTS = 8
+TUKEY_WIDTH = 4.685
+MIN_NOISE = 0.15  # levels
+PLATEAU = 1.5  # levels within which clipped blocks lie together
+KNEE = 4.0  # blocks this near a plateau are partly clipped
+LOST_LEVELS = 3.0  # how far past the plateau the line must run for that to be clipping
+MIN_CLIPPED_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Line:
+    gain: float
+    offset: float
+    noise: float  # of one point, in levels
+    centre: float  # the source level at which the line is surest
+    spread: float  # of the source levels that it rests on
+    span: float
+    count: float
+    crushed: bool = False
+    clipped: bool = False
+
+    @property
+    def level(self) -> Level:
+        return Level(gain=self.gain, offset=self.offset)
+
+    def residuals(self, points: Series) -> Floats:
+        return points.y - self.gain * points.x - self.offset
+
+
+def fit_line(points: Series) -> Line | None:
+    """None where there are too few points."""
+    if len(points.x) < MIN_POINTS:
+        return None
+    low, high = np.percentile(points.y, [0.5, 99.5])
+    inner = (points.y > low + KNEE) & (points.y < high - KNEE)
+    if inner.sum() < MIN_POINTS or np.ptp(points.x[inner]) < MIN_SPAN:
+        return _robust_line(points)
+    # Clipped blocks may be the majority, so the first line leaves out both extremes.
+    first = _robust_line(_only(points, inner))
+    expected = first.gain * points.x + first.offset
+    margin = max(LOST_LEVELS, 4 * first.noise)
+    crushed = _enough((points.y < low + PLATEAU) & (expected < low - margin))
+    clipped = _enough((points.y > high - PLATEAU) & (expected > high + margin))
+    keep = ((expected > low + KNEE) | (not crushed)) & ((expected < high - KNEE) | (not clipped))
+    line = _robust_line(_only(points, keep), first) if keep.sum() >= MIN_POINTS else first
+    return Line(**{**vars(line), "crushed": crushed, "clipped": clipped})
+
+
+def _robust_line(points: Series, start: Line | None = None) -> Line:
+    """Tukey's biweight, from a median of slopes."""
+    gain, offset = (start.gain, start.offset) if start else _median_line(points)
+    for _ in range(8):
+        residuals = points.y - gain * points.x - offset
+        noise = max(1.4826 * float(np.median(np.abs(residuals))), MIN_NOISE)
+        weights = np.maximum(1 - (residuals / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2
+        gain, offset = weighted_line(points, weights)
+    centre = float(np.average(points.x, weights=weights))
+    spread = float(np.sqrt(np.average((points.x - centre) ** 2, weights=weights)))
+    return Line(gain, offset, noise, centre, spread, float(np.ptp(points.x[weights > 0])), float(weights.sum()))
+
+
+def _median_line(points: Series) -> tuple[float, float]:
+    order = np.argsort(points.x, kind="stable")
+    half = len(order) // 2
+    run, rise = (values[order[-half:]] - values[order[:half]] for values in (points.x, points.y))
+    slopes = rise / np.maximum(run, 1e-3)
+    # A long run gives a surer slope, so it gets a larger vote.
+    by_slope = np.argsort(slopes)
+    gain = float(slopes[by_slope[np.searchsorted(np.cumsum(run[by_slope]), run.sum() / 2)]])
+    return gain, float(np.median(points.y - gain * points.x))
+
+
+def _only(points: Series, keep: Flags) -> Series:
+    return Series(points.x[keep], points.y[keep])
+
+
+def _enough(flags: Flags) -> bool:
+    return bool(flags.sum() >= max(4, MIN_CLIPPED_SHARE * len(flags)))

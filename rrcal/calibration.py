@@ -1,0 +1,107 @@
+"""Calibrating two files: the live engine, driven as fast as they decode."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+
+from core.choices import Method
+from core.errors import InputError
+from core.picture import Picture
+from core.reading import Evidence
+from core.result import FileResult, Notice
+from dest_agent.estimator import Estimator
+from protocol.messages import FeatureMessage
+from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes, wire_bytes
+from rrcal.read_ahead import read_ahead
+from video_io.options import InputOptions
+from video_io.reader import VideoFile
+
+Progress = Callable[[int, int | None], None]  # frames done, and frames in all if that is known
+
+MESSAGES_AHEAD = 16
+SPARE_AHEAD_S = 3.0  # the path may look a little past the range searched
+
+
+def calibrate(
+    source: str | PathLike[str],
+    processed: str | PathLike[str],
+    *,
+    method: Method | str = Method.PRECISE,
+    max_delay: float | None = None,
+    source_options: InputOptions | None = None,
+    processed_options: InputOptions | None = None,
+) -> FileResult:
+    """Measure what a link did to a video: its delay, geometry, levels and valid region.
+
+    `source` is a video or an .rrf feature file. `max_delay` is in seconds, either way; it defaults to 120 for the
+    precise method and 1 for the others. A figure that could not be measured is None, and `status` and `warnings`
+    say why. Unreadable input raises InputError.
+    """
+    options = {"source_options": source_options, "processed_options": processed_options}
+    return examine(source, processed, method=method, max_delay=max_delay, progress=None, **options)[0]
+
+
+def examine(
+    source: str | PathLike[str],
+    processed: str | PathLike[str],
+    *,
+    method: Method | str = Method.PRECISE,
+    max_delay: float | None = None,
+    source_options: InputOptions | None = None,
+    processed_options: InputOptions | None = None,
+    progress: Progress | None = None,
+) -> tuple[FileResult, Evidence]:
+    """As `calibrate`, with what the figures rest on."""
+    if method not in list(Method):
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(Method)}")
+    source, estimator = Path(source), Estimator(Method(method), max_delay, live=False)
+    with ExitStack() as stack:
+        original = None if is_feature_file(source) else stack.enter_context(VideoFile(source, source_options))
+        video = stack.enter_context(VideoFile(Path(processed), processed_options))
+        chunks = stored_bytes(source) if original is None else wire_bytes(original)
+        messages = stack.enter_context(read_ahead(feature_messages(chunks, source), MESSAGES_AHEAD))
+        result, evidence = run_estimator(estimator, messages, _reported(video, progress))
+        warnings = [*_about("Source", original.warnings if original else ()), *_about("Processed", video.warnings)]
+    return result.model_copy(update={"warnings": (*result.warnings, *warnings)}), evidence
+
+
+def run_estimator(
+    estimator: Estimator, messages: Iterator[tuple[FeatureMessage, int]], pictures: Iterable[Picture]
+) -> tuple[FileResult, Evidence]:
+    """Each update sees the features as far ahead as a delay may reach, however fast they were read."""
+    size_bytes, start_s, end_s = 0, None, 0.0
+
+    def update(time_s: float, *, final: bool) -> None:
+        nonlocal size_bytes, start_s, end_s
+        while start_s is None or end_s < time_s + estimator.max_delay_s + SPARE_AHEAD_S:
+            message, size = next(messages, (None, 0))
+            if message is None:
+                break
+            estimator.add_features(message)
+            start_s = message.batch.start_s if start_s is None else start_s
+            size_bytes, end_s = size_bytes + size, message.batch.end_s
+        estimator.update(final=final)
+
+    time_s, due_s = 0.0, estimator.file_hop_s
+    for picture in pictures:
+        if picture.time_s >= due_s:
+            update(time_s, final=False)
+            due_s = picture.time_s + estimator.file_hop_s
+        estimator.add_picture(picture)
+        time_s = picture.time_s
+    update(time_s, final=True)
+    result, evidence = estimator.summary()
+    rate = round(8 * size_bytes / (end_s - (start_s or 0))) if size_bytes else None
+    return result.model_copy(update={"feature_bits_per_second": rate}), evidence
+
+
+def _reported(video: VideoFile, progress: Progress | None) -> Iterator[Picture]:
+    for picture in video:
+        if progress:
+            progress(picture.index + 1, video.frame_count)
+        yield picture
+
+
+def _about(side: str, warnings: Iterable[Notice]) -> list[Notice]:
+    return [Notice(code=notice.code, message=f"{side} video: {notice.message}") for notice in warnings]
