@@ -1,6 +1,6 @@
 """Calibrating two files: the live engine, driven as fast as they decode."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -9,15 +9,14 @@ from core.choices import Method
 from core.errors import InputError
 from core.picture import Picture
 from core.reading import Evidence
-from core.result import FileResult, Notice
+from core.result import FileResult
 from dest_agent.estimator import Estimator
 from protocol.messages import FeatureMessage
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes, wire_bytes
+from rrcal.progress import Progress, reported
 from rrcal.read_ahead import read_ahead
 from video_io.options import InputOptions
 from video_io.reader import VideoFile
-
-Progress = Callable[[int, int | None], None]  # frames done, and frames in all if that is known
 
 MESSAGES_AHEAD = 16
 SPARE_AHEAD_S = 3.0  # the path may look a little past the range searched
@@ -38,8 +37,14 @@ def calibrate(
     precise method and 1 for the others. A figure that could not be measured is None, and `status` and `warnings`
     say why. Unreadable input raises InputError.
     """
-    options = {"source_options": source_options, "processed_options": processed_options}
-    return examine(source, processed, method=method, max_delay=max_delay, progress=None, **options)[0]
+    return examine(
+        source,
+        processed,
+        method=method,
+        max_delay=max_delay,
+        source_options=source_options,
+        processed_options=processed_options,
+    )[0]
 
 
 def examine(
@@ -51,18 +56,25 @@ def examine(
     source_options: InputOptions | None = None,
     processed_options: InputOptions | None = None,
     progress: Progress | None = None,
+    sub_pixel: bool = False,
 ) -> tuple[FileResult, Evidence]:
     """As `calibrate`, with what the figures rest on."""
     if method not in list(Method):
         raise InputError(f"there is no method {method!r}; choose from {', '.join(Method)}")
+    if method == Method.SEARCH:
+        from rrcal.bench.search import calibrate_by_search  # it calls back into this module
+
+        return calibrate_by_search(
+            Path(source), Path(processed), max_delay, source_options, processed_options, sub_pixel, progress
+        )
     source, estimator = Path(source), Estimator(Method(method), max_delay, live=False)
     with ExitStack() as stack:
         original = None if is_feature_file(source) else stack.enter_context(VideoFile(source, source_options))
         video = stack.enter_context(VideoFile(Path(processed), processed_options))
         chunks = stored_bytes(source) if original is None else wire_bytes(original)
         messages = stack.enter_context(read_ahead(feature_messages(chunks, source), MESSAGES_AHEAD))
-        result, evidence = run_estimator(estimator, messages, _reported(video, progress))
-        warnings = [*_about("Source", original.warnings if original else ()), *_about("Processed", video.warnings)]
+        result, evidence = run_estimator(estimator, messages, reported(video, progress))
+        warnings = [*(original.warnings if original else ()), *video.warnings]
     return result.model_copy(update={"warnings": (*result.warnings, *warnings)}), evidence
 
 
@@ -94,14 +106,3 @@ def run_estimator(
     result, evidence = estimator.summary()
     rate = round(8 * size_bytes / (end_s - (start_s or 0))) if size_bytes else None
     return result.model_copy(update={"feature_bits_per_second": rate}), evidence
-
-
-def _reported(video: VideoFile, progress: Progress | None) -> Iterator[Picture]:
-    for picture in video:
-        if progress:
-            progress(picture.index + 1, video.frame_count)
-        yield picture
-
-
-def _about(side: str, warnings: Iterable[Notice]) -> list[Notice]:
-    return [Notice(code=notice.code, message=f"{side} video: {notice.message}") for notice in warnings]

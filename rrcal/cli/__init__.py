@@ -7,7 +7,9 @@ import typer
 
 from core.errors import InputError
 from rrcal.cli.agent_process import FROM_ENVIRONMENT
+from rrcal.cli.calibrate import calibrate
 from rrcal.cli.dest import dest
+from rrcal.cli.extract import extract
 from rrcal.cli.source import source
 from rrcal.cli.status import status
 
@@ -21,6 +23,8 @@ app = typer.Typer(
 app.command(context_settings=FROM_ENVIRONMENT)(source)
 app.command(context_settings=FROM_ENVIRONMENT)(dest)
 app.command(context_settings=FROM_ENVIRONMENT)(status)
+app.command()(extract)
+app.command()(calibrate)
 
 
 def main() -> None:

@@ -1,0 +1,131 @@
+"""rrcal calibrate"""
+
+import json
+import sys
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from core.choices import Method
+from core.errors import InputError
+from rrcal.cli.input_options import with_input_options
+from rrcal.cli.progress import progress_bar
+from rrcal.cli.tables import result_table
+from video_io.options import InputOptions
+
+if TYPE_CHECKING:
+    from core.result import FileResult, Result
+
+    Row = tuple[Path, Path, FileResult]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CVQM = "cvqm"
+
+
+@with_input_options
+def calibrate(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE PROCESSED...",
+            help="A video or .rrf file, and the video that left the link. More pairs from one link add their median.",
+            show_default=False,
+        ),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
+    output_format: Annotated[Format, typer.Option("--format", help="cvqm is what NTIA's CVQM reads.")] = Format.TABLE,
+    method: Annotated[Method, typer.Option(help="How to measure.")] = Method.PRECISE,
+    max_delay: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The search range, each way: 120 for precise and 1 for the rest."),
+    ] = None,
+    sub_pixel: Annotated[
+        bool, typer.Option("--sub-pixel", help="With --method search: the mean shift, not the median.")
+    ] = False,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page of plots.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the report if it exists.")] = False,
+    *,
+    source_options: InputOptions,
+    processed_options: InputOptions,
+) -> None:
+    """Measure delay, geometry, levels and valid region between two files."""
+    if len(files) % 2:
+        raise InputError(f"files come in pairs, SOURCE then PROCESSED, and {files[-1]} has no partner")
+    if as_json and output_format is Format.CVQM:
+        raise InputError("--json and --format cvqm ask for different output; give one")
+    if sub_pixel and method is not Method.SEARCH:
+        raise InputError("--sub-pixel goes with --method search; the precise method always gives fractions")
+    from core.standard.scenes import median_of
+    from rrcal.calibration import examine
+
+    pairs, found = list(zip(files[::2], files[1::2], strict=True)), []
+    with ExitStack() as stack:
+        if report:
+            from rrcal.output import new_file
+
+            scratch = stack.enter_context(new_file(report, overwrite))
+        for source, processed in pairs:
+            with progress_bar("Calibrating") as bar:
+                examined = examine(
+                    source,
+                    processed,
+                    method=method,
+                    max_delay=max_delay,
+                    source_options=source_options,
+                    processed_options=processed_options,
+                    progress=bar,
+                    sub_pixel=sub_pixel,
+                )
+            found.append(examined)
+        results = [result for result, _ in found]
+        median = median_of(results) if len(results) > 1 else None
+        if report:
+            from rrcal.bench.pair import Pair
+            from rrcal.bench.report import Examined, calibration_report
+
+            pages = [
+                Examined(Pair(*pair, source_options, processed_options), *each)
+                for pair, each in zip(pairs, found, strict=True)
+            ]
+            scratch.write_text(calibration_report(pages, median), encoding="utf-8")
+
+    rows = [(*pair, result) for pair, result in zip(pairs, results, strict=True)]
+    printers = {Format.TABLE: _print_tables, Format.JSON: _print_json, Format.CVQM: _print_cvqm}
+    printers[Format.JSON if as_json else output_format](rows, median)
+    raise typer.Exit(0 if all(result.delay for result in results) else 1)
+
+
+def _print_tables(rows: "list[Row]", median: "Result | None") -> None:
+    from rich.console import Console
+
+    console = Console()
+    for source, processed, result in rows:
+        console.print(result_table(result, f"{processed} against {source}" if median else None))
+        if median:
+            console.print()
+    if median:
+        console.print(result_table(median, f"Median of {len(rows)} pairs"))
+
+
+def _print_json(rows: "list[Row]", median: "Result | None") -> None:
+    if median is None:
+        print(rows[0][2].model_dump_json())
+        return
+    pairs = [{"source": str(s), "processed": str(p), "result": r.model_dump(mode="json")} for s, p, r in rows]
+    print(json.dumps({"pairs": pairs, "median": median.model_dump(mode="json")}))
+
+
+def _print_cvqm(rows: "list[Row]", median: "Result | None") -> None:
+    from rrcal.bench.cvqm import Incomplete, cvqm_text
+
+    try:
+        sys.stdout.buffer.write(cvqm_text(median or rows[0][2]).encode())
+    except Incomplete as error:
+        typer.echo(f"rrcal: {error}", err=True)
+        raise typer.Exit(1) from None

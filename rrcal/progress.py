@@ -1,0 +1,15 @@
+"""Telling a caller how far a file has been read."""
+
+from collections.abc import Callable, Iterator
+
+from core.picture import Picture
+from video_io.reader import VideoFile
+
+Progress = Callable[[int, int | None], None]  # frames done, and frames in all if that is known
+
+
+def reported(video: VideoFile, progress: Progress | None) -> Iterator[Picture]:
+    for picture in video:
+        if progress:
+            progress(picture.index + 1, video.frame_count)
+        yield picture
