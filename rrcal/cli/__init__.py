@@ -8,8 +8,10 @@ import typer
 from core.errors import InputError
 from rrcal.cli.agent_process import FROM_ENVIRONMENT
 from rrcal.cli.calibrate import calibrate
+from rrcal.cli.demo import demo
 from rrcal.cli.dest import dest
 from rrcal.cli.extract import extract
+from rrcal.cli.link import link
 from rrcal.cli.source import source
 from rrcal.cli.status import status
 
@@ -20,11 +22,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo)
 app.command(context_settings=FROM_ENVIRONMENT)(source)
 app.command(context_settings=FROM_ENVIRONMENT)(dest)
 app.command(context_settings=FROM_ENVIRONMENT)(status)
 app.command()(extract)
 app.command()(calibrate)
+app.command()(link)
 
 
 def main() -> None:

@@ -1,0 +1,26 @@
+"""rrcal demo"""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def demo(
+    video: Annotated[Path | None, typer.Argument(help="A video to loop, in place of the generated programme.")] = None,
+    stay: Annotated[bool, typer.Option("--stay", help="Keep running afterwards, until interrupted.")] = False,
+) -> None:
+    """Run both agents and an impaired link on this machine, for about 40 s."""
+    from rrcal.lab.demo import run_demo
+    from rrcal.lab.rig import RigFailure
+
+    for number in (signal.SIGTERM, signal.SIGHUP):  # like Ctrl-C, so that the four processes are ended too
+        signal.signal(number, signal.default_int_handler)
+    try:
+        agreed = run_demo(video, stay)
+    except RigFailure as failure:
+        print(f"rrcal: {failure}", file=sys.stderr)
+        agreed = False
+    raise typer.Exit(0 if agreed else 1)

@@ -1,0 +1,142 @@
+"""The demo: a link with known faults, measured by both agents while its faults change."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from core.errors import InputError
+from core.result import EventKind, Status
+from dest_agent.models import EventPage, LiveEvent, LiveResult
+from protocol.endpoint import link_path
+from rrcal.lab.choices import GENERATED
+from rrcal.lab.comparison import Row, compare, comparison_table
+from rrcal.lab.rig import LINK_NAME, MAX_DELAY_S, Rig, RigFailure
+from rrcal.lab.schedule import Schedule
+from rrcal.status import AgentClient
+from video_io.reader import VideoFile
+
+POLL_S = 0.25
+SHORTEST_VIDEO_S = MAX_DELAY_S + 1
+MAX_WIDTH = 960  # four processes share the machine
+
+
+@dataclass(frozen=True)
+class Act:
+    start_s: int
+    words: str
+    changes: tuple[str, ...] = ()
+
+
+FAULTS = {"delay": "0.4", "shift": "4,-2", "scale": "1.02", "gain": "0.9", "offset": "6"}
+ACTS = (
+    Act(0, "The link delays, shifts, scales and dims the picture, and codes it as H.264."),
+    Act(14, "The delay grows to 750 ms, and the gain falls to 0.8.", ("delay=0.75", "gain=0.8")),
+    Act(25, "The picture freezes for 1.5 s.", ("freeze=1.5",)),
+)
+END_S = 36
+CHANGES = [f"{act.start_s}:{change}" for act in ACTS for change in act.changes]
+MARGIN_S = 0.5  # an act is judged this long before the next one starts
+
+
+def run_demo(video: Path | None, stay: bool) -> bool:
+    """Whether the delay and the gain were measured as they were applied, in every act."""
+    flags = [*(f"--{name}={value}" for name, value in FAULTS.items()), *(f"--at={change}" for change in CHANGES)]
+    programme = _programme(video)
+    with Rig(programme, flags) as rig, AgentClient(rig.url, LINK_NAME, None, None) as client:
+        console = Console(highlight=False, markup=False)
+        console.print("Starting a programme, a link and both agents, each as a process of its own.")
+        console.print(f"Dashboard: {rig.url}/")
+        show = _Show(rig, client, console)
+        ends_s = [*(act.start_s for act in ACTS[1:]), END_S]
+        verdicts = [show.play(act, end_s) for act, end_s in zip(ACTS, ends_s, strict=True)]
+        agreed = all(verdicts)
+        console.print(show.freeze_words())
+        console.print("Delay and gain were measured as applied." if agreed else "Delay or gain was not measured right.")
+        if stay:
+            show.stay()
+        return agreed
+
+
+def _programme(video: Path | None) -> list[str]:
+    if video is None:
+        return [GENERATED]
+    clip = VideoFile(video)
+    if not any(picture.time_s >= SHORTEST_VIDEO_S for picture in clip):
+        raise InputError(f"{video} is too short: the demo needs {SHORTEST_VIDEO_S} s of video.")
+    shrink = min(1, MAX_WIDTH / max(clip.format.width, clip.format.height))
+    # The height fits interlaced H.264.
+    width, height = round(clip.format.width * shrink), round(clip.format.height * shrink / 4) * 4
+    return [str(video.absolute()), "--loop", f"--output-size={width}x{height}", "--quantiser=18"]
+
+
+class _Show:
+    def __init__(self, rig: Rig, client: AgentClient, console: Console) -> None:
+        self._rig, self._client, self._console = rig, client, console
+        self._schedule = Schedule(FAULTS, CHANGES)
+        self._events_told: list[LiveEvent] = []
+        self._start_s = rig.await_video()
+
+    def play(self, act: Act, end_s: float) -> bool:
+        time.sleep(max(0.0, act.start_s - self._now_s()))
+        self._console.print(f"\n{act.words}", style="bold")
+        result = self._follow(end_s - MARGIN_S)
+        if result is None:
+            raise RigFailure("The destination agent does not answer.")
+        rows = self._rows(result)
+        self._console.print(comparison_table(rows, result.status, self._now_s()))
+        return result.status is Status.LOCKED and all(row.agrees for row in rows if row.name in ("delay (ms)", "gain"))
+
+    def stay(self) -> None:
+        self._console.print(f"Still running, at {self._rig.url}/ . Press Ctrl-C to end.")
+        with suppress(KeyboardInterrupt):
+            self._follow(float("inf"))
+
+    def freeze_words(self) -> str:
+        freezes = [event for event in self._events_told if event.kind == EventKind.FREEZE]
+        if not freezes:
+            return "The freeze was not caught."
+        return f"The freeze was caught, and measured as {max(event.duration_s for event in freezes):.2f} s."
+
+    def _now_s(self) -> float:
+        return time.monotonic() - self._start_s
+
+    def _rows(self, result: LiveResult) -> list[Row]:
+        return compare(self._schedule.faults_at(self._now_s()), result)
+
+    def _follow(self, until_s: float) -> LiveResult | None:
+        """Keep the table up to date on a terminal, and tell each event and change of status as it comes."""
+        result = None
+        with Live(Text(), console=self._console, auto_refresh=False, transient=True) as screen:
+            while True:
+                self._rig.check()
+                last, result = result, next(iter(self._client.ask().links), None)
+                if result:
+                    if last and last.status is not result.status:
+                        self._tell(f"status: {result.status}")
+                    self._tell_events()
+                    screen.update(comparison_table(self._rows(result), result.status, self._now_s()), refresh=True)
+                if self._now_s() + POLL_S >= until_s:
+                    return result
+                time.sleep(POLL_S)
+
+    def _tell_events(self) -> None:
+        for event in reversed(self._newest_events()):
+            if event not in self._events_told:
+                self._events_told.append(event)
+                self._tell(f"event: {event.message}")
+
+    def _newest_events(self) -> tuple[LiveEvent, ...]:
+        try:
+            reply = self._client.get(f"{self._rig.url}{link_path(LINK_NAME)}/events?order=desc&limit=10")
+            return EventPage.model_validate_json(reply.raise_for_status().content).events
+        except httpx.HTTPError:
+            return ()  # they are asked for again at the next poll
+
+    def _tell(self, words: str) -> None:
+        self._console.print(f"  {self._now_s():4.1f} s  {words}")

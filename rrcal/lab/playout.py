@@ -1,0 +1,93 @@
+"""Which picture a link shows at each tick of its constant-rate output, and when. No clock and no I/O."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import cv2
+import numpy as np
+
+from core.choices import Scan
+from core.picture import Picture, Plane, VideoFormat
+from core.result import Geometry, Level
+from rrcal.lab.impair import impair
+from rrcal.lab.schedule import Faults, Schedule
+
+ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Showing:
+    picture: Picture  # at the input's size, with the output's timestamp
+    format: VideoFormat  # of the output
+    due_s: float  # when it must reach the receiver, on the input's timeline
+
+
+class Playout:
+    """Whole frames of delay go into the timestamps, and the rest into the time of sending.
+
+    So a longer delay holds a picture and a shorter one drops some, while the timestamps stay regular.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._shown: Picture | None = None
+        self._next_s = 0.0
+
+    def add(self, picture: Picture) -> Iterator[Showing]:
+        faults = self._schedule.faults_at(picture.time_s)
+        output = output_format(picture.format, faults)
+        period_s = output.frame_s
+        whole_s = math.floor(faults.delay / period_s + ROUNDING) * period_s
+        start_s = picture.time_s + whole_s - min(period_s, picture.format.frame_s) / 2
+        first, end = _tick(start_s, period_s), _tick(start_s + picture.format.frame_s, period_s)
+        held = self._shown
+        # Ticks that went by while no video was coming are not made up for.
+        free = _tick(max(self._next_s, picture.time_s), period_s) if held else first
+        if end <= free:
+            return
+        if not (held and self._schedule.frozen_at(picture.time_s)):
+            self._shown = _impaired(picture, faults, output)
+        for tick in range(free, end):
+            shown = held if tick < first else self._shown
+            assert shown is not None
+            self._next_s = (tick + 1) * period_s
+            yield Showing(replace(shown, time_s=tick * period_s), output, tick * period_s + faults.delay - whole_s)
+
+
+def output_format(video: VideoFormat, faults: Faults) -> VideoFormat:
+    width, height = (side // 2 * 2 for side in faults.output_size or (video.width, video.height))
+    rate = faults.output_rate or video.rate
+    scan = video.scan if (height, rate) == (video.height, video.rate) else Scan.PROGRESSIVE
+    return replace(video, width=width, height=height, rate=rate, scan=scan)
+
+
+def _tick(time_s: float, period_s: float) -> int:
+    return math.ceil(time_s / period_s - ROUNDING)
+
+
+def _impaired(picture: Picture, faults: Faults, output: VideoFormat) -> Picture:
+    """Field by field, so that a vertical shift or scale does not blend two instants."""
+    (shift_x, shift_y), (scale_x, scale_y) = faults.shift, faults.scale
+    geometry = Geometry(shift_x=shift_x, shift_y=shift_y, scale_x=scale_x, scale_y=scale_y)
+    luma = Level(gain=faults.gain, offset=faults.offset)
+    if not picture.format.interlaced:
+        return impair(picture, geometry, luma)
+    planes = {name: plane for name in ("y", "cb", "cr") if (plane := getattr(picture, name)) is not None}
+    woven = {name: np.empty_like(plane) for name, plane in planes.items()}
+    for rows in picture.format.field_rows[: output.instants_per_frame]:
+        field = {name: _filled_in(plane, rows) for name, plane in planes.items()}
+        instant = impair(replace(picture, y=field["y"], cb=field.get("cb"), cr=field.get("cr")), geometry, luma)
+        if not output.interlaced:
+            return instant
+        for name, plane in woven.items():
+            plane[rows] = getattr(instant, name)[rows]
+    return replace(picture, y=woven["y"], cb=woven.get("cb"), cr=woven.get("cr"))
+
+
+def _filled_in(plane: Plane, rows: slice) -> Plane:
+    """One field at the frame's height, each line in its own place."""
+    to_field = np.array([[1, 0, 0], [0, 0.5, -rows.start / 2]])
+    flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, plane.shape[::-1]
+    return cast(Plane, cv2.warpAffine(plane[rows], to_field, size, flags=flags, borderMode=cv2.BORDER_REPLICATE))
