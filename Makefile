@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test system-test lint
+.PHONY: demo test system-test lab-test lint
 
 demo: $(VENV)/.product
 	$(BIN)/rrcal demo $(VIDEO)
@@ -13,6 +13,9 @@ test: $(VENV)/.tools
 
 system-test: $(VENV)/.tools
 	$(BIN)/pytest -q -m system
+
+lab-test: $(VENV)/.tools
+	$(BIN)/pytest -q tests/deploy/compose_lab.py
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
