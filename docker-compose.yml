@@ -1,0 +1,86 @@
+# A lab. `docker compose up`, then open http://127.0.0.1:8710.
+#
+#   programme ──video──> link (adds the faults) ──video──> dest
+#       └──────video──> source ─────────────────features────┘
+#
+# `docker compose --profile monitoring up` adds Prometheus and Grafana. docs/deploying.md has the variables.
+
+x-rrcal: &rrcal
+  build:
+    context: .
+    dockerfile: deploy/Dockerfile
+    args:
+      # The default is repeated, because docker-compose 1 passes an unset variable as an empty one.
+      BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+      WHEELS: ${WHEELS:-}
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-health: &health
+  interval: 5s
+  timeout: 3s
+  retries: 2
+  start_period: 20s
+
+x-serves-video: &serves-video
+  <<: *health
+  test: [CMD, python, -c, "import socket; assert socket.create_connection(('127.0.0.1', 9000), 2).recv(1)"]
+
+# Nothing waits for anything else: each part finds its peers whenever they appear.
+services:
+  programme:
+    <<: *rrcal
+    command: link generated tcp://0.0.0.0:9000
+    healthcheck: *serves-video
+
+  link:
+    <<: *rrcal
+    command: >-
+      link tcp://programme:9000 tcp://0.0.0.0:9000
+      ${LAB_FAULTS:---delay 0.4 --shift 4,-2 --scale 1.02 --gain 0.9 --offset 6
+      --at 60:delay=0.7 --at 90:freeze=1 --repeat 120}
+    healthcheck: *serves-video
+
+  source:
+    <<: *rrcal
+    command: source tcp://programme:9000 --to http://dest:8710 --link lab
+    # It opens no port, so ask the destination whether it is heard.
+    healthcheck:
+      <<: *health
+      test:
+        - CMD
+        - python
+        - -c
+        - import json, urllib.request as web; assert json.load(web.urlopen('http://dest:8710/v1/links/lab'))['source']
+
+  dest:
+    <<: *rrcal
+    # No tokens, because the port is published on loopback only.
+    command: dest tcp://link:9000 --link lab --listen 0.0.0.0:8710 --no-auth
+    ports: ["127.0.0.1:${LAB_PORT:-8710}:8710"]
+    volumes: ["history:/data"]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8710/healthz')"]
+
+  prometheus:
+    profiles: [monitoring]
+    image: prom/prometheus:v2.53.0
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["./deploy/prometheus:/etc/prometheus:ro"]
+
+  grafana:
+    profiles: [monitoring]
+    image: grafana/grafana:11.1.0
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/rrcal.json
+    volumes:
+      - ./deploy/grafana/datasources.yml:/etc/grafana/provisioning/datasources/rrcal.yml:ro
+      - ./deploy/grafana/dashboards.yml:/etc/grafana/provisioning/dashboards/rrcal.yml:ro
+      - ./deploy/grafana/rrcal.json:/etc/grafana/dashboards/rrcal.json:ro
+
+volumes:
+  history:

@@ -1,0 +1,164 @@
+"""`make lab-test`: the compose lab, run for real. Its name keeps it out of other runs, which need no Docker."""
+
+import time
+from dataclasses import dataclass
+
+import httpx
+import pytest
+import yaml
+
+from tests.support.agents import ROOT, wait_for
+from tests.support.compose import SERVICES, running_lab
+
+DOCKERFILE = ROOT / "deploy/Dockerfile"
+DELAY_TOLERANCE_MS = 10
+
+
+@dataclass(frozen=True)
+class Applied:
+    delay_ms: float
+    shift: tuple[float, float]
+    scale: float
+    gain: float
+    offset: float
+
+    @property
+    def flags(self):
+        delay, shift = self.delay_ms / 1000, "{},{}".format(*self.shift)
+        return f"--delay {delay} --shift={shift} --scale {self.scale} --gain {self.gain} --offset={self.offset}"
+
+
+DEFAULT = Applied(400, (4, -2), 1.02, 0.9, 6)  # how the schedule in docker-compose.yml begins
+CHOSEN = Applied(900, (-3, 5), 0.98, 1.05, -8)
+
+
+@pytest.fixture(scope="module")
+def built_lab():
+    with running_lab() as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(built_lab):
+    yield built_lab
+    print(built_lab.compose("logs", "--no-color", "--tail", "15"))
+
+
+@pytest.fixture
+def steady_lab(lab):
+    lab.compose("up", "--detach", LAB_FAULTS=CHOSEN.flags)
+    wait_for(lambda: (now := result(lab)) and now["delay"] and is_right(now["delay"], CHOSEN), every_s=0.2)
+    return lab
+
+
+def get(lab, route="", **query):
+    return httpx.get(f"{lab.url}/v1/links/lab{route}", params=query, trust_env=False).raise_for_status().json()
+
+
+def result(lab):
+    try:
+        return get(lab)
+    except httpx.TransportError:
+        return None
+
+
+def is_right(delay, applied):
+    return abs(delay["ms"] - applied.delay_ms) <= DELAY_TOLERANCE_MS
+
+
+def wait_for_status(lab, status):
+    """Whatever is broken meanwhile, the delay must be right or absent."""
+
+    def look():
+        now = result(lab)
+        assert not (now and now["delay"]) or is_right(now["delay"], CHOSEN), now
+        return now and now["status"] == status and now
+
+    return wait_for(look, every_s=0.1)
+
+
+def check_figures(lab, applied):
+    def complete():
+        now = result(lab)
+        return now and now["delay"] and now["geometry"] and now["levels"] and now["traffic"]["bits_per_second"] and now
+
+    wait_for(complete, timeout_s=45, every_s=0.2)
+    time.sleep(5)  # the first figures rest on a second or two of video
+    now = get(lab)
+    geometry, luma, traffic = now["geometry"], now["levels"]["y"], now["traffic"]
+    assert now["status"] == "locked"
+    assert is_right(now["delay"], applied), now
+    assert (geometry["shift_x"], geometry["shift_y"]) == pytest.approx(applied.shift, abs=0.5)
+    assert (geometry["scale_x"], geometry["scale_y"]) == pytest.approx((applied.scale, applied.scale), abs=0.002)
+    assert luma["gain"] == pytest.approx(applied.gain, abs=0.01)
+    assert luma["offset"] == pytest.approx(applied.offset, abs=1.5)
+    assert traffic["bits_per_second"] <= traffic["budget_bits_per_second"]
+
+
+def wait_for_event(lab, kind, since):
+    wait_for(lambda: kind in [event["kind"] for event in get(lab, "/events", start=since)["events"]], every_s=0.2)
+
+
+def test_the_lab_measures_its_default_faults(lab):
+    check_figures(lab, DEFAULT)
+
+
+def test_every_container_is_healthy_and_none_is_root(lab):
+    for service in SERVICES:
+        wait_for(lambda service=service: lab.state(service)["Health"]["Status"] == "healthy", every_s=1)
+        assert lab.compose("exec", "-T", service, "id", "--user") == "10001"
+
+
+def test_users_build_on_the_dockerfiles_own_base_and_publish_only_on_loopback(lab):
+    config = lab.compose("--profile", "monitoring", "config", BASE_IMAGE="", WHEELS="")
+    services = yaml.safe_load(config)["services"]
+    assert f"ARG BASE_IMAGE={services['dest']['build']['args']['BASE_IMAGE']}\n" in DOCKERFILE.read_text()
+    ports = [port for service in services.values() for port in service.get("ports", ())]
+    assert ["127.0.0.1" in str(port) for port in ports] == [True] * 3
+
+
+def test_the_image_holds_the_dashboard(lab):
+    with httpx.Client(base_url=lab.url, trust_env=False) as web:
+        assert "static/main.js" in web.get("/").text
+        assert web.get("/static/main.js").status_code == 200
+
+
+def test_the_lab_measures_chosen_faults(steady_lab):
+    check_figures(steady_lab, CHOSEN)
+
+
+@pytest.mark.parametrize(
+    ("service", "status"), [("link", "no_video"), ("source", "no_features"), ("programme", "no_video")]
+)
+def test_a_stopped_container_is_reported_and_its_return_locks(steady_lab, service, status):
+    since = get(steady_lab)["time"]
+    steady_lab.compose("stop", service)
+    assert steady_lab.state(service)["ExitCode"] == 0
+    assert wait_for_status(steady_lab, status)["delay"] is None
+    steady_lab.compose("start", service)
+    wait_for_status(steady_lab, "locked")
+    wait_for_event(steady_lab, status, since)
+
+
+@pytest.mark.parametrize(("service", "status"), [("link", "no_video"), ("source", "no_features")])
+def test_a_container_that_is_cut_off_is_reported_and_its_return_locks(steady_lab, service, status):
+    since = get(steady_lab)["time"]
+    steady_lab.cut_off(service)
+    try:
+        assert wait_for_status(steady_lab, status)["delay"] is None
+        wait_for(lambda: steady_lab.state(service)["Health"]["Status"] == "unhealthy", timeout_s=45, every_s=1)
+    finally:
+        steady_lab.reconnect(service)
+    wait_for_status(steady_lab, "locked")
+    wait_for_event(steady_lab, status, since)
+
+
+def test_history_outlives_a_destination_that_is_killed_and_replaced(steady_lab):
+    before = get(steady_lab, "/history")["samples"]
+    steady_lab.compose("kill", "dest")
+    steady_lab.compose("rm", "--force", "dest")
+    steady_lab.compose("up", "--detach", "dest")
+    wait_for_status(steady_lab, "locked")
+    assert any(sample["status"] == "locked" for sample in before)
+    assert get(steady_lab, "/history")["samples"][: len(before)] == before
+    wait_for_event(steady_lab, "agent_down", before[-1]["time"])

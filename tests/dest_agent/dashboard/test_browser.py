@@ -1,0 +1,213 @@
+"""The dashboard in Chromium, against a real destination agent that asks for its read token."""
+
+import re
+import shutil
+import signal
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.agents import wait_for
+from tests.support.chain import FEATURE_TOKEN, READ_TOKEN, free_port, locked_chain
+
+pytestmark = pytest.mark.system
+
+MARKUP = "<img src=x onerror=alert(1)>"
+ODD_NAME = f'{MARKUP} "é" ?a=b&c#d %41+\''
+FAULTS = ("--delay", 0.5, "--shift", "4,-2", "--gain", 0.9, "--offset", 6, "--at", "6:freeze=1", "--repeat", 15)
+DASH = "—"
+PHONE, WALL = {"width": 360, "height": 740}, {"width": 1920, "height": 1080}
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    # Nothing listens at this input, and the warning that says so quotes its address.
+    absent = f"tcp://127.0.0.1:{free_port()}/{MARKUP}"
+    with locked_chain(tmp_path_factory.mktemp("chain"), FAULTS, {ODD_NAME: absent}) as chain:
+        yield chain
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium")
+    assert chromium, "install Debian's chromium"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser, chain):
+    """Fails the test on a script error, a breach of the content policy, a dialog or a request to elsewhere."""
+    troubles = []
+    with browser.new_context(base_url=chain.dest.url, viewport=WALL) as context:
+        context.on("weberror", lambda failure: troubles.append(failure.error))
+        context.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+        context.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
+        context.on("request", lambda sent: sent.url.startswith(f"{chain.dest.url}/") or troubles.append(sent.url))
+        yield context.new_page()
+    assert troubles == []
+
+
+def give_token(page, token=READ_TOKEN):
+    page.get_by_label("Read token").fill(token)
+    page.get_by_role("button", name="Open the dashboard").click()
+
+
+def open_link(page, link="lab"):
+    page.goto(f"/#{urlencode({'link': link, 'range': '1m'})}")
+    give_token(page)
+    expect(page.locator("#name")).to_have_text(link)
+
+
+def shows(page, selector, expected, tolerance):
+    """Wait until the element's numbers are the expected ones."""
+
+    def look():
+        text = page.locator(selector).first.inner_text().replace("\N{MINUS SIGN}", "-")
+        return [float(number) for number in re.findall(r"-?\d+\.\d+", text)] == pytest.approx(expected, abs=tolerance)
+
+    wait_for(look, every_s=0.2)
+
+
+def test_nothing_is_shown_until_the_read_token_is_given(page):
+    page.goto("/")
+    give_token(page, FEATURE_TOKEN)
+    expect(page.get_by_text("The agent refused that token.")).to_be_visible()
+    expect(page.locator(".tile")).to_have_count(0)
+    give_token(page)
+    expect(page.locator(".tile")).to_have_count(2)
+    page.reload()
+    expect(page.locator(".tile")).to_have_count(2)
+    assert page.evaluate("localStorage.length") == 0
+
+
+def test_a_remembered_token_serves_a_new_tab_until_it_is_forgotten(page):
+    page.goto("/")
+    page.get_by_label("Remember it").check()
+    give_token(page)
+    tab = page.context.new_page()
+    tab.goto("/")
+    expect(tab.locator(".tile")).to_have_count(2)
+    tab.get_by_role("button", name="Forget token").click()
+    expect(tab.get_by_label("Read token")).to_be_visible()
+
+
+def test_the_wall_gives_each_links_state_and_opens_it(page):
+    page.goto("/")
+    give_token(page)
+    expect(page.locator(".wall .status")).to_have_text(["Locked", "No video"])
+    expect(page.locator("#summary")).to_have_text("1 of 2 locked")
+    page.locator(".tile").first.click()
+    expect(page.locator("#name")).to_have_text("lab")
+    page.get_by_role("link", name="All links").click()
+    expect(page.locator("#link")).to_be_hidden()
+
+
+def test_a_link_shows_the_faults_that_were_applied(page):
+    open_link(page)
+    shows(page, "#delay", [500], 10)
+    shows(page, "#gain .y", [0.9], 0.02)
+    shows(page, "#offset .y", [6], 2)
+    shows(page, "#geometry-figures dd", [4, -2], 0.5)
+    expect(page.locator("#traffic")).to_have_text(re.compile(r"^\d+\.\d of 16\.0 kbit/s$"))
+    for trace in ("#motion-chart .source", "#motion-chart .output", "#gain-chart .y", "#offset-chart .y"):
+        expect(page.locator(trace)).to_have_attribute("d", re.compile(r"(L[\d. ]+){3}"))
+
+
+def test_the_drawing_puts_the_output_right_of_the_source_and_above_it(page):
+    open_link(page)
+    read_drawing = """() => {
+        const [source, output] = [".source", ".output"].map((name) => geometry.querySelector(name)?.getBBox());
+        const moved = (start, side) => output[start] + (output[side] - source[side]) / 2;
+        return output && [moved("x", "width"), moved("y", "height"), magnification.textContent];
+    }"""
+    shows(page, "#geometry-figures dd", [4, -2], 0.5)
+    x, y, note = wait_for(lambda: page.evaluate(read_drawing))
+    factor = int(re.search(r"drawn \D(\d+)", note)[1])
+    assert (x / factor, y / factor) == pytest.approx((4, -2), abs=0.5)
+
+
+def test_a_freeze_is_listed_and_marked_in_the_chosen_range(page):
+    open_link(page)
+    expect(page.locator("#events")).to_contain_text("Freeze")
+    expect(page.locator("#delay-chart rect.mark[data-tone=bad]").first).to_be_visible()
+    for choice in ("30d", "1h"):
+        page.get_by_role("link", name=choice).click()
+        expect(page.locator("#event-count")).to_have_text(re.compile(rf"\d+ in the last {choice}"))
+    page.locator("#delay-chart").hover()
+    expect(page.locator("#delay-chart")).to_contain_text("No record")
+
+
+def test_names_and_warnings_stay_text(page):
+    page.goto("/")
+    give_token(page)
+    expect(page.locator(".tile .name")).to_have_text(["lab", ODD_NAME])
+    page.locator(".tile").last.click()
+    expect(page.locator("#name")).to_have_text(ODD_NAME)
+    expect(page.locator("#warnings")).to_contain_text(MARKUP)
+    expect(page.locator("#event-count")).to_contain_text("in the last")  # the name came through the API's path whole
+    expect(page.locator("#delay")).to_have_text(DASH)
+    page.goto(f"/#{urlencode({'link': MARKUP})}")
+    expect(page.locator("#unknown-link")).to_contain_text(MARKUP)
+    assert page.locator("main img").count() == 0
+
+
+@pytest.mark.parametrize("link", ["lab", ODD_NAME])
+def test_a_link_fits_a_phones_width_and_a_whole_wall(page, link):
+    open_link(page, link)
+    extent = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+    assert page.evaluate(extent) == [WALL["width"], WALL["height"]]
+    page.set_viewport_size(PHONE)
+    assert page.evaluate(extent)[0] == PHONE["width"]
+
+
+def test_the_theme_follows_the_system_until_one_is_chosen(page):
+    def is_dark():
+        colour = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        return max(map(int, re.findall(r"\d+", colour))) < 128
+
+    page.goto("/")
+    page.emulate_media(color_scheme="dark")
+    assert is_dark()
+    page.emulate_media(color_scheme="light")
+    assert not is_dark()
+    page.get_by_role("button", name="Theme").click()
+    page.reload()
+    assert is_dark()
+
+
+def test_figures_go_when_the_agent_hangs_and_come_back_with_it(page, chain):
+    open_link(page)
+    shows(page, "#delay", [500], 10)
+    chain.dest.process.send_signal(signal.SIGSTOP)
+    try:
+        expect(page.get_by_role("alert")).to_contain_text("No data from the agent")
+        expect(page.locator(".status")).to_have_text(["No data"] * 3)
+        assert not re.search(r"\d", "".join(page.locator("#state, #picture, #agents, #gain").all_inner_texts()))
+        assert page.locator("#motion-chart .trace").count() == 0
+    finally:
+        chain.dest.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#stopped")).to_be_hidden()
+    shows(page, "#delay", [500], 10)
+
+
+def test_a_result_that_stops_changing_is_not_believed(page, chain):
+    open_link(page)
+    cached = wait_for(lambda: (links := chain.dest.http.get("/v1/links").json())["links"][0]["delay"] and links)
+    page.route("**/v1/links", lambda route: route.fulfill(json=cached))  # as a caching proxy would
+    expect(page.locator("#status")).to_have_text("No data")
+    expect(page.locator("#delay")).to_have_text(DASH)
+
+
+def test_the_chart_breaks_where_the_source_agent_was_away(page, chain):
+    open_link(page)
+    shows(page, "#delay", [500], 10)
+    chain.source.kill()
+    expect(page.locator("#status")).to_have_text("No features")
+    expect(page.locator("#delay")).to_have_text(DASH)
+    chain.source.start()
+    expect(page.locator("#events")).to_contain_text("No features")
+    expect(page.locator("#gain-chart .y")).to_have_attribute("d", re.compile("L.*M"))
