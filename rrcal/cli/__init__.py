@@ -7,11 +7,14 @@ import typer
 
 from core.errors import InputError
 from rrcal.cli.agent_process import FROM_ENVIRONMENT
+from rrcal.cli.align import align
 from rrcal.cli.calibrate import calibrate
 from rrcal.cli.demo import demo
 from rrcal.cli.dest import dest
 from rrcal.cli.extract import extract
+from rrcal.cli.frames import frames
 from rrcal.cli.link import link
+from rrcal.cli.pattern import pattern
 from rrcal.cli.source import source
 from rrcal.cli.status import status
 
@@ -28,6 +31,9 @@ app.command(context_settings=FROM_ENVIRONMENT)(dest)
 app.command(context_settings=FROM_ENVIRONMENT)(status)
 app.command()(extract)
 app.command()(calibrate)
+app.command()(frames)
+app.command()(align)
+app.add_typer(pattern, name="pattern")
 app.command()(link)
 
 

@@ -1,0 +1,77 @@
+"""The six stages in order (TM-10-463, section 2), a passage at a time so that memory does not grow."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from core.vfd import verdict
+from core.vfd.best_path import best_causal_path
+from core.vfd.causal_rules import causal_by_rules
+from core.vfd.choices import Causality
+from core.vfd.fuzzy import Candidates, fuzzy_candidates, with_causal
+from core.vfd.products import Row
+from core.vfd.surface import Surface, normalised_surface
+
+PASSAGE = 900  # instants: the paper's longest clip, 15 s, at 60 fields a second
+LOOK_AHEAD = 300
+
+
+@dataclass(frozen=True, slots=True)
+class InstantMatch:
+    source: int | None
+    raw: int | None  # the least error, without causality
+    candidates: Candidates  # `source` first
+    at_search_limit: bool
+    shows_motion: bool
+
+
+def match_instants(compared: Iterable[Row], causality: Causality, interlaced: bool) -> Iterator[InstantMatch]:
+    """One match for each processed instant, in order."""
+    backward, remaining, latest = int(interlaced), iter(compared), 0
+    rows = list(islice(remaining, PASSAGE + LOOK_AHEAD))
+    while rows:
+        following = list(islice(remaining, PASSAGE))
+        settled = PASSAGE if following else len(rows)
+        surface = _surface(rows, causality, backward)
+        if causality is not Causality.NONE:
+            surface = surface.not_before(latest - backward)
+        for match in islice(_matches(surface, causality), settled):
+            latest = max(latest, match.source or 0)
+            yield match
+        rows = rows[settled:] + following
+
+
+def _surface(rows: Sequence[Row], causality: Causality, backward: int) -> Surface:
+    surface = normalised_surface(rows, backward)
+    if causality is not Causality.BEST_PATH:
+        return surface
+    # Freezes and other content bias the paper's normalisation, so repeat it on pictures that truly pair up.
+    pairs = np.array([_most_correlated(row) for row in rows])
+    return normalised_surface(rows, backward, pairs) if (pairs >= 0).any() else surface
+
+
+def _most_correlated(row: Row) -> int:
+    """The source instant most like the row whatever the levels, or -1 if none is like it."""
+    spread = np.sqrt(row.whole.source_variance * row.whole.processed_variance[0]) + verdict.NOISE_FLOOR
+    correlation = np.nan_to_num(row.whole.covariance[0] / spread)
+    return row.first + int(correlation.argmax()) if correlation.max() > 1 - verdict.FOREIGN_SHARE / 2 else -1
+
+
+def _matches(surface: Surface, causality: Causality) -> Iterator[InstantMatch]:
+    candidates = fuzzy_candidates(surface)
+    if causality is Causality.BEST_PATH:
+        path = verdict.within_source(surface, best_causal_path(surface))
+    elif causality is Causality.PAPER:
+        path = causal_by_rules(surface, candidates)
+    else:
+        path = surface.best
+    believed, moving = verdict.believable(surface, path), verdict.shows_motion(surface)
+    limited = verdict.at_search_limit(surface, surface.best) & verdict.resembles(surface, surface.best) & ~believed
+    for row, instant in enumerate(path.tolist()):
+        if believed[row]:
+            ranked = with_causal(surface, row, candidates[row], instant)
+            yield InstantMatch(instant, int(surface.best[row]), ranked, False, bool(moving[row]))
+        else:
+            yield InstantMatch(None, None, (), bool(limited[row]), False)

@@ -1,0 +1,1 @@
+"""Tools for the lab, where both files are at hand."""
