@@ -1,5 +1,7 @@
 """The randomised search for shift and scale (TR-08-433b, section 3.3)."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import cast
@@ -39,7 +41,7 @@ def processed_index(positions: Ints, scale: int, shift: int, margin: int, length
     """Equations 23 to 27, made 0-based. A positive `scale` means that the processed picture shrank."""
     stretch = scale / 1000
     place = positions / (stretch + 1) + shift + margin * factor + stretch / (stretch + 1) * length * factor / 2
-    return np.clip(np.floor(place + 0.5).astype(int) - factor, 0, (length + 2 * margin) * factor - 1)
+    return cast(Ints, np.clip(np.floor(place + 0.5).astype(int) - factor, 0, (length + 2 * margin) * factor - 1))
 
 
 def search(keys: list[SourceKey], processed: list[Plane], layout: Layout) -> Geometry:
@@ -49,19 +51,33 @@ def search(keys: list[SourceKey], processed: list[Plane], layout: Layout) -> Geo
     bounds = np.array([limits.scale, limits.shift * layout.factor_x, limits.scale, limits.shift * layout.factor_y])
     random = np.random.default_rng(keys[0].features.seed)
 
+    def rank(point: Point) -> tuple[float, int]:
+        # Nearest-neighbour sampling makes a run of scales tie exactly, and the least scaling is the likeliest.
+        return criterion.value(point), abs(point[0]) + abs(point[2])
+
     scattered = np.rint(random.uniform(-bounds, bounds, (TRIES // 10, 4))).astype(int)
-    best: Point = min(map(tuple, scattered.tolist()), key=criterion.value)
-    scale_x, shift_x, scale_y, shift_y = bounds.tolist()
-    tries = TRIES - len(scattered)
+    best = _refine(min(map(tuple, scattered.tolist()), key=rank), rank, bounds, random)
+    # The paper's small steps can stall far from the narrow minimum of an unscaled link, so look there as well.
+    near_x, near_y = (range(max(best[n] - 2, -bounds[n]), min(best[n] + 2, bounds[n]) + 1) for n in (1, 3))
+    unscaled = min(((0, x, 0, y) for x in near_x for y in near_y), key=rank)
+    hm, ha, vm, va = _refine(unscaled, rank, bounds, random) if rank(unscaled) < rank(best) else best
+    return Geometry(shift_x=ha, shift_y=va, scale_x=1 / (1 + hm / 1000), scale_y=1 / (1 + vm / 1000))
+
+
+def _refine(
+    best: Point, rank: Callable[[Point], tuple[float, int]], bounds: Ints, random: np.random.Generator
+) -> Point:
+    """The second stage, equations 36 to 39. A point outside the range is drawn again."""
+    max_hm, max_ha, max_vm, max_va = bounds.tolist()
+    tries, lowest = TRIES - TRIES // 10, rank(best)
     while tries:
         for step in np.rint(STEP_SIGMA * random.standard_normal((tries, 4))).astype(int).tolist():
             hm, ha, vm, va = point = best[0] + step[0], best[1] + step[1], best[2] + step[2], best[3] + step[3]
-            if abs(hm) <= scale_x and abs(ha) <= shift_x and abs(vm) <= scale_y and abs(va) <= shift_y:
+            if abs(hm) <= max_hm and abs(ha) <= max_ha and abs(vm) <= max_vm and abs(va) <= max_va:
                 tries -= 1
-                if criterion.value(point) < criterion.value(best):
-                    best = point
-    hm, ha, vm, va = best
-    return Geometry(shift_x=ha, shift_y=va, scale_x=1 / (1 + hm / 1000), scale_y=1 / (1 + vm / 1000))
+                if (value := rank(point)) < lowest:
+                    best, lowest = point, value
+    return best
 
 
 class _Criterion:
@@ -104,7 +120,7 @@ class _Criterion:
         difference = self._pixels - self._images.take(rows + columns)
         total = float(difference.sum()) + row_sum + column_sum
         squares = float(difference @ difference) + row_squares + column_squares
-        return max(squares - total**2 / self._count, 0) ** 0.5 / (self._count - 1) ** 0.5  # type: ignore[no-any-return]
+        return math.sqrt(max(squares - total**2 / self._count, 0) / (self._count - 1))
 
     def _axis_terms(self, vertical: bool, scale: int, shift: int) -> tuple[Ints, float, float]:
         """Each pixel's place along this axis, and the sums of the profiles' differences and of their squares."""
