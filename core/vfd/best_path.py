@@ -68,7 +68,7 @@ def best_causal_path(surface: Surface) -> Ints:
 
 def _costs(surface: Surface) -> Floats:
     costs = np.zeros(surface.errors.shape)
-    columns = np.arange(costs.shape[1])
+    columns = np.arange(surface.errors.shape[1])
     for row in np.flatnonzero(resembles(surface, surface.best)):
         held = np.flatnonzero(np.isfinite(surface.errors[row]))
         errors = np.array([surface.errors[row, held], surface.fresh_errors[row, held]])

@@ -1,7 +1,7 @@
 """The six stages in order (TM-10-463, section 2), a passage at a time so that memory does not grow."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -25,6 +25,9 @@ class InstantMatch:
     candidates: Candidates  # `source` first
     at_search_limit: bool
     shows_motion: bool
+
+
+UNMATCHED = InstantMatch(None, None, (), at_search_limit=False, shows_motion=False)
 
 
 def match_instants(compared: Iterable[Row], causality: Causality, interlaced: bool) -> Iterator[InstantMatch]:
@@ -68,10 +71,10 @@ def _matches(surface: Surface, causality: Causality) -> Iterator[InstantMatch]:
     else:
         path = surface.best
     believed, moving = verdict.believable(surface, path), verdict.shows_motion(surface)
-    limited = verdict.at_search_limit(surface, surface.best) & verdict.resembles(surface, surface.best) & ~believed
+    limited = verdict.at_search_limit(surface, path) & verdict.resembles(surface, path)
     for row, instant in enumerate(path.tolist()):
         if believed[row]:
             ranked = with_causal(surface, row, candidates[row], instant)
             yield InstantMatch(instant, int(surface.best[row]), ranked, False, bool(moving[row]))
         else:
-            yield InstantMatch(None, None, (), bool(limited[row]), False)
+            yield replace(UNMATCHED, at_search_limit=bool(limited[row]))

@@ -15,7 +15,8 @@ from core.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, pair
 from core.picture import Picture, VideoFormat
 from core.result import Frozen, Geometry, Levels, Notice, Region, Status
 from rrcal.bench.correcting import crop_region, fitted_levels
-from rrcal.bench.frames import MatchSettings, match_frames
+from rrcal.bench.frame_search import MatchSettings
+from rrcal.bench.frames import match_frames
 from rrcal.bench.pair import Pair
 from rrcal.output import check_free, new_file
 from rrcal.progress import Progress, reported

@@ -67,7 +67,8 @@ def frames(
     output_format = Format.JSON if as_json else output_format
     if candidates and output_format is not Format.JSON:
         raise InputError("--candidates goes with --json")
-    from rrcal.bench.frames import MatchSettings, match_frames
+    from rrcal.bench.frame_search import MatchSettings
+    from rrcal.bench.frames import match_frames
     from rrcal.bench.pair import Pair
     from rrcal.bench.report import frames_report
     from rrcal.output import new_file
