@@ -17,16 +17,16 @@ from core.precise.output import Output
 from core.result import Level
 from core.source_history import SourceSlots
 
-LEVEL_WEIGHT = 1.0
-CHANGE_WEIGHT = 1.5
+CHANGE_WEIGHT = 0.8  # beside the level term
 MAX_LEVEL_COST = 3.0
 CHANGE_NOISE = 0.05  # levels squared, beside the quantiser's
+NOISE_SPREAD = 4.0  # how much noisier than the best match in reach a batch's own tracks may be
 MAX_NOISE = 25.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
 GAIN_SLACK = 1.4  # the link's gain may have just changed by this much
 OFFSET_SLACK = 45.0
 JUMP_UNEXPLAINED = 0.4  # the tracks cannot say what change a jump brings
 UNKNOWN_UNEXPLAINED = 0.8
-UNKNOWN_LEVEL_COST = 0.15
+UNKNOWN_LEVEL_COST = 0.25
 MIN_VISIBLE_TRACKS = 4
 MISMATCH_SHARE = 0.2  # of the tracks' own variance
 MISMATCH_FLOOR = 16.0  # levels squared
@@ -60,27 +60,35 @@ def match_costs(output: Output, slots: SourceSlots, level: Level | None) -> Cost
     shape = len(output), len(slots.times_s)
     error, explained = np.full(shape, np.inf, np.float32), np.zeros(shape, np.float32)
     contrast, motion, known = np.zeros(shape[1]), np.zeros(shape[1]), np.zeros(shape[1], bool)
+    own_noise = np.full(shape[1], MAX_NOISE)
     energy, steps = np.zeros(shape[0]), [2.0]
     for batch, columns in slots.runs():
         if seen := _compare(output, batch, slots, columns, level or Level(gain=1, offset=0)):
             error[:, columns], explained[:, columns], known[columns] = seen.error, seen.explained, True
             contrast[columns], motion[columns], energy = seen.contrast, seen.motion, np.maximum(energy, seen.energy)
+            own_noise[columns] = np.median(seen.error.min(axis=0))
             steps.append(seen.step)
 
     noise = np.clip(_running_median(error.min(axis=1), output.times_s), 0.1, MAX_NOISE)[:, None]
-    level_cost = np.minimum(np.log((error + noise) / (2 * noise)), MAX_LEVEL_COST)
-    floor = CHANGE_NOISE + min(steps) ** 2 / 6
+    # Tracks on moving edges are noisier than tracks on a still wall, so each batch is judged by its own noise.
+    usual = np.clip(own_noise, noise, NOISE_SPREAD * noise)
+    level_cost = np.clip(np.log((error + usual) / (2 * usual)), 0, MAX_LEVEL_COST)
+    floor = CHANGE_NOISE + min(steps) ** 2 / 6 + noise
 
     def change_cost(unexplained: Floats) -> Floats:
         return CHANGE_WEIGHT * np.log1p(np.maximum(unexplained, 0) / floor)
 
     explained[:, ~known] = (energy * (1 - UNKNOWN_UNEXPLAINED))[:, None]
+    hold = change_cost(energy[:, None])
+    # An encoder need not send a change that is small beside its error, and that is no freeze.
+    unsent = hold + CHANGE_WEIGHT * np.log1p((motion / noise) ** 2)
     return Costs(
         error=error,
-        level=LEVEL_WEIGHT * np.where(known, level_cost, UNKNOWN_LEVEL_COST),
-        advance=change_cost(energy[:, None] - explained) * (output.spans_s > 0)[:, None],
-        hold=change_cost(energy),
-        jump=change_cost(energy * JUMP_UNEXPLAINED),
+        level=np.where(known, level_cost, UNKNOWN_LEVEL_COST),
+        advance=np.minimum(change_cost(energy[:, None] - explained), np.where(known, unsent, np.inf))
+        * (output.spans_s > 0)[:, None],
+        hold=hold[:, 0],
+        jump=change_cost(energy[:, None] * JUMP_UNEXPLAINED)[:, 0],
         known=known,
         plausible=error < MISMATCH_SHARE * contrast + MISMATCH_FLOOR,
         motion=motion,

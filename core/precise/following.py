@@ -7,7 +7,7 @@ import numpy as np
 from core.picture import BLACK, Flags, Floats, Ints
 from core.precise.agreement import agreement
 from core.precise.cadence import cadenced
-from core.precise.costs import LEVEL_WEIGHT, MAX_LEVEL_COST, Costs, match_costs
+from core.precise.costs import MAX_LEVEL_COST, Costs, match_costs
 from core.precise.output import Output
 from core.precise.path import Path, Start, best_path
 from core.precise.steps import Shown, Step
@@ -114,7 +114,7 @@ def _without_escape(costs: Costs, slots: SourceSlots, expected_s: Floats) -> Cos
     unknown_before = np.cumsum(~costs.known)
     low, high = slots.nearest(expected_s - NEAR_UNKNOWN_S), slots.nearest(expected_s + NEAR_UNKNOWN_S)
     far = (unknown_before[high] == unknown_before[low]) & costs.known[low]
-    barred = 2 * LEVEL_WEIGHT * MAX_LEVEL_COST
+    barred = 2 * MAX_LEVEL_COST
     return replace(costs, level=np.where(far[:, None] & ~costs.known, barred, costs.level))
 
 

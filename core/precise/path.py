@@ -12,8 +12,8 @@ import numpy as np
 from core.picture import Flags, Floats, Ints
 from core.precise.costs import Costs
 
-FREEZE_PRICE = 4.0
-HOLD_PRICE = 0.1  # for each instant held
+FREEZE_PRICE = 2.5
+HOLD_PRICE = 0.25  # for each instant held
 CATCH_UP_PRICE = 2.0  # to the delay from before the freeze
 RESUME_PRICE = 3.0  # from where the freeze began
 JUMP_PRICE = 9.0

@@ -10,7 +10,7 @@ from core.stripe.verification import Verification
 from rrcal.bench.align import Alignment
 from rrcal.bench.frame_matches import FrameMatches, Indices
 from rrcal.cli.tables import NOT_MEASURED
-from rrcal.cli.tables import _rows as result_rows
+from rrcal.cli.tables import result_rows
 
 __all__ = ["alignment_rows", "match_rows", "name_of", "result_rows", "verification_rows"]
 

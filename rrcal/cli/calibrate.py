@@ -69,7 +69,7 @@ def calibrate(
         if report:
             from rrcal.output import new_file
 
-            scratch = stack.enter_context(new_file(report, overwrite))
+            scratch = stack.enter_context(new_file(report, overwrite, files))
         for source, processed in pairs:
             with progress_bar("Calibrating") as bar:
                 examined = examine(

@@ -27,7 +27,11 @@ def extract(
 
     if not is_feature_file(output):
         raise InputError(f"{output} must end in {SUFFIX}, which is how calibrate knows a feature file")
-    with VideoFile(source, options) as video, new_file(output, overwrite) as scratch, progress_bar("Extracting") as bar:
+    with (
+        VideoFile(source, options) as video,
+        new_file(output, overwrite, [source]) as scratch,
+        progress_bar("Extracting") as bar,
+    ):
         with scratch.open("wb") as file:
             file.writelines(wire_bytes(reported(video, bar)))
     for notice in video.warnings:

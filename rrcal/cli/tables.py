@@ -18,12 +18,12 @@ def result_table(result: "Result", title: str | None = None) -> "Table":
     table = Table(show_header=False, box=None, title=title and Text(title), title_justify="left", title_style="bold")
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
-    for name, words in _rows(result):
+    for name, words in result_rows(result):
         table.add_row(name, Text(words, style="yellow" if name == "warning" else ""))
     return table
 
 
-def _rows(result: "Result") -> list[tuple[str, str]]:
+def result_rows(result: "Result") -> list[tuple[str, str]]:
     delay, geometry, levels, region = result.delay, result.geometry, result.levels, result.valid_region
     decided = f", decided by {delay.feature}" if delay and delay.feature else ""
     rows = {
