@@ -23,7 +23,9 @@ ABOUT_EQUAL = 1.25
 LEAST_COMBING = 0.3  # levels; less is noise
 VOTES_TO_CONFIRM = 4
 VOTES_TO_OVERRULE = 8
-SHARE_TO_OVERRULE = 0.9
+SHARE_TO_OVERRULE = 0.85
+BLENDED_WEIGHT = 0.1
+ORDERS = (Scan.TOP_FIRST, Scan.BOTTOM_FIRST)
 
 
 class ScanPoll:
@@ -40,14 +42,17 @@ class ScanPoll:
             self._votes[vote] += 1
 
     def confirms(self, flagged: Scan) -> bool:
-        return self._votes[flagged] >= VOTES_TO_CONFIRM and self._votes[flagged] == self._votes.total()
+        contrary = any(self._votes[order] for order in ORDERS if order is not flagged)
+        enough = self._votes[flagged] >= VOTES_TO_CONFIRM or self._votes[Scan.PROGRESSIVE] >= VOTES_TO_OVERRULE
+        return enough and not contrary
 
     def verdict(self, flagged: Scan) -> Scan:
-        """Interlaced video whose fields show one instant is still carried as fields, so it stays interlaced."""
-        for scan in (Scan.TOP_FIRST, Scan.BOTTOM_FIRST):
-            if self._votes[scan] >= max(VOTES_TO_OVERRULE, SHARE_TO_OVERRULE * self._votes.total()):
-                return scan
-        return flagged
+        """Video whose two fields show one instant is still carried as fields, so it is never ruled progressive."""
+        # Heavy coding blends the fields, so against an interlace flag such votes count for little.
+        weight = 1.0 if flagged is Scan.PROGRESSIVE else BLENDED_WEIGHT
+        total = sum(self._votes[order] for order in ORDERS) + weight * self._votes[Scan.PROGRESSIVE]
+        needed = max(VOTES_TO_OVERRULE, SHARE_TO_OVERRULE * total)
+        return next((order for order in ORDERS if self._votes[order] >= needed), flagged)
 
 
 def _vote(last: Plane, frame: Plane) -> Scan | None:

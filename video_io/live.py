@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from pathlib import Path
 
 from core.errors import InputError
@@ -24,7 +25,7 @@ PACKET_LATE_S = 2.0
 PICTURE_LATE_S = 1.0  # sooner, since a shed packet costs every frame up to the next key frame
 RETRY_S = 0.5
 QUIET_S = 2.0
-UNDECODED_S = 5.0  # longer than most waits for a key frame
+KEY_WAIT = 300  # packets; few encoders go longer without a key frame
 CLOSE_S = 0.25
 
 
@@ -36,13 +37,12 @@ class Playback:
         self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S)
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._problem: str | None = None
         self.failure: str | None = None  # why it ended, if that was not simply the end of the video
 
     @property
     def problem(self) -> str | None:
         """Why no video is coming, in words with no password in them."""
-        return self.failure or (f"{self._name} has ended." if self.ended else self._problem)
+        return self.failure or (f"{self._name} has ended." if self.ended else None)
 
     @property
     def ended(self) -> bool:
@@ -113,16 +113,17 @@ class LiveInput(Playback):
         self._receiver = Receiver(request_for(self._location, options), options, self._stopping)
         self._decoder = LiveDecoder(options)
         self._packets: Backlog[Received] = Backlog(PACKET_BYTES, PACKET_LATE_S)
-        self._heard_s = self._decoded_s = time.monotonic()
-        self._problem = None if self._location.stored else f"{self._location} has not sent any video yet."
+        self._heard_s = time.monotonic()
+        # Each thread has its own, since the decoder may still be at work on a connection that has ended.
+        self._receiving_problem: str | None = f"{self._location} has not sent any video yet."
+        self._decoding_problem: str | None = None
 
     @property
     def problem(self) -> str | None:
-        if (problem := super().problem) or self._location.stored:
-            return problem
-        if time.monotonic() - self._heard_s > QUIET_S:
-            return f"{self._location} is sending no video."
-        return None
+        if (ending := super().problem) or self._location.stored:
+            return ending
+        quiet = f"{self._location} is sending no video." if time.monotonic() - self._heard_s > QUIET_S else None
+        return self._receiving_problem or quiet or self._decoding_problem
 
     @property
     def backlog_s(self) -> float:
@@ -130,7 +131,7 @@ class LiveInput(Playback):
 
     @property
     def shed_frames(self) -> int:
-        return self._packets.shed + self._decoder.awaiting_key + super().shed_frames
+        return self._packets.shed + self._decoder.unread_frames + super().shed_frames
 
     def start(self) -> None:
         if self._location.stored:
@@ -144,42 +145,38 @@ class LiveInput(Playback):
         super().close()
 
     def _receive(self) -> None:
-        try:
+        with closing(self._receiver):
             while not self._stopping.is_set():
-                failed = self._receive_connection()
+                failure = self._receive_connection()
+                self._receiving_problem = failure or f"{self._location} has stopped sending."
                 if self._receiver.finite:
-                    self.failure = self._problem if failed else None
+                    self.failure = failure
                     return
-                if failed or self._location.kind is not Kind.PIPE:
+                if failure or self._location.kind is not Kind.PIPE:
                     self._stopping.wait(RETRY_S)
-        finally:
-            self._receiver.close()
 
-    def _receive_connection(self) -> bool:
-        """True if it failed, and False if the sender ended it."""
+    def _receive_connection(self) -> str | None:
+        """Why it failed, or None if the sender ended it."""
         try:
             for received in self._receiver.connection():
-                if received.arrived_s - self._heard_s > QUIET_S:
-                    self._decoded_s = received.arrived_s
-                self._heard_s = received.due_s
+                self._heard_s, self._receiving_problem = received.due_s, None
                 self._packets.put(received, received.packet.size + PACKET_OVERHEAD_BYTES, received.due_s)
         except InputError as error:
-            self._problem = str(error)
-            return True
-        self._problem = f"{self._location} has stopped sending."
-        return False
+            return str(error)
+        return None
 
     def _decode(self) -> None:
-        refusal = None
+        refusal, undecoded = None, 0
         while not self._stopping.is_set() and (received := self._packets.get(None)):
+            undecoded += 1
             try:
                 for arrival in self._decoder.add(received):
-                    self._problem, self._decoded_s, refusal = None, received.arrived_s, None
+                    refusal, undecoded = None, 0
                     self._offer(arrival, received.due_s)
             except InputError as error:
-                self._problem = refusal = str(error)
-            if received.arrived_s - self._decoded_s > UNDECODED_S:
-                self._problem = refusal or f"{self._location} is sending video that cannot be decoded."
+                refusal = str(error)
+            stuck = f"{self._location} is sending video that cannot be decoded." if undecoded > KEY_WAIT else None
+            self._decoding_problem = refusal or stuck
         if not self._stopping.is_set():
             self.failure = self.failure or refusal
             for arrival in self._decoder.finish():

@@ -29,7 +29,7 @@ class LiveDecoder:
     """Raises InputError for video that cannot be measured, and can go on afterwards."""
 
     def __init__(self, options: InputOptions) -> None:
-        self.awaiting_key = 0  # packets dropped because those before them had been shed
+        self.unread_frames = 0  # packets dropped because those before them had been shed
         self._options = options
         self._timeline = Timeline()
         self._last: Received | None = None
@@ -50,7 +50,7 @@ class LiveDecoder:
             received.track.decoder.flush_buffers()
             self._needs_key = True
         if self._needs_key and not received.packet.is_keyframe:
-            self.awaiting_key += 1
+            self.unread_frames += 1
             self._index += 1
             return
         self._needs_key = False

@@ -14,7 +14,7 @@ from core.choices import Matrix
 from core.picture import BLACK, NEUTRAL_CHROMA, WHITE, Plane
 from video_io.options import InputOptions, Range
 
-CHROMA_SPAN = 224
+LUMA_SPAN, CHROMA_SPAN = WHITE - BLACK, 224
 MAX_SD_HEIGHT = 576
 
 # The codes of ITU-T H.273; the first of each is the one that is written.
@@ -42,11 +42,12 @@ class PlaneReader:
 
     def read(self, frame: av.VideoFrame) -> tuple[Plane, Plane | None, Plane | None]:
         planes = self._unpacked(frame).planes
-        y = self._upright(self._levels(planes[0], 0, BLACK, WHITE - BLACK))
+        luma_gain, luma_offset, chroma_gain = self._scaling()
+        y = self._upright(self._levels(planes[0], luma_gain, luma_offset))
         if self._grey:
             return y, None, None
-        zero = 1 << (self._bits - 1)
-        cb, cr = (self._upright(self._levels(plane, zero, NEUTRAL_CHROMA, CHROMA_SPAN)) for plane in planes[1:3])
+        offset = NEUTRAL_CHROMA - chroma_gain * (1 << (self._bits - 1))
+        cb, cr = (self._upright(self._levels(plane, chroma_gain, offset)) for plane in planes[1:3])
         return y, cb, cr
 
     def _matrix(self, frame: av.VideoFrame, chosen: Matrix | None) -> Matrix:
@@ -85,14 +86,23 @@ class PlaneReader:
             threads=1,
         )
 
-    def _levels(self, plane: VideoPlane, zero: int, level_of_zero: int, span: int) -> Plane:
+    def _scaling(self) -> tuple[float, float, float]:
+        """From a sample to a level: luma's gain and offset, and chroma's gain."""
+        gain = 2.0 ** (8 - self._bits)
+        if self._rgb and self._full:
+            # swscale takes 255, shifted up, for the white of deep RGB, whose true white is a little more.
+            trim = 255 * 2.0 ** (self.bit_depth - 8) / (2**self.bit_depth - 1)
+            return gain * trim, BLACK * (1 - trim), gain * trim
+        if self._rgb:  # studio RGB spans only as many levels as luma does, and so does the chroma made from it
+            return gain, 0, gain * CHROMA_SPAN / LUMA_SPAN
+        if self._full:
+            peak = 2**self._bits - 1
+            return LUMA_SPAN / peak, BLACK, CHROMA_SPAN / peak
+        return gain, 0, gain
+
+    def _levels(self, plane: VideoPlane, gain: float, offset: float) -> Plane:
         samples = view(plane, np.uint8 if self._bits == 8 else np.uint16)
-        if self._full and not self._rgb:
-            gain = span / ((1 << self._bits) - 1)
-            return cast(Plane, cv2.convertScaleAbs(samples, alpha=gain, beta=level_of_zero - gain * zero))
-        if self._bits > 8:
-            return cast(Plane, cv2.convertScaleAbs(samples, alpha=2.0 ** (8 - self._bits)))
-        return samples
+        return samples if gain == 1 else cast(Plane, cv2.convertScaleAbs(samples, alpha=gain, beta=offset))
 
     def _upright(self, plane: Plane) -> Plane:
         if self.transposed:

@@ -21,6 +21,7 @@ from video_io.request import Request
 
 OPEN_S = 4.0
 SILENCE_S = 4.0  # after this the connection is made anew
+RTP_SILENCE_S = 1.5  # FFmpeg ignores a restarted sender until the input is opened anew
 SEGMENT_SILENCE_S = 30.0  # HLS is silent for the length of a segment
 POLL_S = 0.1
 PIPE_BYTES = 1 << 20
@@ -74,6 +75,9 @@ class Receiver:
 
     @property
     def _silence_s(self) -> float:
+        location = self._request.location
+        if location.kind is Kind.SDP or location.scheme == "rtp":
+            return RTP_SILENCE_S
         return SEGMENT_SILENCE_S if self._web else SILENCE_S
 
     def _ready(self) -> Request | None:

@@ -14,7 +14,8 @@ from video_io.options import NTSC_RATES, InputOptions, exact_rate, parse_rate
 
 USUAL_RATES = (*map(Fraction, (5, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120)), *NTSC_RATES)
 RATE_TOLERANCE = 0.02
-NUDGE_S = 0.001
+TICK_RATE = 1000  # some encoders state their clock in place of a frame rate
+NUDGE_S = 0.002
 
 
 class Stamp(NamedTuple):
@@ -33,26 +34,46 @@ class Clock:
         return None if ticks is None else ticks * self.tick_s
 
 
-def clock_of(track: Track, options: InputOptions, stamps: Sequence[Stamp]) -> Clock:
-    """Judge from a stream's first frames which timestamps to believe, and the rate at which frames mostly come."""
+def clock_of(track: Track, options: InputOptions, stamps: Sequence[Stamp], later: Sequence[Stamp] = ()) -> Clock:
+    """Judge from a stream's first frames which timestamps to believe, and the rate at which frames mostly come.
+
+    `later` holds the stamps of further packets, in any order.
+    """
     tick_s, coded_rate = float(track.tick_s), track.decoder.framerate
-    declared = [*track.declared_rates, *([Fraction(coded_rate)] if coded_rate else [])]
-    clock = Clock(parse_rate(options.rate), tick_s, None) if options.rate else None
-    if clock is None and track.timed:
-        # AVI stores only the order of decoding, and so do files that were carelessly made from a bare stream.
-        for reads in ("dts",) if track.demuxer == "avi" else ("pts", "dts"):
-            ticks = [tick for stamp in stamps if (tick := getattr(stamp, reads)) is not None]
-            steps_s = [(later - earlier) * tick_s for earlier, later in pairwise(ticks)]
-            rising_s = [step_s for step_s in steps_s if step_s > 0]
-            if rising_s and len(steps_s) - len(rising_s) <= len(steps_s) // 8:
-                clock = Clock(_nominal_rate(rising_s, tick_s, declared), tick_s, reads)
-                break
-    if clock is None:
-        if not declared:
-            raise InputError(f"{track.location} does not state its frame rate. Give --rate.")
+    coded = [Fraction(coded_rate)] if coded_rate and coded_rate < TICK_RATE else []
+    # On live input the container's rate is only FFmpeg's guess from a frame or two.
+    declared = [*track.declared_rates, *coded] if track.location.stored else [*coded, *track.declared_rates]
+    if options.rate:
+        clock = Clock(parse_rate(options.rate), tick_s, None)
+    elif reads := _believable(track, stamps):
+        ticks = sorted({*_ticks(stamps, reads), *_ticks(later, reads)})
+        clock = Clock(_nominal_rate([(b - a) * tick_s for a, b in pairwise(ticks)], tick_s, declared), tick_s, reads)
+    elif declared:
         clock = Clock(exact_rate(declared[0]), tick_s, None)
+    else:
+        raise InputError(f"{track.location} does not state its frame rate. Give --rate.")
     check_rate(clock.rate, track.location)
     return clock
+
+
+def runs_as_declared(track: Track, stamps: Sequence[Stamp]) -> bool:
+    """Whether these frames come at a rate that the header gives."""
+    ticks = _ticks(stamps, _believable(track, stamps) or "pts")
+    step_s = (ticks[-1] - ticks[0]) * track.tick_s / (len(ticks) - 1) if len(ticks) > 1 else 0
+    return any(abs(step_s * rate - 1) < RATE_TOLERANCE for rate in track.declared_rates)
+
+
+def _ticks(stamps: Sequence[Stamp], reads: str) -> list[int]:
+    return [tick for stamp in stamps if (tick := getattr(stamp, reads)) is not None]
+
+
+def _believable(track: Track, stamps: Sequence[Stamp]) -> str | None:
+    """AVI stores only the order of decoding, and so do files that were carelessly made from a bare stream."""
+    for reads in () if not track.timed else ("dts",) if track.demuxer == "avi" else ("pts", "dts"):
+        rises = [later > earlier for earlier, later in pairwise(_ticks(stamps, reads))]
+        if rises and rises.count(False) <= len(rises) // 8:
+            return reads
+    return None
 
 
 def _nominal_rate(steps_s: list[float], tick_s: float, declared: list[Fraction]) -> Fraction:
@@ -100,7 +121,10 @@ class Timeline:
 
 
 def _snap(time_s: float, clock: Clock) -> float:
-    """Undo the container's rounding: this timestamp and the first may each be off by half a tick."""
+    """Undo the container's rounding: this timestamp and the first may each be off by half a tick.
+
+    A copy into another container keeps Matroska's milliseconds, however fine its own ticks are.
+    """
     frames, seconds = clock.rate.numerator, clock.rate.denominator
     on_grid_s = round(time_s * frames / seconds) * seconds / frames
-    return on_grid_s if abs(on_grid_s - time_s) <= min(clock.tick_s, 0.002) + 1e-6 else time_s
+    return on_grid_s if abs(on_grid_s - time_s) <= min(max(clock.tick_s, 0.001), 0.002) + 1e-6 else time_s

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from types import TracebackType
 from typing import IO, Self
 
 import av
@@ -19,7 +18,7 @@ from video_io.pictures import FIELD_ORDER_CODES, frame_filter
 from video_io.planes import EXACT, MATRIX_CODES, view
 
 FINE_TICK_S = Fraction(1, 120_000)  # a whole number of ticks for every usual rate
-CONSTANT_RATE = ("avi", "yuv4mpegpipe", "mxf", "rawvideo", "image2", "mpeg2video", "mpeg4")
+CONSTANT_RATE = ("avi", "yuv4mpegpipe", "mxf", "rawvideo", "image2", "hevc", "mpeg2video", "mpeg4")
 FIELD_CODECS = ("libx264", "mpeg2video", "mpeg4")
 SAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
 
@@ -67,7 +66,7 @@ class VideoWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         with suppress(*([InputError] if error else [])):  # the first error is the one to tell
             self.close()
 
@@ -96,7 +95,7 @@ class VideoWriter:
         video, layout = self._format, av.VideoFormat(self._coding.pixel_format or frame.format.name)
         if video.matrix in MATRIX_CODES:
             frame.colorspace = MATRIX_CODES[video.matrix][0]
-        full = layout.is_rgb or layout.name.startswith("yuvj")
+        full = layout.is_rgb or layout.name.startswith(("yuvj", "gray"))  # as swscale has it
         if (layout.name, video.width, video.height) != (frame.format.name, frame.width, frame.height):
             frame = self._reformatter.reformat(
                 frame,
@@ -116,6 +115,8 @@ class VideoWriter:
         options = dict(self._coding.options)
         if self._format.interlaced and self._coding.codec in FIELD_CODECS:
             options["flags"] = options.get("flags", "") + "+ildct+ilme"
+        if self._coding.codec == "libx264":  # or it states the tick as the frame rate
+            options["x264-params"] = ":".join(filter(None, ["force-cfr=1", options.get("x264-params")]))
         stream = self._container.add_stream(self._coding.codec, self._format.rate, options)
         assert isinstance(stream, av.VideoStream)
         encoder = stream.codec_context

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rich import box
 from rich.table import Table
+from rich.text import Text
 
 from core.result import Result, Status
 from rrcal.lab.schedule import Faults
@@ -42,5 +43,5 @@ def comparison_table(rows: list[Row], status: Status, time_s: float) -> Table:
     table.add_column("measured", justify="right")
     for row in rows:
         measured = "-" if row.measured is None else f"{row.measured:.{row.digits}f}"
-        table.add_row(row.name, f"{row.applied:.{row.digits}f}", f"[{'green' if row.agrees else 'yellow'}]{measured}")
+        table.add_row(row.name, f"{row.applied:.{row.digits}f}", Text(measured, "green" if row.agrees else "yellow"))
     return table

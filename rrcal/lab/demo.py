@@ -36,7 +36,7 @@ class Act:
 FAULTS = {"delay": "0.4", "shift": "4,-2", "scale": "1.02", "gain": "0.9", "offset": "6"}
 ACTS = (
     Act(0, "The link delays, shifts, scales and dims the picture, and codes it as H.264."),
-    Act(14, "The delay grows to 750 ms, and the gain falls to 0.8.", ("delay=0.75", "gain=0.8")),
+    Act(14, "The delay grows to 700 ms, and the gain falls to 0.8.", ("delay=0.7", "gain=0.8")),
     Act(25, "The picture freezes for 1.5 s.", ("freeze=1.5",)),
 )
 END_S = 36
@@ -80,11 +80,13 @@ class _Show:
         self._rig, self._client, self._console = rig, client, console
         self._schedule = Schedule(FAULTS, CHANGES)
         self._events_told: list[LiveEvent] = []
+        self._told_before_act = 0
         self._start_s = rig.await_video()
 
     def play(self, act: Act, end_s: float) -> bool:
         time.sleep(max(0.0, act.start_s - self._now_s()))
         self._console.print(f"\n{act.words}", style="bold")
+        self._told_before_act = len(self._events_told)
         result = self._follow(end_s - MARGIN_S)
         if result is None:
             raise RigFailure("The destination agent does not answer.")
@@ -98,7 +100,8 @@ class _Show:
             self._follow(float("inf"))
 
     def freeze_words(self) -> str:
-        freezes = [event for event in self._events_told if event.kind == EventKind.FREEZE]
+        """Of the last act: a longer delay, earlier on, holds the picture too."""
+        freezes = [event for event in self._events_told[self._told_before_act :] if event.kind == EventKind.FREEZE]
         if not freezes:
             return "The freeze was not caught."
         return f"The freeze was caught, and measured as {max(event.duration_s for event in freezes):.2f} s."

@@ -1,0 +1,254 @@
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+import video_io.live
+import video_io.receiver
+from core.errors import InputError
+from tests.support.chain import free_port
+from tests.support.footage import QCIF, Coding, footage, h264, write
+from tests.support.forms import WRAP_S, remux
+from tests.support.receiving import problem_with, receiving, take
+from tests.support.web import served
+from video_io.live import LiveInput
+from video_io.options import InputOptions
+
+QUICK_H264 = h264(20, g="10", tune="zerolatency")
+
+
+@pytest.fixture(scope="module")
+def pictures():
+    return footage(QCIF, 30)
+
+
+@pytest.fixture
+def pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe: 100%")
+    return tmp_path / "pipe: 100%"
+
+
+@pytest.fixture
+def y4m(pictures, tmp_path):
+    return write(tmp_path / "a.y4m", pictures).read_bytes()
+
+
+@pytest.fixture
+def stream(pictures, tmp_path):
+    """A second of transport stream, from any timestamp and at any size."""
+
+    def make(start_s=0, **changes):
+        return remux(
+            tmp_path / "a.ts", [write(tmp_path / "a.mp4", pictures, QUICK_H264, **changes)], start_s
+        ).read_bytes()
+
+    return make
+
+
+@contextmanager
+def server():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(30)
+        yield listener, f"tcp://127.0.0.1:{listener.getsockname()[1]}"
+
+
+def steps(arrivals):
+    return np.rint(np.diff([arrival.picture.time_s for arrival in arrivals]) * 30).tolist()
+
+
+def test_a_file_is_played_at_its_own_rate_and_ends(pictures, tmp_path):
+    with receiving(write(tmp_path / "a.mkv", pictures[:12])) as video:
+        arrivals = take(video, 12)
+        assert time.monotonic() >= arrivals[-1].arrived_s
+        assert [a.arrived_s - arrivals[0].arrived_s for a in arrivals] == pytest.approx([n / 30 for n in range(12)])
+        problem_with(video, "has ended")
+        assert (video.ended, video.failure, video.get(0)) == (True, None, None)
+
+
+def test_a_pipe_waits_for_a_writer_and_then_for_another(pipe, y4m, pictures):
+    with receiving(pipe) as video:
+        assert video.get(0.05) is None
+        assert "has not sent any video yet" in video.problem
+        pipe.write_bytes(y4m)
+        first = take(video, 30)
+        problem_with(video, "has stopped")
+        pipe.write_bytes(y4m)
+        second = take(video, 30)
+    assert all(np.array_equal(a.picture.y, p.y) for a, p in zip(first + second, pictures * 2, strict=True))
+    assert [(a.epoch, a.picture.index) for a in first + second] == [(n // 30, n) for n in range(60)]
+    gap_s = second[0].picture.time_s - first[-1].picture.time_s
+    assert gap_s == pytest.approx(max(second[0].arrived_s - first[-1].arrived_s, 1 / 30), abs=1 / 30)
+
+
+def test_a_picture_is_stamped_when_it_comes_and_not_when_it_is_taken(pipe, y4m):
+    frame_bytes = 6 + 176 * 144 * 3 // 2
+    with receiving(pipe) as video, pipe.open("wb", buffering=0) as writer:
+        writer.write(y4m[:-frame_bytes])
+        burst = take(video, 29)
+        time.sleep(0.1)
+        sent_s = time.monotonic()
+        writer.write(y4m[-frame_bytes:])
+        while not video.backlog_s:
+            time.sleep(0.01)
+        queued_s = time.monotonic()
+        (last,) = take(video, 1)
+    assert sent_s < last.arrived_s < queued_s
+    assert last.idle_before
+    assert sum(arrival.idle_before for arrival in burst) < 15
+
+
+def test_raw_video_on_a_pipe(pipe, pictures, tmp_path):
+    raw = write(tmp_path / "a.yuv", pictures, Coding("rawvideo", pixel_format="uyvy422"))
+    with receiving(pipe, InputOptions("176x144", 30, "uyvy422", scan="bff")) as video:
+        pipe.write_bytes(raw.read_bytes())
+        last = take(video, 30)[-1].picture
+    assert np.array_equal(last.y, pictures[-1].y)
+    assert (last.time_s, last.format.scan) == (29 / 30, "bff")
+
+
+def test_garbage_on_a_pipe_is_named_and_outlived(pipe, y4m):
+    with receiving(pipe) as video:
+        pipe.write_bytes(b"\xff\x00garbage" * 100)
+        problem_with(video, "Invalid data")
+        pipe.write_bytes(y4m)
+        assert len(take(video, 30)) == 30
+
+
+@pytest.mark.parametrize(("data", "said"), [("y4m", "30 None"), (b"garbage" * 99, "0 standard input: Invalid data")])
+def test_standard_input_ends_for_good(data, said, y4m):
+    script = """
+from video_io.live import LiveInput
+video, count = LiveInput("-"), 0
+video.start()
+while not video.ended:
+    count += video.get(0.01) is not None
+print(count, video.failure)
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], input=y4m if data == "y4m" else data, capture_output=True, timeout=60
+    )
+    assert run.stdout.decode().startswith(said)
+
+
+def test_a_sender_may_start_late_stop_and_come_back_at_another_size(stream):
+    port = free_port()
+    with receiving(f"tcp://127.0.0.1:{port}") as video:
+        problem_with(video, "refused")
+        with socket.create_server(("127.0.0.1", port)) as listener:
+            for epoch, width in enumerate((176, 128)):
+                with listener.accept()[0] as sender:
+                    sender.sendall(stream(width=width))
+                assert {(a.epoch, a.picture.format.width) for a in take(video, 30)} == {(epoch, width)}
+
+
+def test_a_sender_that_accepts_and_stays_silent_is_called_again(stream, monkeypatch):
+    monkeypatch.setattr(video_io.receiver, "OPEN_S", 0.3)
+    data = stream()
+    with server() as (listener, url), receiving(url) as video, listener.accept()[0]:
+        problem_with(video, "is sending no video")
+        with listener.accept()[0] as second:
+            second.sendall(data)
+        assert len(take(video, 30)) == 30
+
+
+@pytest.mark.parametrize(
+    ("starts_s", "epochs"), [((WRAP_S - 1, WRAP_S), 1), ((100, 5000), 2), ((100, 98), 2)], ids=["wrap", "ahead", "back"]
+)
+def test_time_goes_on_rising_through_a_wrap_or_a_jump(starts_s, epochs, stream):
+    data = b"".join(map(stream, starts_s))
+    with server() as (listener, url), receiving(url) as video:
+        with listener.accept()[0] as sender:
+            sender.sendall(data)
+        arrivals = take(video, 60)
+    assert [a.epoch for a in arrivals] == [0] * 30 + [epochs - 1] * 30
+    assert steps(arrivals[:30]) == steps(arrivals[30:]) == [1] * 29
+    assert 1 <= steps(arrivals)[29] < 30
+
+
+def test_the_size_may_change_within_a_connection(stream):
+    data = stream(0) + stream(1, width=128, height=96)
+    with server() as (listener, url), receiving(url) as video:
+        with listener.accept()[0] as sender:
+            sender.sendall(data)
+        arrivals = take(video, 60)
+    assert [a.picture.y.shape for a in arrivals] == [(144, 176)] * 30 + [(96, 128)] * 30
+    assert steps(arrivals) == [1] * 59
+
+
+def test_lost_and_corrupt_packets_leave_later_pictures_at_their_true_times(stream, pictures):
+    damaged = np.frombuffer(stream(1), np.uint8).reshape(-1, 188).copy()
+    random = np.random.default_rng(3)
+    damaged[random.random(len(damaged)) < 0.1, 40:60] = 0x55
+    data = stream(0) + damaged[random.random(len(damaged)) > 0.15].tobytes() + stream(2)
+    with server() as (listener, url), receiving(url) as video:
+        with listener.accept()[0] as sender:
+            sender.sendall(data)
+        arrivals = take(video, until=lambda arrival: arrival.picture.time_s > 2.95)
+    assert min(steps(arrivals)) >= 1
+    assert {a.epoch for a in arrivals} == {0}
+    assert np.abs(arrivals[-1].picture.y - pictures[-1].y.astype(float)).mean() < 2
+
+
+def test_video_outside_the_limits_is_named(stream):
+    data = stream(width=32, height=32)
+    with server() as (listener, url), receiving(url) as video, listener.accept()[0] as sender:
+        sender.sendall(data)
+        problem_with(video, "32x32")
+        assert video.get(0) is None
+
+
+def test_a_reader_that_falls_behind_loses_frames_and_is_told(pipe, y4m, monkeypatch):
+    for name in ("PICTURE_BYTES", "PACKET_BYTES"):
+        monkeypatch.setattr(video_io.live, name, 200_000)
+    with receiving(pipe) as video:
+        pipe.write_bytes(y4m)
+        problem_with(video, "stopped")
+        arrivals = []
+        while arrival := video.get(0.5):
+            arrivals.append(arrival)
+        assert video.shed_frames >= 10
+        assert len(arrivals) + video.shed_frames == 30
+
+
+def test_a_file_on_a_web_server_is_played_at_its_own_rate(pictures, tmp_path):
+    write(tmp_path / "a.mkv", pictures[:15], QUICK_H264)
+    with served(tmp_path) as url, receiving(f"{url}/a.mkv") as video:
+        arrivals = take(video, 15)
+        problem_with(video, "has ended")
+    assert arrivals[-1].arrived_s - arrivals[0].arrived_s == pytest.approx(14 / 30, abs=0.005)
+
+
+@pytest.mark.parametrize("scheme", ["rtsp", "rtmp", "http"])
+def test_passwords_reach_neither_the_problem_nor_any_log(scheme, capfd, caplog):
+    with receiving(f"{scheme}://admin:hunter2@127.0.0.1:{free_port()}/cam?token=hunter2") as video:
+        said = video.problem + problem_with(video, "refused")
+    assert "127.0.0.1" in said
+    assert "hunter2" not in said + caplog.text + "".join(capfd.readouterr())
+
+
+def test_close_does_not_wait_for_a_silent_sender(pipe, y4m):
+    with receiving(pipe) as video, pipe.open("wb", buffering=0) as writer:
+        writer.write(y4m)
+        take(video, 30)
+        closing = threading.Thread(target=video.close)
+        closing.start()
+        closing.join(10)  # the read that is under way never returns while the writer stays
+        assert not closing.is_alive()
+
+
+def test_what_waiting_cannot_mend_is_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match="No such file"):
+        LiveInput(tmp_path / "nothing.y4m")
+    with pytest.raises(InputError, match="ffmpeg -i srt://"):
+        LiveInput("srt://127.0.0.1:9000")
+
+
+def test_a_device_that_captures_nothing_is_named():
+    with receiving("/dev/null") as video:
+        problem_with(video, "cannot be opened as a capture device")

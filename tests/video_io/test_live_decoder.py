@@ -1,0 +1,36 @@
+import numpy as np
+
+from tests.support.footage import QCIF, footage, h264, read, write
+from video_io.demuxer import Demuxer
+from video_io.live_decoder import LiveDecoder
+from video_io.location import locate
+from video_io.options import InputOptions
+from video_io.receiver import Received
+from video_io.request import request_for
+
+
+def decoded(path, shed=()):
+    """Packet n arrives at n / 30 s."""
+    options = InputOptions()
+    decoder = LiveDecoder(options)
+    with Demuxer(request_for(locate(path), options), options) as demuxer:
+        demuxer.track.decoder.thread_type = "SLICE"
+        packets = [packet for packet in demuxer.container.demux() if packet.size]
+    received = (Received(p, demuxer.track, n + 1, n / 30, n / 30, True) for n, p in enumerate(packets) if n not in shed)
+    return [*(arrival for packet in received for arrival in decoder.add(packet)), *decoder.finish()], decoder
+
+
+def test_a_picture_arrives_with_the_packet_that_let_it_out(tmp_path):
+    path = write(tmp_path / "a.mp4", footage(QCIF, 20), h264(25, bf="1", b_strategy="0"))
+    arrivals, _ = decoded(path)
+    assert [round(a.arrived_s * 30) for a in arrivals] == [*range(1, 20), 19]
+    assert [a.picture.time_s for a in arrivals] == [n / 30 for n in range(20)]
+
+
+def test_after_shed_packets_it_waits_for_a_key_frame_and_counts_what_it_missed(tmp_path):
+    path = write(tmp_path / "a.mp4", footage(QCIF, 30), h264(25, bf="0", g="10"))
+    arrivals, decoder = decoded(path, shed=range(12, 15))
+    assert [a.picture.index for a in arrivals] == [*range(12), *range(20, 30)]
+    assert decoder.unread_frames == 5
+    clean = read(path)
+    assert all(np.array_equal(a.picture.y, clean[round(a.picture.time_s * 30)].y) for a in arrivals)

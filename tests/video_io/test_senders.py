@@ -1,0 +1,144 @@
+"""Each protocol against a real sender on loopback."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from core.arrival import ArrivalEnvelope
+from rrcal.lab.programme import programme
+from tests.support.agents import wait_for
+from tests.support.chain import free_port
+from tests.support.footage import QCIF, h264, read, write
+from tests.support.forms import remux, silence
+from tests.support.receiving import problem_with, receiving, take
+from tests.support.web import served
+
+pytestmark = [pytest.mark.system, pytest.mark.realtime]
+
+SECONDS = 40
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    """With B-frames, and with audio as its first stream."""
+    folder = tmp_path_factory.mktemp("clip")
+    pictures = list(islice(programme(QCIF, seed=2), 30 * SECONDS))
+    coded = write(folder / "video.mp4", pictures, h264(24, g="15", bf="2", sc_threshold="0"))
+    remux(folder / "video.mkv", [coded])
+    return remux(folder / "clip.mkv", [coded], before=lambda output: silence(output, SECONDS))
+
+
+@pytest.fixture(scope="module")
+def frame_numbers(clip):
+    return {picture.y.tobytes(): picture.index for picture in read(clip)}
+
+
+@contextmanager
+def running(*command, **how):
+    with subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL, **how) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ffmpeg(clip, *output):
+    return running("ffmpeg", "-v", "error", "-re", "-i", clip, "-c:v", "copy", "-c:a", "aac", *output)
+
+
+def assert_true_to_the_clip(arrivals, frame_numbers):
+    """Every picture is the clip's own, none is lost, and each is at its true time."""
+    shown = np.array([frame_numbers[arrival.picture.y.tobytes()] for arrival in arrivals])
+    times_s = np.array([arrival.picture.time_s for arrival in arrivals])
+    assert set(np.diff(shown)) == {1}
+    assert times_s - times_s[0] == pytest.approx((shown - shown[0]) / 30, abs=0.002)
+    assert {(arrival.picture.format, arrival.epoch) for arrival in arrivals} == {(QCIF, arrivals[0].epoch)}
+    assert any(arrival.idle_before for arrival in arrivals)
+
+
+SENDERS = {
+    "udp": ("udp://127.0.0.1:{port}", "-f mpegts udp://127.0.0.1:{port}?pkt_size=1316"),
+    "rtp": ("rtp://127.0.0.1:{port}", "-f rtp_mpegts rtp://127.0.0.1:{port}"),
+    "tcp": ("tcp://127.0.0.1:{port}", "-f mpegts tcp://127.0.0.1:{port}?listen=1"),
+    "rtmp": ("rtmp://127.0.0.1:{port}/live/key", "-f flv -listen 1 rtmp://127.0.0.1:{port}/live/key"),
+    "http": ("http://127.0.0.1:{port}/live.ts", "-f mpegts -listen 1 http://127.0.0.1:{port}/live.ts"),
+}
+
+
+@pytest.mark.parametrize("protocol", SENDERS)
+def test_a_sender_is_read_and_read_again_after_a_restart(protocol, clip, frame_numbers):
+    port = free_port()
+    url, output = (text.format(port=port) for text in SENDERS[protocol])
+    with receiving(url) as video:
+        with ffmpeg(clip, *output.split()):
+            first = take(video, 45)
+        wait_for(lambda: video.get(0.05) is None and video.problem)
+        with ffmpeg(clip, *output.split()):
+            take(video, until=lambda arrival: arrival.epoch > first[-1].epoch and arrival.idle_before)
+            second = take(video, 45)[15:]  # a decoder that lives on through the restart needs a key frame
+    assert_true_to_the_clip(first, frame_numbers)
+    assert_true_to_the_clip(second, frame_numbers)
+    assert second[0].picture.time_s > first[-1].picture.time_s
+
+
+def test_rtp_described_by_an_sdp_file(clip, frame_numbers, tmp_path):
+    sdp = tmp_path / "stream.sdp"
+    with ffmpeg(
+        clip, "-an", "-bsf:v", "h264_mp4toannexb", "-sdp_file", sdp, "-f", "rtp", f"rtp://127.0.0.1:{free_port()}"
+    ):
+        wait_for(lambda: sdp.exists() and "rtpmap" in sdp.read_text())
+        with receiving(sdp) as video:
+            assert_true_to_the_clip(take(video, 75)[30:], frame_numbers)
+
+
+def test_hls_comes_in_bursts_and_none_of_it_is_shed(clip, frame_numbers, tmp_path):
+    with served(tmp_path) as url, receiving(f"{url}/live.m3u8") as video:
+        problem_with(video, "404")
+        with ffmpeg(clip, "-f", "hls", "-hls_time", "2", tmp_path / "live.m3u8"):
+            arrivals = take(video, 240)
+        assert video.shed_frames == 0
+    assert_true_to_the_clip(arrivals, frame_numbers)
+    envelope = ArrivalEnvelope()
+    for arrival in arrivals:
+        envelope.add(arrival.picture.time_s, arrival.arrived_s, arrival.idle_before)
+    assert envelope.cadence_s > 0.5
+
+
+def test_rtsp_with_a_password(clip, frame_numbers):
+    port, camera = free_port(), Path(__file__).parents[1] / "support" / "rtsp_camera.py"
+    with running("/usr/bin/python3", camera, clip.with_name("video.mkv"), port, "viewer", "s3cret"):
+        with receiving(f"rtsp://viewer:wr0ng@127.0.0.1:{port}/camera") as video:
+            assert "wr0ng" not in problem_with(video, "401")
+        with receiving(f"rtsp://viewer:s3cret@127.0.0.1:{port}/camera") as video:
+            assert_true_to_the_clip(take(video, 60)[15:], frame_numbers)
+
+
+def test_srt_through_the_documented_ffmpeg_pipe(clip, frame_numbers, tmp_path):
+    url, pipe = f"srt://127.0.0.1:{free_port()}", tmp_path / "pipe"
+    os.mkfifo(pipe)
+    relay = [
+        "ffmpeg",
+        "-v",
+        "error",
+        "-i",
+        url,
+        *["-map", "0:v:0", "-c", "copy", "-f", "mpegts", "-flush_packets", "1", "-"],
+    ]
+    with (
+        receiving(pipe) as video,
+        ffmpeg(clip, "-f", "mpegts", f"{url}?mode=listener"),
+        pipe.open("wb") as writer,
+        running(*relay, stdout=writer),
+    ):
+        assert_true_to_the_clip(take(video, 200), frame_numbers)
+
+
+def test_audio_without_video_is_not_mistaken_for_a_live_picture(clip):
+    url = f"tcp://127.0.0.1:{free_port()}"
+    with receiving(url) as video, ffmpeg(clip, "-vn", "-f", "mpegts", f"{url}?listen=1"):
+        problem_with(video, "audio but no video")
