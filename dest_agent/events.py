@@ -85,6 +85,8 @@ class EventLog:
     def open_gap(self, kind: GapKind, began_s: float, message: str) -> None:
         self._open_gaps.setdefault(kind, Occurrence(kind, began_s, 0.0, message))
 
-    def close_gap(self, kind: GapKind, ended_s: float) -> None:
+    def close_gap(self, kind: GapKind, ended_s: float) -> bool:
+        """Whether there was one."""
         if gap := self._open_gaps.pop(kind, None):
             self._ended.append(Occurrence(kind, gap.began_s, max(0.0, ended_s - gap.began_s), gap.message))
+        return gap is not None

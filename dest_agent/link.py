@@ -17,9 +17,11 @@ from dest_agent.timing import LARGEST_UNCERTAINTY_S, DelayTimer, TimedDelay
 from video_io.live import Arrival
 
 MOTION_S = 10.0
+STALE_S = 2.5  # a result that is older than this is no longer served
 NOTABLE_UNCERTAINTY_MS = 10.0
 DOUBT_S = 3.0  # how much recent video a verdict of frozen or mismatch rests on
 
+BEHIND = Notice(code="overload", message="The destination agent is too busy to keep this link up to date.")
 UNTIMED = Notice(
     code="delay_untimed",
     message="The pictures match, but the delay cannot be timed yet: video is not arriving steadily at both agents, "
@@ -38,22 +40,20 @@ class LiveLink:
         self._name, self._method, self._max_delay_s = name, method, max_delay_s
         self._processed = ProcessedEnd(started_s)
         self._events = EventLog()
+        self._updated_s = started_s
         self._begin_stream(started_s)
 
     def add_delivery(self, delivery: Delivery) -> None:
         if self._source.last and self._source.last.clock.stream_id != delivery.clock.stream_id:
             self._begin_stream(self._source.heard_s)
         if delivery.features:
-            self._note_silences(delivery.received_s)
             self._events.close_gap(GapKind.NO_FEATURES, delivery.received_s)
         self._source.add(delivery, self._events.blind_at_source)
         for message in delivery.features:
             self._estimator.add_features(message)
 
     def add_arrival(self, arrival: Arrival) -> None:
-        resumed = self._processed.format is not None and self._processed.silent(arrival.arrived_s)
-        self._note_silences(arrival.arrived_s)
-        self._events.close_gap(GapKind.NO_VIDEO, arrival.arrived_s)
+        resumed = self._events.close_gap(GapKind.NO_VIDEO, arrival.arrived_s)
         if self._processed.add(arrival) or resumed:
             self._estimator.restart_video()
             self._timer = DelayTimer()
@@ -66,6 +66,10 @@ class LiveLink:
     def update(self, now_s: float, wall_time: datetime, input_state: InputState) -> Update:
         self._processed.check(input_state, now_s, self._events.blind_here)
         self._note_silences(now_s)
+        if now_s - self._updated_s > STALE_S:
+            self._events.open_gap(GapKind.OVERLOAD, self._updated_s, BEHIND.message)
+            self._processed.shed_s = now_s
+        self._updated_s = now_s
         result, ages = self._measure(now_s)
         clock = self._source.clock(now_s)
         warnings = [*result.warnings, *self._note_overload(now_s)]

@@ -67,9 +67,8 @@ class _AgentCollector(Collector):
             yield Point("refused_requests_total", {"code": code}, count)
         for link, runner in self._agent.links.items():
             result = runner.result()
-            events = (
-                Point("events_total", {"kind": kind}, runner.event_counts[kind]) for kind in (*EventKind, *GapKind)
-            )
+            counts = runner.event_counts
+            events = (Point("events_total", {"kind": kind}, counts[kind]) for kind in (*EventKind, *GapKind))
             for point in (*_figures(result), *_health(result), *events):
                 yield point._replace(labels={"link": link} | point.labels)
 

@@ -13,7 +13,7 @@ from dest_agent.ends import InputState
 from dest_agent.gate import SILENCE_S, Delivery, Gate, Request, SecondSource
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
-from dest_agent.link import LiveLink
+from dest_agent.link import BEHIND, STALE_S, LiveLink
 from dest_agent.models import LiveEvent, LiveResult, Motion
 from dest_agent.refusal import Refusal
 from video_io.live import LiveInput
@@ -21,13 +21,12 @@ from video_io.live import LiveInput
 log = logging.getLogger(__name__)
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
+SLOW_UPDATE_S = 0.05
 POLL_S = 0.03
-STALE_S = 2.5
 STUCK_S = 30.0
 RETRY_S = 1.0
 WAITING_REQUESTS = 32
 
-BEHIND = Notice(code="overload", message="The destination agent is too busy to bring this link up to date.")
 RIVAL = Notice(code="second_source", message="A second source agent is calling under this link's name, and is refused.")
 FAILED = Notice(code="internal_error", message="Measuring failed and is starting again. The agent's log has the cause.")
 
@@ -62,7 +61,7 @@ class LinkRunner:
         self._opened_s = time.monotonic()
         video = LiveInput(self.config.input, self.config.options)
         video.start()
-        self._input, self._input_error = video, None
+        self._input = video
 
     def start(self) -> None:
         self._thread.start()
@@ -116,9 +115,14 @@ class LinkRunner:
             now_s = time.monotonic()
             if delivered or now_s >= due_s or (link.interrupted(now_s) and not interrupted):
                 self._update(link, now_s)
-                due_s, interrupted = time.monotonic() + UPDATE_S, link.interrupted(now_s)
+                due_s, interrupted = self._next_update_s(now_s), link.interrupted(now_s)
         for event in link.close(time.monotonic(), wall_time()):
             self.record(event)
+
+    def _next_update_s(self, began_s: float) -> float:
+        """On a busy agent, a locked link goes without the update between one batch and the next."""
+        now_s, locked = time.monotonic(), self._published[1].status is Status.LOCKED
+        return now_s + UPDATE_S * (2 if locked and now_s - began_s > SLOW_UPDATE_S else 1)
 
     def _take_picture(self, link: LiveLink) -> None:
         if self._input is None and time.monotonic() - self._opened_s > RETRY_S:
@@ -138,10 +142,9 @@ class LinkRunner:
         return any(delivery.features for delivery in deliveries)
 
     def _update(self, link: LiveLink, now_s: float) -> None:
-        video = self._input
-        state = (
-            InputState(video.problem, video.backlog_s, video.shed_frames) if video else InputState(self._input_error)
-        )
+        state = InputState(self._input_error)
+        if video := self._input:
+            state = InputState(video.problem, video.backlog_s, video.shed_frames)
         update = link.update(now_s, wall_time(), state)
         warnings = list(update.result.warnings)
         # A source that has restarted is refused too, until the one before it has been silent long enough.

@@ -3,6 +3,9 @@
 import logging
 import socket
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import uvicorn
 
@@ -14,26 +17,41 @@ from dest_agent.guards import OPEN_CONNECTIONS
 
 log = logging.getLogger(__name__)
 
-WATCH_S = 0.1
+WATCH_S = 1.0
+CLOSE_S = 0.5
+
+
+@dataclass(frozen=True)
+class Running:
+    agent: DestAgent
+    url: str
+    thread: threading.Thread
 
 
 def serve(config: DestConfig, stop: threading.Event) -> None:
+    with running(config) as server:
+        log.info("Listening on %s", server.url)
+        while not stop.wait(WATCH_S):
+            if not server.thread.is_alive():
+                raise RuntimeError("the HTTP server stopped by itself")
+
+
+@contextmanager
+def running(config: DestConfig) -> Iterator[Running]:
     with _listen(config.listen) as listener:
         agent = DestAgent(config)
         server = uvicorn.Server(_settings(agent))
         # Away from the main thread, uvicorn leaves the signals to us.
         thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+        host, port = config.listen.rpartition(":")[0], listener.getsockname()[1]
         agent.start()
         thread.start()
-        host, port = config.listen.rpartition(":")[0], listener.getsockname()[1]
-        log.info("Listening on %s://%s:%d", "https" if config.tls_cert else "http", host, port)
-        while thread.is_alive() and not stop.is_set():
-            thread.join(WATCH_S)
-        server.should_exit = True
-        agent.stop()
-        thread.join(0.5)
-    if not stop.is_set():
-        raise RuntimeError("the HTTP server stopped by itself")
+        try:
+            yield Running(agent, f"{'https' if config.tls_cert else 'http'}://{host}:{port}", thread)
+        finally:
+            server.should_exit = True
+            agent.stop()
+            thread.join(CLOSE_S)
 
 
 def _listen(address: str) -> socket.socket:

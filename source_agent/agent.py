@@ -61,6 +61,8 @@ class SourceAgent:
             self._finish()
         finally:
             self._input.close()
+        if self._input.failure:
+            raise InputError(self._input.failure)
 
     def _step(self) -> bool:
         arrival = self._input.get(POLL_S)

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 
 from dest_agent.agent import DestAgent
-from dest_agent.models import Problem
 from dest_agent.refusal import Refusal
 from dest_agent.runner import LinkRunner
 
-REFUSALS: dict[int | str, dict[str, Any]] = {"4XX": {"model": Problem, "description": "Refused"}}
-UNAVAILABLE: dict[int | str, dict[str, Any]] = {503: {"model": Problem, "description": "Unavailable"}}
+# Written out, since FastAPI would give a model the media type of each route's own answer.
+_PROBLEM = {"application/json": {"schema": {"$ref": "#/components/schemas/Problem"}}}
+REFUSALS: dict[int | str, dict[str, Any]] = {"4XX": {"description": "Refused", "content": _PROBLEM}}
+UNAVAILABLE: dict[int | str, dict[str, Any]] = {503: {"description": "Unavailable", "content": _PROBLEM}}
 
 
 async def _agent(request: Request) -> DestAgent:

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query, Response
 
 from dest_agent.history.reader import HistoryQuery, PageQuery
 from dest_agent.history.rows import to_csv
-from dest_agent.models import EventPage, HistoryPage, LiveEvent, Page, Sample
-from dest_agent.routes import UNAVAILABLE, Agent, Link
+from dest_agent.models import EventPage, HistoryPage, LiveEvent, Page, Problem, Sample
+from dest_agent.routes import Agent, Link
 
 NEXT_CURSOR = "Next-Cursor"
 _CSV: dict[str, Any] = {
@@ -16,7 +16,7 @@ _CSV: dict[str, Any] = {
     "headers": {NEXT_CURSOR: {"description": "With CSV, on every page but the last.", "schema": {"type": "string"}}},
 }
 
-router = APIRouter(responses={200: _CSV} | UNAVAILABLE)
+router = APIRouter(responses={200: _CSV, 503: {"model": Problem, "description": "The history cannot be read"}})
 
 
 @router.get("/v1/links/{link}/history", response_model=HistoryPage)

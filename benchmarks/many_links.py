@@ -1,0 +1,91 @@
+"""Does the API stay quick while one agent measures many links? Run from the repository's root:
+
+    python -m benchmarks.many_links --links 8 --seconds 60
+
+Every link is CIF at 30 frames a second, with its own delay and its own source agent on this same machine.
+Exits 1 unless every reading was locked and right, and the 99th percentile was under 50 ms.
+"""
+
+import argparse
+import multiprocessing
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+from tests.support.agents import AgentProcess, DestProcess
+from tests.support.feeds import PipeFeed, Show
+from tests.support.footage import CIF
+
+TARGET_MS = 50
+RIGHT_MS = 3
+REQUESTS_PER_SECOND = 25
+SETTLE_S = 5
+
+
+def poll(url, delays_s, seconds):
+    """Runs in a process of its own, so that the feeds' threads do not hold it up."""
+    times_ms, outcomes, names = [], Counter(), list(delays_s)
+    with httpx.Client(base_url=url, trust_env=False) as client:
+        for number in range(round(seconds * REQUESTS_PER_SECOND)):
+            name, start_s = names[number % len(names)], time.monotonic()
+            response = client.get(f"/v1/links/{name}")
+            times_ms.append((time.monotonic() - start_s) * 1000)
+            result = response.raise_for_status().json()
+            wrong = result["delay"] and abs(result["delay"]["ms"] - delays_s[name] * 1000) > RIGHT_MS
+            outcomes["wrong" if wrong else result["status"]] += 1
+            time.sleep(max(0.0, start_s + 1 / REQUESTS_PER_SECOND - time.monotonic()))
+    return np.percentile(times_ms, (50, 99)), outcomes
+
+
+def cpu_s(agent):
+    user, system = Path(f"/proc/{agent.process.pid}/stat").read_text().split()[13:15]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def start(stack, folder, delays_s):
+    show, enter = Show(CIF), stack.enter_context
+    feeds = {name: enter(PipeFeed(folder / name, show, delay_s, sending=False)) for name, delay_s in delays_s.items()}
+    tables = (f'[[links]]\nname = "{name}"\ninput = "{feed.location}"\n' for name, feed in feeds.items())
+    (folder / "links.toml").write_text("".join(tables))
+    dest = enter(DestProcess(folder, "--config", folder / "links.toml"))
+    for name in delays_s:
+        feeds[f"{name}.in"] = feed = enter(PipeFeed(folder / f"{name}.in", show, sending=False))
+        source = enter(AgentProcess(folder / f"{name}.log", "source", feed.location, "--link", name, "--to", dest.url))
+        source.wait_for_log("is taking features")
+    return dest, feeds.values()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--links", type=int, default=8)
+    parser.add_argument("--seconds", type=float, default=60)
+    arguments = parser.parse_args()
+    delays_s = {f"link-{number}": 0.2 + 0.107 * number for number in range(arguments.links)}
+    with multiprocessing.Pool(1) as poller, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        dest, feeds = start(stack, Path(folder), delays_s)
+        idle_ms, _ = poller.apply(poll, (dest.url, delays_s, 5))
+        for feed in feeds:
+            feed.sending = True
+        for name in delays_s:
+            dest.wait_for_status("locked", name)
+        time.sleep(SETTLE_S)
+        start_s, used_s = time.monotonic(), cpu_s(dest)
+        busy_ms, outcomes = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
+        cores = (cpu_s(dest) - used_s) / (time.monotonic() - start_s)
+        shed = sum(dest.result(name)["dest"]["shed_frames"] for name in delays_s)
+    print(f"{arguments.links} links: readings {dict(outcomes)}; the agent used {cores:.2f} cores, shed {shed} frames")
+    for name, (middle_ms, high_ms) in (("with no video", idle_ms), ("while measuring", busy_ms)):
+        print(f"GET /v1/links/{{link}} {name}: median {middle_ms:.1f} ms, 99th percentile {high_ms:.1f} ms")
+    print(f"target: all locked, and a 99th percentile under {TARGET_MS} ms")
+    return int(set(outcomes) != {"locked"} or busy_ms[1] >= TARGET_MS)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

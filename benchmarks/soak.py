@@ -1,0 +1,118 @@
+"""Does memory grow? Run from the repository's root:
+
+    python -m benchmarks.soak simulated --hours 24
+    python -m benchmarks.soak real --minutes 20
+
+Exits 1 if resident memory grew by 5 % after the warm-up, or if the link was not measured.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the agents do, and before numpy is loaded
+
+import argparse
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing
+from datetime import timedelta
+from fractions import Fraction
+from pathlib import Path
+from statistics import median
+
+from core.picture import MIN_SIDE, VideoFormat
+from dest_agent.history.rows import sample_of
+from dest_agent.history.writer import HistoryWriter
+from tests.support.agents import AgentProcess, DestProcess
+from tests.support.feeds import PipeFeed, Show
+from tests.support.footage import CIF
+from tests.support.simulated_link import SimulatedLink
+
+# Batches, clock exchanges, updates and history rows come once or twice a second whatever the picture and its rate.
+SMALLEST = VideoFormat(MIN_SIDE, MIN_SIDE, Fraction(5))
+DELAY_S = 0.4
+WARM_UP_SHARE = 0.25  # 5 of 20 minutes, by when every bounded store is full
+MOST_GROWTH = 0.05
+LEAST_LOCKED = 0.8
+FAULT_EVERY_MINUTES = 7
+FAULTS = ("connected", "frozen", "dest_has_video", "source_sheds", "source_has_video", "dest_sheds")
+
+
+def resident_mb(pid):
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def simulated(minutes, folder, statuses):
+    """Both agents' logic and the history in one process, with a short fault every few minutes and no restart."""
+    link, sizes = SimulatedLink(SMALLEST, DELAY_S), []
+    with closing(HistoryWriter(folder)) as history:
+        for minute in range(minutes):
+            updates = []
+            turn, since_fault = divmod(minute + 1, FAULT_EVERY_MINUTES)
+            for seconds in (56, 4):
+                updates += link.run(seconds)
+                if since_fault == 0:
+                    switch = FAULTS[turn % len(FAULTS)]
+                    setattr(link, switch, not getattr(link, switch))
+            for update in updates:
+                statuses[update.result.status] += 1
+                for row in (sample_of(update.result), *update.events):
+                    history.add("lab", row)
+            history.flush()
+            history.expire(updates[-1].result.time, timedelta(hours=12))
+            sizes.append(resident_mb(os.getpid()))
+    return {"both agents' logic": sizes}
+
+
+def real(minutes, folder, statuses):
+    """Two agent processes on CIF pipes, read once a second as a dashboard and Prometheus would."""
+    show, sizes = Show(CIF), {"source agent": [], "destination agent": []}
+    with (
+        PipeFeed(folder / "before", show) as before,
+        PipeFeed(folder / "after", show, DELAY_S) as after,
+        DestProcess(folder, after.location, "--link", "lab") as dest,
+        AgentProcess(folder / "source.log", "source", before.location, "--link", "lab", "--to", dest.url) as source,
+    ):
+        while time.monotonic() < show.start_s + 60 * minutes:
+            time.sleep(1)
+            statuses[dest.result()["status"]] += 1
+            for path in (
+                "/metrics",
+                "/v1/links/lab/motion",
+                "/v1/links/lab/history?points=200",
+                "/v1/links/lab/events",
+            ):
+                dest.http.get(path).raise_for_status()
+            for series, agent in zip(sizes.values(), (source, dest), strict=True):
+                series.append(resident_mb(agent.process.pid))
+    return sizes
+
+
+def growth(name, sizes):
+    """Between the middle values of the twentieth of the run that ends the warm-up, and of the last twentieth."""
+    warm, width = max(1, round(len(sizes) * WARM_UP_SHARE)), max(1, len(sizes) // 20)
+    first, last = median(sizes[warm - width : warm]), median(sizes[-width:])
+    print(f"{name}: {first:.1f} MB after warm-up, {last:.1f} MB at the end, {last / first - 1:+.1%}", end="")
+    print(f" (target: under {MOST_GROWTH:.0%}); highest {max(sizes):.1f} MB")
+    return last / first - 1
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    kinds = parser.add_subparsers(dest="kind", required=True)
+    kinds.add_parser("simulated").add_argument("--hours", type=float, default=24)
+    kinds.add_parser("real").add_argument("--minutes", type=float, default=20)
+    arguments, statuses = parser.parse_args(), Counter()
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.kind == "real":
+            sizes = real(arguments.minutes, Path(folder), statuses)
+        else:
+            sizes = simulated(round(arguments.hours * 60), Path(folder), statuses)
+    print(", ".join(f"{status} {count / statuses.total():.1%}" for status, count in statuses.most_common()))
+    grown = max(growth(*named) for named in sizes.items())
+    return int(grown >= MOST_GROWTH or statuses["locked"] < LEAST_LOCKED * statuses.total())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,88 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from core.errors import InputError
+from dest_agent.config import DestConfig, LinkConfig
+from dest_agent.config_file import AGENT_KEYS, LINK_KEYS, load_config
+
+SAMPLE = Path(__file__).parents[2] / "deploy" / "links.toml"
+LINK = '[[links]]\nname = "Köln"\ninput = "udp://127.0.0.1:5000"\n'
+TOKENS = 'feature_token = "0123456789abcdef"\nread_token = "fedcba9876543210"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8", **options):
+        (tmp_path / "links.toml").write_bytes(text.encode(encoding))
+        return load_config(tmp_path / "links.toml", options)
+
+    return load
+
+
+def test_the_sample_shows_every_key_and_its_values_are_the_defaults(load):
+    every_line = re.sub(r"(?m)^# (?=\w+ = )", "", SAMPLE.read_text())
+    keys = tomllib.loads(every_line)
+    assert (set(keys), set(keys["links"][0])) == (set(AGENT_KEYS), set(LINK_KEYS))
+    assert load(every_line).links[0].options.size == "720x486"
+    defaults = DestConfig(links=[LinkConfig(name="studio-a", input="udp://127.0.0.1:5000")])
+    assert load(re.sub(r"(?m)^.*# example.*$", "", every_line)) == load_config(SAMPLE, {}) == defaults
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_file_reads_the_same_however_it_was_saved(load, encoding, ending):
+    assert load(LINK.replace("\n", ending), encoding) == load(LINK)
+
+
+def test_a_legacy_code_page_is_not_guessed(load):
+    with pytest.raises(InputError, match="line 2 is neither UTF-8 nor UTF-16"):
+        load(LINK, "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('lisen = "x"\n' + LINK, "no key 'lisen'. The nearest is 'listen'"),
+        (LINK + LINK + "max-delay = 3", "link 2: there is no key 'max-delay'. The nearest is 'max_delay'"),
+        (LINK + 'listen = "127.0.0.1:1"', "link 1: the key 'listen' belongs above the first"),
+        (LINK.replace("[[links]]", "[links]"), "begin each link with"),
+        (LINK + "max_delay = true", "link 1: max_delay: Input should be a valid number"),
+        (LINK + "max_delay = nan", "link 1: max_delay"),
+        (LINK + 'method = "presise"', "link 1: method: Input should be 'precise'"),
+        (LINK + 'method = "search"', "link 1: method: search needs the source video"),
+        (LINK + 'size = "big"', "link 1: A size is WIDTHxHEIGHT"),
+        ('[[links]]\nname = "a"', "link 1: input: Field required"),
+        (LINK.replace("Köln", "a/b"), "link 1: name: .* cannot be 'a/b'"),
+        (LINK.replace("Köln", "a\\u001b"), "link 1: name: .* printable"),
+        (LINK + LINK, "2 links are named 'Köln'"),
+        ("", "1 to 64"),
+        ("".join(LINK.replace("Köln", str(number)) for number in range(65)), "1 to 64 .* not 65"),
+        ("listen = 8710 8\n", "not valid TOML.*line 1"),
+        ('listen = "8710"\n' + LINK, "listen: '8710' is not HOST:PORT"),
+        ('tls_cert = "a.pem"\n' + LINK, "both --tls-cert and --tls-key"),
+        ('listen = "0.0.0.0:8710"\n' + LINK, "needs --feature-token and --read-token"),
+        ('listen = "[::]:8710"\nread_token = "0123456789abcdef"\n' + LINK, "needs --feature-token"),
+        ("no_auth = true\n" + TOKENS + LINK, "Remove one or the other"),
+        (TOKENS.replace("fedcba9876543210", "0123456789abcdef") + LINK, "must differ"),
+        ('read_token = "hunter2"\n' + LINK, "read_token: A token is 16 or more"),
+    ],
+    ids=lambda value: re.sub(r"\W+", " ", value)[-30:],
+)
+def test_a_mistake_is_named(load, text, words):
+    with pytest.raises(InputError, match=words) as caught:
+        load(text)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("keys", [TOKENS, "no_auth = true\n"])
+def test_another_address_is_allowed_with_tokens_or_with_no_auth(load, keys):
+    assert load('listen = "0.0.0.0:8710"\n' + keys + LINK).listen == "0.0.0.0:8710"
+
+
+def test_options_win_over_the_file_and_their_mistakes_are_named_as_flags(load):
+    assert load("retention_days = 5\n" + LINK, retention_days=7).retention_days == 7
+    with pytest.raises(InputError, match=r"^--retention-days: "):
+        load(LINK, retention_days=0)

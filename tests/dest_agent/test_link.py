@@ -1,0 +1,175 @@
+from fractions import Fraction
+
+import pytest
+
+from core.choices import Method
+from core.picture import VideoFormat
+from tests.support.simulated_link import BEGINNING, SimulatedLink
+
+VIDEO = VideoFormat(176, 144, Fraction(15))
+DELAY_S = 0.4
+
+
+def delays_ms(updates):
+    return [update.result.delay.ms for update in updates if update.result.delay]
+
+
+def events(updates):
+    return [event for update in updates for event in update.events]
+
+
+def kinds(updates):
+    return [event.kind for event in events(updates)]
+
+
+def codes(update):
+    return {warning.code for warning in update.result.warnings}
+
+
+def assert_reads(updates, *true_s):
+    """It ends locked on the last of these delays, and never gave one that is not among them."""
+    assert updates[-1].result.status == "locked"
+    assert updates[-1].result.delay.ms == pytest.approx(true_s[-1] * 1000, abs=1)
+    assert [ms for ms in delays_ms(updates) if all(abs(ms - one_s * 1000) > 1 for one_s in true_s)] == []
+
+
+def assert_blank(update, status):
+    result = update.result
+    assert result.status == status
+    assert (result.delay, result.geometry, result.levels, result.valid_region) == (None, None, None, None)
+    assert result.age.model_dump(exclude_none=True) == {}
+
+
+@pytest.fixture
+def link():
+    link = SimulatedLink(VIDEO, DELAY_S)
+    assert_reads(link.run(4), DELAY_S)
+    return link
+
+
+def test_a_locked_result_has_ages_clock_jitter_and_traffic(link):
+    result = link.run(2)[-1].result
+    assert result.delay.frames == 6
+    assert 0 <= result.age.delay_s < 1.1
+    assert (result.clock.offset_ms, result.clock.uncertainty_ms) == pytest.approx((0, 2), abs=0.3)
+    assert (result.source.jitter_ms, result.dest.jitter_ms) == pytest.approx((0.5, 0.5), abs=0.4)
+    assert (result.source.video.width, result.dest.video.frames_per_second) == (176, 15)
+    assert 0 < result.traffic.bits_per_second <= result.traffic.budget_bits_per_second == 11_280
+
+
+def test_the_motion_traces_lie_on_each_other(link):
+    motion = link.link.motion(link.now_s)
+    source, processed = (dict(zip(trace.time_s, trace.motion, strict=True)) for _, trace in motion)
+    shared = sorted(source.keys() & processed.keys())
+    assert len(shared) > 30
+    assert [source[at_s] for at_s in shared] == pytest.approx([processed[at_s] for at_s in shared], abs=0.3)
+
+
+@pytest.mark.parametrize("hours", [-1, 1])
+def test_the_delay_is_the_same_when_the_source_clock_is_an_hour_off_and_drifts(hours):
+    slow = VideoFormat(176, 144, Fraction(10))
+    link = SimulatedLink(slow, 0.417, source_clock=lambda true_s: true_s * (1 + hours * 100e-6) + hours * 3600)
+    link.path_s = (0.0005, 0.0005)
+    updates = link.run(25)  # by which time the drift alone has come to 2.5 ms
+    assert_reads(updates, 0.417)
+    clock = updates[-1].result.clock
+    assert clock.offset_ms == pytest.approx(-hours * 3_600_002.5, abs=0.2)
+    assert clock.drift_ppm == pytest.approx(-hours * 100, abs=2)
+
+
+def test_a_delay_of_a_minute_is_measured_across_a_drifting_clock():
+    link = SimulatedLink(VIDEO, 60, source_clock=lambda true_s: true_s * (1 + 100e-6) + 3600)
+    assert {update.result.status for update in link.run(59.5)} == {"no_video"}
+    updates = link.run(5)
+    assert_reads(updates, 60)
+    assert updates[-1].result.delay.frames == 900
+
+
+@pytest.mark.parametrize("method", [Method.STANDARD, Method.CASCADE])
+def test_the_papers_methods_work_live(method):
+    assert_reads(SimulatedLink(VIDEO, DELAY_S, method).run(14), DELAY_S)
+
+
+@pytest.mark.parametrize("stall_s", [0.05, 1.0])
+def test_an_output_that_stalls_and_resumes_late_is_a_step_in_delay(link, stall_s):
+    link.delay_s += stall_s
+    updates = link.run(5)
+    assert_reads(updates, DELAY_S, DELAY_S + stall_s)
+    assert kinds(updates) == ["delay_step"]
+
+
+@pytest.mark.parametrize("phase_s", [0, 0.3, 0.6, 0.9])
+def test_a_stall_before_the_link_changes_no_delay(link, phase_s):
+    link.run(phase_s)
+    link.input_late_s += 0.3
+    updates = link.run(4)
+    assert_reads(updates, DELAY_S)
+    assert kinds(updates) == []
+
+
+@pytest.mark.parametrize(
+    ("switch", "status", "code"),
+    [
+        ("dest_has_video", "no_video", "no_video"),
+        ("source_has_video", "no_features", "no_source_video"),
+        ("connected", "no_features", "no_source"),
+    ],
+)
+def test_a_dead_input_gives_nulls_and_a_gap_and_then_locks_again(link, switch, status, code):
+    setattr(link, switch, False)
+    during = link.run(3.1)
+    assert_blank(during[-1], status)
+    assert codes(during[-1]) == {code}
+    setattr(link, switch, True)
+    after = link.run(6)
+    assert_reads(during + after, DELAY_S)
+    (gap,) = events(during + after)
+    assert gap.kind == status
+    assert (gap.time - BEGINNING).total_seconds() == pytest.approx(4, abs=0.2)
+    assert 3 <= gap.duration_s <= 4.2
+
+
+def test_a_restarted_source_takes_over(link):
+    link.restart_source()
+    updates = link.run(7)
+    assert_reads(updates, DELAY_S)
+    assert set(kinds(updates)) <= {"no_features"}
+
+
+def test_a_freeze_of_the_link_is_an_event_with_its_time(link):
+    link.frozen = True
+    updates = link.run(1)
+    link.frozen = False
+    (freeze,) = (event for event in events(updates + link.run(5)) if event.kind == "freeze")
+    assert (freeze.time - BEGINNING).total_seconds() == pytest.approx(4 + DELAY_S, abs=0.1)
+    assert freeze.duration_s == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("switch", ["source_sheds", "dest_sheds"])
+def test_shed_frames_are_the_agents_overload_and_not_the_links_fault(link, switch):
+    updates = []
+    for sheds in (True, False) * 2:
+        setattr(link, switch, sheds)
+        updates += link.run(0.8)
+    updates += link.run(6)
+    assert_reads(updates, DELAY_S)
+    assert any("overload" in codes(update) for update in updates)
+    assert set(kinds(updates)) == {"overload"}
+    assert not {update.result.status for update in updates} & {"frozen", "mismatch"}
+
+
+def test_a_slow_feature_connection_is_named_as_uncertainty():
+    link = SimulatedLink(VIDEO, DELAY_S)
+    link.path_s = (0.04, 0.04)
+    updates = link.run(4)
+    assert_reads(updates, DELAY_S)
+    assert "clock_uncertain" in codes(updates[-1])
+
+
+def test_with_no_usable_clock_offset_there_is_no_delay():
+    link = SimulatedLink(VIDEO, DELAY_S)
+    link.path_s = (0.002, 0.6)
+    updates = link.run(5)
+    assert delays_ms(updates) == []
+    assert updates[-1].result.status == "acquiring"
+    assert "delay_untimed" in codes(updates[-1])

@@ -1,0 +1,104 @@
+"""Both agents' logic and the wire bytes between them, on a simulated clock."""
+
+from collections import deque
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from core.choices import Method
+from dest_agent.ends import InputState
+from dest_agent.gate import Gate, Request, SecondSource
+from dest_agent.link import LiveLink
+from protocol.codec import decode, encode
+from rrcal.lab.programme import programme
+from source_agent.live_encoder import LiveEncoder
+from source_agent.outbox import Outbox
+from video_io.live import Arrival
+
+BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)
+UPDATE_S = 0.55
+JITTER_S = 0.0005
+
+
+class SimulatedLink:
+    """Set the attributes between calls of `run` to make faults. The destination's clock tells true time."""
+
+    def __init__(self, video, delay_s, method=Method.PRECISE, source_clock=lambda true_s: true_s, max_delay_s=None):
+        self.delay_s = delay_s  # raising it is a stall that resumes late: the timestamps run on unbroken
+        self.input_late_s = 0.0  # the same, before the source agent and the link
+        self.path_s = (0.002, 0.002)  # of a request, and of its reply
+        self.source_has_video = self.dest_has_video = self.connected = True
+        self.source_sheds = self.dest_sheds = self.frozen = False
+        self.now_s = 0.0
+        self.link = LiveLink("lab", method, max_delay_s, 0.0)
+        self._frame_s, self._pictures, self._source_clock = video.frame_s, programme(video, seed=5), source_clock
+        self._random = np.random.default_rng(5)
+        self._gate, self._frames, self._due_s, self._stream_id = Gate(), 0, 0.0, 0
+        self._to_source, self._to_dest, self._shown = deque(), deque(), None
+        self._shed_here = 0
+        self.restart_source()
+
+    def restart_source(self):
+        self._stream_id += 1
+        self._encoder, self._outbox = LiveEncoder(self._stream_id), Outbox(self._stream_id)
+        self._first_s, self._shed_at_source = None, 0
+
+    def run(self, seconds):
+        """The updates of the next so many seconds."""
+        updates = []
+        for _ in range(round(seconds / self._frame_s)):
+            self._play_frame()
+            self._frames += 1
+            self.now_s = self._frames * self._frame_s
+            self._feed_source()
+            self._feed_dest()
+            if self._call() or self.now_s >= self._due_s:
+                self._due_s = self.now_s + UPDATE_S
+                wall_time = BEGINNING + timedelta(seconds=self.now_s)
+                updates.append(self.link.update(self.now_s, wall_time, InputState(shed_frames=self._shed_here)))
+        return updates
+
+    def _play_frame(self):
+        picture = next(self._pictures)
+        entered_s = picture.time_s + self.input_late_s
+        self._shown = self._shown if self.frozen else picture
+        shown = replace(self._shown, time_s=picture.time_s, index=picture.index)
+        self._to_source.append((entered_s + self._random.exponential(JITTER_S), picture))
+        self._to_dest.append((entered_s + self.delay_s + self._random.exponential(JITTER_S), shown))
+
+    def _arrived(self, queue):
+        while queue and queue[0][0] <= self.now_s:
+            yield queue.popleft()
+
+    def _feed_source(self):
+        for arrived_s, picture in self._arrived(self._to_source):
+            self._shed_at_source += self.source_sheds
+            if self.source_has_video and not self.source_sheds:
+                self._first_s = picture.time_s if self._first_s is None else self._first_s
+                own = replace(picture, time_s=picture.time_s - self._first_s)
+                for message in self._encoder.add(Arrival(own, self._source_clock(arrived_s), True, 0)):
+                    self._outbox.add(encode(message), self._source_clock(self.now_s))
+
+    def _feed_dest(self):
+        for arrived_s, picture in self._arrived(self._to_dest):
+            self._shed_here += self.dest_sheds
+            if self.dest_has_video and not self.dest_sheds:
+                self.link.add_arrival(Arrival(picture, arrived_s, True, 0))
+
+    def _call(self):
+        """Whether features were delivered."""
+        sent_s = self._source_clock(self.now_s)
+        if sent_s < self._outbox.due_s:
+            return False
+        body = self._outbox.take_body(sent_s, 0.0, self._shed_at_source)
+        if not self.connected:
+            return False
+        received_s = self.now_s + self.path_s[0]
+        try:
+            delivery = self._gate.admit(Request(decode(body), received_s, received_s, len(body)))
+        except SecondSource:
+            return False
+        self._outbox.accepted(self._source_clock(received_s + self.path_s[1]))
+        self.link.add_delivery(delivery)
+        return bool(delivery.features)
