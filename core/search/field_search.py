@@ -41,17 +41,6 @@ class FieldSearch:
             point = replace(point, field=int(curve.argmin()))  # the fine search stopped in a side valley
         return point, curve
 
-    def fraction(self, point: Point) -> tuple[float, float]:
-        """Where between whole pixels and lines the comparison function is least, from a parabola on each axis."""
-
-        def vertex(h: int, v: int) -> float:
-            shifts = (Shift(point.shift.h + side * h, point.shift.v + side * v) for side in (-1, 0, 1))
-            low, middle, high = (self._variance(replace(point, shift=shift)) for shift in shifts)
-            bend = low - 2 * middle + high
-            return (low - high) / (2 * bend) if bend > 0 else 0.0
-
-        return vertex(1, 0), vertex(0, 1)
-
     def _coarse_spatial(self, point: Point) -> Point:
         """Step 2a."""
         across, down = (_within(limit, 0, limit + COARSE_STEP, COARSE_STEP) for limit in (self._limit.h, self._limit.v))

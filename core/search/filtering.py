@@ -6,7 +6,7 @@ from statistics import median_low
 import numpy as np
 
 from core.choices import Method
-from core.picture import VideoFormat
+from core.picture import Floats, VideoFormat
 from core.reading import Series
 from core.result import Delay, Geometry, Level, Levels, Notice, Result, Status
 from core.search.survey import Finding, Probe
@@ -14,7 +14,8 @@ from core.search.survey import Finding, Probe
 NOISE_FLOOR = 0.1  # squared levels
 WORST_RATIO = 4.0  # so that no one field decides the delay
 MIN_CONTRAST = 0.05  # between the best delay and the worst, in log variance
-RIVAL_SHARE = 0.03  # of that contrast; another valley this near the best makes the delay ambiguous
+RIVAL_GAP = 0.02  # in log variance; another valley this near the best makes the delay ambiguous
+RIVAL_SHARE = 0.5  # of the fields must have been searched at both
 MAX_STRETCH = 0.002
 MAJORITY = 0.5
 NEARLY = 1.5
@@ -32,7 +33,7 @@ def filtered(probes: Sequence[Probe], format: VideoFormat, sub_pixel: bool) -> R
     curve = pooled_curve(findings)
     if np.ptp(curve.y) < MIN_CONTRAST:
         return _declined(Status.STILL, _STILL)
-    if _has_rival(curve):
+    if _has_rival(findings, curve):
         return _declined(Status.ACQUIRING, _AMBIGUOUS)
 
     frames = float(curve.x[curve.y.argmin()])
@@ -59,13 +60,19 @@ def median_stretch(findings: Sequence[Finding]) -> Geometry:
 
 
 def pooled_curve(findings: Sequence[Finding]) -> Series:
-    """The mean over fields of the log of the comparison function, each relative to its own least, against delay."""
+    """The mean cost against delay. A delay that a field could not be searched at counts as that field's worst."""
+    delays, costs = _costs(findings)
+    return Series(delays, np.where(np.isnan(costs), np.nanmax(costs, axis=1, keepdims=True), costs).mean(axis=0))
+
+
+def _costs(findings: Sequence[Finding]) -> tuple[Floats, Floats]:
+    """All the delays, and for each field the log of its comparison function there, relative to its least."""
     delays = np.unique(np.concatenate([finding.curve.x for finding in findings]))
-    total = np.zeros(len(delays))
+    costs = []
     for curve in (finding.curve for finding in findings):
         cost = np.log(np.minimum((curve.y + NOISE_FLOOR) / (curve.y.min() + NOISE_FLOOR), WORST_RATIO))
-        total += np.interp(delays, curve.x[::-1], cost[::-1], left=cost.max(), right=cost.max())
-    return Series(delays, total / len(findings))
+        costs.append(np.interp(delays, curve.x[::-1], cost[::-1], left=np.nan, right=np.nan))
+    return delays, np.array(costs)
 
 
 def _allows(curve: Series, delay_frames: float) -> bool:
@@ -74,11 +81,14 @@ def _allows(curve: Series, delay_frames: float) -> bool:
     return bool(len(near) and near.min() <= NEARLY * curve.y.min() + NOISE_FLOOR)
 
 
-def _has_rival(curve: Series) -> bool:
-    """Whether the curve climbs out of its best valley and then comes back down as far, as looped video does."""
-    height, best = (curve.y - curve.y.min()) / np.ptp(curve.y), int(curve.y.argmin())
-    sides = height[best:], height[best::-1]
-    return any(((np.maximum.accumulate(side) > 0.5) & (side < RIVAL_SHARE)).any() for side in sides)
+def _has_rival(findings: Sequence[Finding], curve: Series) -> bool:
+    """Whether the fields cannot tell the best delay from one in another valley, as in looped video."""
+    costs, best = _costs(findings)[1], int(curve.y.argmin())
+    gaps = np.ma.masked_invalid(np.abs(costs - costs[:, [best]]))
+    alike = (gaps.mean(axis=0).filled(np.inf) < RIVAL_GAP) & (gaps.count(axis=0) >= RIVAL_SHARE * len(findings))
+    high = curve.y > curve.y.min() + np.ptp(curve.y) / 2
+    sides = slice(best, None), slice(best, None, -1)
+    return any((np.logical_or.accumulate(high[side]) & ~high[side] & alike[side]).any() for side in sides)
 
 
 def _shift(findings: Sequence[Finding], sub_pixel: bool) -> Geometry | None:
@@ -87,7 +97,8 @@ def _shift(findings: Sequence[Finding], sub_pixel: bool) -> Geometry | None:
     near = (np.abs(whole - middle) <= 1).all(axis=1)
     if near.mean() <= MAJORITY:
         return None
-    x, y = np.array([finding.fine_shift for finding in findings])[near].mean(axis=0) if sub_pixel else middle
+    fine = np.array([(finding.stretch.shift_x, finding.stretch.shift_y) for finding in findings])
+    x, y = fine[near].mean(axis=0) if sub_pixel else middle
     return Geometry(shift_x=round(float(x), 2) + 0.0, shift_y=round(float(y), 2) + 0.0)
 
 

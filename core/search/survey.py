@@ -18,6 +18,7 @@ from core.search.stretch import fit_stretch
 
 MIN_CORRELATION = 0.9
 KEPT_BLOCKS = 40
+FLAT = 1.01  # a curve within this ratio has no best field, at the limit or anywhere
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,7 @@ class Finding:
     curve: Series  # the comparison function against delay
     at_limit: bool  # of the shifts or fields that could be searched
     whole_shift: tuple[int, int]
-    fine_shift: tuple[float, float]
-    stretch: Geometry
+    stretch: Geometry  # its shift is to a fraction of a pixel
     level: Level | None
     block_means: Series
 
@@ -70,8 +70,7 @@ def _find(active: ActiveField, inputs: Sequence[Field], format: VideoFormat) -> 
     if region is None:
         return None
     comparison = Comparison(output.pixels, region)
-    search = FieldSearch(comparison, inputs, limit)
-    point, curve = search.run(first_guess(output, inputs, limit))
+    point, curve = FieldSearch(comparison, inputs, limit).run(first_guess(output, inputs, limit))
     input, shift = inputs[point.field], point.shift
     stretch = fit_stretch(input.pixels, output.pixels, region, Geometry(shift_x=shift.h, shift_y=shift.v))
     if stretch is None or stretch.correlation < MIN_CORRELATION:
@@ -81,12 +80,11 @@ def _find(active: ActiveField, inputs: Sequence[Field], format: VideoFormat) -> 
         return field_lines * lines + output.parity - input.parity
 
     delays = np.rint([(output.time_s - field.time_s) / format.instant_s for field in inputs]) / lines
-    across, down = search.fraction(point)
+    at_last_field = point.field in (0, len(inputs) - 1) and curve.max() > FLAT * curve.min()
     return Finding(
         curve=Series(delays, curve),
-        at_limit=point.field in (0, len(inputs) - 1) or abs(shift.h) == limit.h or abs(shift.v) == limit.v,
+        at_limit=at_last_field or abs(shift.h) == limit.h or abs(shift.v) == limit.v,
         whole_shift=(shift.h, round(frame_lines(shift.v))),
-        fine_shift=(shift.h + across, frame_lines(shift.v + down)),
         stretch=stretch.geometry.model_copy(update={"shift_y": frame_lines(stretch.geometry.shift_y)}),
         level=fit_level(comparison.block_means(input.pixels, shift)),
         block_means=comparison.block_means(input.pixels, shift, KEPT_BLOCKS),

@@ -18,8 +18,8 @@ from core.result import Region
 
 COLOURS = np.array([(180, 128, 128), (70, 128, 128), (128, 70, 128), (128, 128, 70)], np.uint8)  # Y, Cb, Cr
 LIGHT, DARK, LOW_CB, LOW_CR = range(4)
-CELL = 8
-PATCH = 4 * CELL
+SQUARE = 10  # off the 8-pixel grid of codecs, which would pull every edge the same way
+PATCH = 32
 
 # The bands, in lines from the stripe's top.
 CHROMA_BAR, SQUARES, NUMBER, LUMA_BAR = slice(0, 16), slice(16, 80), slice(80, 96), slice(96, 112)
@@ -32,7 +32,7 @@ MIN_WIDTH, MIN_HEIGHT = 176, 144
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the stripe lies. In standard definition and above, the windows are those of section 4.2."""
+    """Where the stripe lies. In standard definition and above, the window is that of section 4.2."""
 
     width: int
     top: int
@@ -52,7 +52,8 @@ class Layout:
 
     @property
     def fine_window(self) -> Region:
-        return self.window.model_copy(update={"top": self.window.top + 12, "bottom": self.window.top + 44})
+        """All the squares but those that may be cropped, since coding noise falls with the area."""
+        return self.window.model_copy(update={"left": PATCH, "right": self.width // 4 * 4 - PATCH})
 
     @property
     def number_cell(self) -> int:
@@ -76,9 +77,11 @@ def _fixed_bands(width: int) -> Plane:
     colours[CHROMA_BAR] = np.where(odd_patch, LOW_CR, LOW_CB)
     colours[LUMA_BAR] = np.where(odd_patch, DARK, LIGHT)
     # A hash has no period for a shift to lock on, and is the same in every version of every library.
-    for row, top in enumerate(range(SQUARES.start, SQUARES.stop, CELL)):
-        squares = np.frombuffer(hashlib.shake_128(b"rrcal stripe %d" % row).digest(width // CELL + 1), np.uint8)
-        colours[top : top + CELL] = np.repeat(squares % len(COLOURS), CELL)[:width]
+    lines = SQUARES.stop - SQUARES.start
+    for column, left in enumerate(range(0, width, SQUARE)):
+        stagger, *squares = hashlib.shake_128(b"rrcal stripe %d" % column).digest(lines // SQUARE + 3)
+        staggered = np.repeat(squares, SQUARE)[2 * stagger % SQUARE :][:lines]
+        colours[SQUARES, left : left + SQUARE] = staggered[:, None] % len(COLOURS)
     return colours
 
 

@@ -9,7 +9,17 @@ from core.picture import Floats, Plane
 from core.result import Region
 
 UPSAMPLING = 16
-BANDWIDTH = 0.12  # cycles a luma pixel; above this, coding leaves more noise than stripe
+FINE_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Weighting:
+    bandwidth: float  # cycles a luma pixel; coding and interpolation spoil the phase of high frequencies
+    whitening: float  # at 1, the note's, even frequencies that the squares lack count in full
+
+
+WHOLE = Weighting(bandwidth=0.12, whitening=1)
+FINE = Weighting(bandwidth=0.07, whitening=0.5)
 
 
 @dataclass(frozen=True)
@@ -21,8 +31,8 @@ class Peak:
 
 def whole_shift(source: Floats | Plane, processed: Floats | Plane, window: Region) -> Peak:
     """Step 1."""
-    spectrum = _cross_phase(source[window.slices], processed[window.slices], (1, 1))
-    surface = np.fft.fftshift(np.fft.ifft2(spectrum).real) * spectrum.size
+    phases = _phases(_spectrum(source[window.slices]), _spectrum(processed[window.slices]), (1, 1), WHOLE)
+    surface = np.fft.fftshift(np.fft.ifft2(phases).real) * phases.size
     row, column = np.unravel_index(surface.argmax(), surface.shape)
     return Peak(int(column) - window.width // 2, int(row) - window.height // 2, float(surface.max()))
 
@@ -30,17 +40,22 @@ def whole_shift(source: Floats | Plane, processed: Floats | Plane, window: Regio
 def fine_shift(
     source: Floats, processed: Floats, window: Region, whole: Peak, subsampling: tuple[int, int] = (1, 1)
 ) -> tuple[float, float]:
-    """Steps 2 and 3: the shift to a sixteenth of a sample.
+    """Steps 2 and 3: the shift to a sixteenth of a luma pixel.
 
     Ideal upsampling only pads the spectrum with zeros, so the upsampled correlation is summed from the spectrum
-    itself, and only within a sample of the whole-pixel peak.
+    itself, and only within a sample of the whole-pixel peak. A Hamming window that stays put pulls the peak towards
+    itself, so each round moves it to the last round's answer.
     """
-    spectrum = _cross_phase(source[window.slices], moved(processed, window, whole.x, whole.y), subsampling)
-    offsets = np.arange(-UPSAMPLING, UPSAMPLING + 1) / UPSAMPLING
-    down, across = (np.exp(2j * np.pi * np.outer(offsets, np.fft.fftfreq(side))) for side in spectrum.shape)
-    surface = (down @ spectrum @ across.T).real
-    row, column = np.unravel_index(surface.argmax(), surface.shape)
-    return whole.x + float(offsets[column]), whole.y + float(offsets[row])
+    before, after = _spectrum(source[window.slices]), moved(processed, window, whole.x, whole.y)
+    down, across = (np.linspace(-1, 1, 2 * UPSAMPLING * step + 1) for step in subsampling)
+    to_rows = np.exp(2j * np.pi * np.outer(down, np.fft.fftfreq(window.height)))
+    to_columns = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(window.width), across))
+    x = y = 0.0
+    for _ in range(FINE_ROUNDS):
+        surface = (to_rows @ _phases(before, _spectrum(after, x, y), subsampling, FINE) @ to_columns).real
+        row, column = np.unravel_index(surface.argmax(), surface.shape)
+        x, y = float(across[column]), float(down[row])
+    return whole.x + x, whole.y + y
 
 
 def moved(plane: Floats | Plane, window: Region, x: int, y: int) -> Floats:
@@ -50,13 +65,23 @@ def moved(plane: Floats | Plane, window: Region, x: int, y: int) -> Floats:
     return plane[np.ix_(rows, columns)].astype(float)
 
 
-def _cross_phase(
-    source: Floats | Plane, processed: Floats | Plane, subsampling: tuple[int, int]
+def _spectrum(samples: Floats | Plane, x: float = 0, y: float = 0) -> NDArray[np.complex128]:
+    """Under a Hamming window that is moved by (x, y)."""
+    weights = np.outer(_hamming(samples.shape[0], y), _hamming(samples.shape[1], x))
+    return np.fft.fft2((samples - np.average(samples, weights=weights)) * weights)
+
+
+def _hamming(length: int, shift: float) -> Floats:
+    """It stops a sample short of each end, to leave room for the shift."""
+    return np.interp(np.arange(length) - shift, np.arange(length), np.pad(np.hamming(length - 2), 1))
+
+
+def _phases(
+    before: NDArray[np.complex128], after: NDArray[np.complex128], subsampling: tuple[int, int], weighting: Weighting
 ) -> NDArray[np.complex128]:
     """The phase difference at each frequency, weighted towards low frequencies. The weights sum to 1."""
-    hamming = np.outer(*(np.hamming(side) for side in source.shape))
-    before, after = (np.fft.fft2((w - np.average(w, weights=hamming)) * hamming) for w in (source, processed))
     cross = after * before.conj()
-    down, across = (np.fft.fftfreq(side) / step for side, step in zip(source.shape, subsampling, strict=True))
-    weights = np.exp(-(down[:, None] ** 2 + across**2) / BANDWIDTH**2)
-    return np.asarray(cross / (np.abs(cross) + 1e-9) * weights / weights.sum())
+    down, across = (np.fft.fftfreq(side) / step for side, step in zip(cross.shape, subsampling, strict=True))
+    low_pass = np.exp(-(down[:, None] ** 2 + across**2) / weighting.bandwidth**2)
+    phases = cross / (np.abs(cross) + 1e-9) ** weighting.whitening * low_pass
+    return np.asarray(phases / (np.abs(phases).sum() + 1e-9))

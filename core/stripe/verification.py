@@ -46,7 +46,8 @@ def verify(source: Stripes, processed: Stripes, format: VideoFormat) -> Verifica
     # Section 4.1: the offset where the opening stripe ends, and the frames from there to the closing stripe.
     offset = opening[-1] if opening else None
     dropped = opening[-1] - closing[0] if opening and closing else None
-    failures = list(_timing_failures(offset, dropped, steady=len(set(opening)) <= 1 and len(set(closing)) <= 1))
+    steady = _is_steady(processed.opening, opening) and _is_steady(processed.closing, closing)
+    failures = list(_timing_failures(offset, dropped, steady))
 
     layout = Layout.of(format)
     figures: list[ChannelFigures | None] = [None] * len(CHANNEL_NAMES)
@@ -74,6 +75,11 @@ def _offsets(source: dict[int, float], processed: dict[int, float]) -> list[floa
     """How much later each numbered frame came. One that opens the file may have been cut in half, so it is left out."""
     shared = sorted(source.keys() & processed.keys())
     return [processed[number] - source[number] for number in shared if processed[number] > 0 or len(shared) == 1]
+
+
+def _is_steady(seen: dict[int, float], offsets: list[float]) -> bool:
+    """No number is missing between the first and the last, and all came equally late."""
+    return not seen or (len(seen) == max(seen) - min(seen) + 1 and len(set(offsets)) <= 1)
 
 
 def _timing_failures(offset: float | None, dropped: float | None, steady: bool) -> Iterator[Notice]:

@@ -20,12 +20,13 @@ from core.vfd.verdict import NOISE_FLOOR, resembles
 
 REPEAT_COST = 0.15
 JUMP_COST = 0.45
-CADENCE_COST = 2.0  # to enter one
+CADENCE_COST = 1.5  # to enter one, and to leave it
 CADENCE_UPKEEP = 0.003  # for each row, so that plain video wins a tie
 MAX_SHOWINGS = 6
 STALE_COST = 0.3  # how much better an older frame may fit through stale blocks alone
 STALE_DISCOUNT = 0.9
 WORST_COST = 3.0  # so that a few stray pictures cannot drag the path away
+CENTRE_PULL = 1e-6  # so that a still passage stays where it was looked for
 STEP_SLACK = 0.1  # timestamps are often rounded to a millisecond
 
 
@@ -77,7 +78,7 @@ def _costs(surface: Surface) -> Floats:
         later = slice(int(cost.argmin()), None)
         cost[later] -= STALE_DISCOUNT * np.minimum(cost[later], STALE_COST)
         costs[row] = np.interp(columns, held, cost)
-    return np.minimum(costs, WORST_COST)
+    return np.asarray(np.minimum(costs, WORST_COST) + CENTRE_PULL * np.abs(columns - columns.mean()))
 
 
 def _plain_step(total: Floats, slide: int, natural: float, backward: int) -> tuple[Floats, Ints]:
@@ -85,7 +86,8 @@ def _plain_step(total: Floats, slide: int, natural: float, backward: int) -> tup
 
     Returns its cost, and the cell of `total` that it comes from.
     """
-    state, cheapest = total.argmin(axis=0), total.min(axis=0)
+    leaving = np.vstack([total[0], total[1:] + CADENCE_COST])
+    state, cheapest = leaving.argmin(axis=0), leaving.min(axis=0)
     columns = np.arange(len(cheapest))
     cheapest_so_far = np.maximum.accumulate(np.where(cheapest == np.minimum.accumulate(cheapest), columns, 0))
     origin = cheapest_so_far[np.minimum(columns + slide, columns[-1])]

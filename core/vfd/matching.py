@@ -1,7 +1,7 @@
 """The six stages in order (TM-10-463, section 2), a passage at a time so that memory does not grow."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -24,10 +24,10 @@ class InstantMatch:
     raw: int | None  # the least error, without causality
     candidates: Candidates  # `source` first
     at_search_limit: bool
-    shows_motion: bool
+    still: bool  # every source instant in reach fits alike
 
 
-UNMATCHED = InstantMatch(None, None, (), at_search_limit=False, shows_motion=False)
+UNMATCHED = InstantMatch(None, None, (), at_search_limit=False, still=False)
 
 
 def match_instants(compared: Iterable[Row], causality: Causality, interlaced: bool) -> Iterator[InstantMatch]:
@@ -70,11 +70,12 @@ def _matches(surface: Surface, causality: Causality) -> Iterator[InstantMatch]:
         path = causal_by_rules(surface, candidates)
     else:
         path = surface.best
-    believed, moving = verdict.believable(surface, path), verdict.shows_motion(surface)
-    limited = verdict.at_search_limit(surface, path) & verdict.resembles(surface, path)
+    believed = verdict.believable(surface, path, drop_replays=causality is Causality.BEST_PATH)
+    still = verdict.resembles(surface, path) & ~verdict.shows_motion(surface)
+    limited = verdict.resembles(surface, path) & verdict.at_search_limit(surface, path) & ~still
     for row, instant in enumerate(path.tolist()):
         if believed[row]:
             ranked = with_causal(surface, row, candidates[row], instant)
-            yield InstantMatch(instant, int(surface.best[row]), ranked, False, bool(moving[row]))
+            yield InstantMatch(instant, int(surface.best[row]), ranked, False, bool(still[row]))
         else:
-            yield replace(UNMATCHED, at_search_limit=bool(limited[row]))
+            yield InstantMatch(None, None, (), bool(limited[row]), bool(still[row]))

@@ -37,16 +37,15 @@ def shows_motion(surface: Surface) -> Flags:
     return _worst(surface) > SAME * surface.at(surface.best) + NOISE_FLOOR
 
 
-def believable(surface: Surface, path: Ints) -> Flags:
+def believable(surface: Surface, path: Ints, drop_replays: bool) -> Flags:
     sound = resembles(surface, path) & ~at_search_limit(surface, path)
     if not sound.any():
         return sound
     error = surface.at(path) + NOISE_FLOOR
     outlier = error > OUTLIER * np.median(error[sound])
-    # The same scene at a moment outside the search, or one that the path could not go back to.
-    no_dip = shows_motion(surface) & (error * DISTINCT > _worst(surface))
-    far_better_elsewhere = error > OUTLIER * (surface.at(surface.best) + NOISE_FLOOR)
-    return np.asarray(sound & ~(outlier & (no_dip | far_better_elsewhere)) & ~_beyond_source(surface, path))
+    no_dip = shows_motion(surface) & (error * DISTINCT > _worst(surface))  # the same scene, outside the search
+    replayed = drop_replays & (error > OUTLIER * (surface.at(surface.best) + NOISE_FLOOR))
+    return np.asarray(sound & ~(outlier & (no_dip | replayed)) & ~_beyond_source(surface, path))
 
 
 def _worst(surface: Surface) -> Floats:

@@ -67,10 +67,11 @@ def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None 
 
 def _refusal(found: Sequence[InstantMatch], source: VideoFile) -> tuple[Status, Notice] | None:
     shorter = min(len(found), source.frame_count or len(found))
+    moving = [match for match in found if not match.still]
+    if len(found) - len(moving) >= RELATED_SHARE * shorter and matched_count(moving) < MIN_MOVING:
+        return Status.STILL, _STILL
     if matched_count(found) < RELATED_SHARE * shorter:
         return Status.MISMATCH, _UNRELATED
-    if sum(match.shows_motion for match in found) < min(MIN_MOVING, len(found)):
-        return Status.STILL, _STILL
     return None
 
 

@@ -9,10 +9,7 @@ from core.result import Delay, Geometry, Levels, Notice, Region, Result, Status
 from core.stripe.verification import Verification
 from rrcal.bench.align import Alignment
 from rrcal.bench.frame_matches import FrameMatches, Indices
-from rrcal.cli.tables import NOT_MEASURED
-from rrcal.cli.tables import result_rows
-
-__all__ = ["alignment_rows", "match_rows", "name_of", "result_rows", "verification_rows"]
+from rrcal.cli.tables import NOT_MEASURED, result_rows
 
 MAX_RUNS = 16
 

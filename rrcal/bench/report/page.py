@@ -16,6 +16,7 @@ from rrcal.bench.frames import Matching
 from rrcal.bench.pair import Pair
 from rrcal.bench.report import plots
 from rrcal.bench.report.differences import MAGNIFICATION, difference_pictures
+from rrcal.cli.tables import result_rows
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes
 from video_io.reader import VideoFile
 
@@ -30,10 +31,10 @@ class Examined:
 
 
 def calibration_report(pairs: Sequence[Examined], median: Result | None = None) -> str:
-    parts = [f"<h2>Median of {len(pairs)} pairs</h2>", _table(wording.result_rows(median))] if median else []
+    parts = [f"<h2>Median of {len(pairs)} pairs</h2>", _table(result_rows(median))] if median else []
     for each in pairs:
         result = each.result
-        parts += [_heading(each.pair), _table(wording.result_rows(result))]
+        parts += [_heading(each.pair), _table(result_rows(result))]
         parts += _evidence(each.evidence, result.delay, result.levels)
         if result.delay:
             parts += _over_time(each.pair, result, result.delay)
