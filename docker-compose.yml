@@ -6,13 +6,9 @@
 # `docker compose --profile monitoring up` adds Prometheus and Grafana. docs/deploying.md has the variables.
 
 x-rrcal: &rrcal
-  build:
-    context: .
-    dockerfile: deploy/Dockerfile
-    args:
-      # The default is repeated, because docker-compose 1 passes an unset variable as an empty one.
-      BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
-      WHEELS: ${WHEELS:-}
+  image: ${COMPOSE_PROJECT_NAME:-rrcal}-lab
+  pull_policy: never
+  depends_on: [programme] # for the image, which it builds; the parts themselves can start in any order
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -27,10 +23,18 @@ x-serves-video: &serves-video
   <<: *health
   test: [CMD, python, -c, "import socket; assert socket.create_connection(('127.0.0.1', 9000), 2).recv(1)"]
 
-# Nothing waits for anything else: each part finds its peers whenever they appear.
 services:
   programme:
     <<: *rrcal
+    build:
+      context: .
+      dockerfile: deploy/Dockerfile
+      args:
+        # The default is repeated, because docker-compose 1 passes an unset variable as an empty one.
+        BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+        WHEELS: ${WHEELS:-}
+    pull_policy: build
+    depends_on: []
     command: link generated tcp://0.0.0.0:9000
     healthcheck: *serves-video
 

@@ -7,20 +7,18 @@ ARG BASE_IMAGE=python:3.11-slim
 FROM ${BASE_IMAGE} AS build
 # Set to build/wheels to install from that folder alone, where the build cannot reach a package index.
 ARG WHEELS=""
-WORKDIR /src
-COPY . .
-RUN python3 -m venv /opt/rrcal \
+COPY . /src
+RUN cd /src \
+    && python3 -m venv /opt/rrcal \
     && /opt/rrcal/bin/pip install --no-cache-dir --constraint constraints.txt \
         ${WHEELS:+--no-index --find-links "$WHEELS"} . \
     && /opt/rrcal/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE_IMAGE}
-COPY --from=build /opt/rrcal /opt/rrcal
 RUN install --directory --owner 10001 --group 10001 /data
 ENV PATH=/opt/rrcal/bin:$PATH RRCAL_DATA_DIR=/data
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 WORKDIR /data
-EXPOSE 8710
 ENTRYPOINT ["rrcal"]
-CMD ["--help"]
+COPY --from=build /opt/rrcal /opt/rrcal

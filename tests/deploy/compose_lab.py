@@ -112,7 +112,7 @@ def test_every_container_is_healthy_and_none_is_root(lab):
 def test_users_build_on_the_dockerfiles_own_base_and_publish_only_on_loopback(lab):
     config = lab.compose("--profile", "monitoring", "config", BASE_IMAGE="", WHEELS="")
     services = yaml.safe_load(config)["services"]
-    assert f"ARG BASE_IMAGE={services['dest']['build']['args']['BASE_IMAGE']}\n" in DOCKERFILE.read_text()
+    assert f"ARG BASE_IMAGE={services['programme']['build']['args']['BASE_IMAGE']}\n" in DOCKERFILE.read_text()
     ports = [port for service in services.values() for port in service.get("ports", ())]
     assert ["127.0.0.1" in str(port) for port in ports] == [True] * 3
 

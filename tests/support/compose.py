@@ -26,11 +26,11 @@ def run(*command, env=None):
 class Lab:
     def __init__(self, project, base_image):
         has_plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
-        program = ["docker", "compose"] if has_plugin else ["docker-compose"]
-        self._command = [*program, "--project-name", project]
+        self._command = ["docker", "compose"] if has_plugin else ["docker-compose"]
         self._network = f"{project}_default"
         port = str(free_port())
-        self._env = os.environ | {"BASE_IMAGE": base_image, "WHEELS": WHEELS, "LAB_PORT": port, "LAB_FAULTS": ""}
+        build = {"COMPOSE_PROJECT_NAME": project, "BASE_IMAGE": base_image, "WHEELS": WHEELS}
+        self._env = os.environ | build | {"LAB_PORT": port, "LAB_FAULTS": ""}
         self.url = f"http://127.0.0.1:{port}"
 
     def compose(self, *arguments, **variables):
@@ -63,10 +63,25 @@ def running_lab():
                 undo.callback(run, "docker", "rmi", base_image)
             wheels.result()
         lab = Lab(project, base_image)
-        undo.callback(lab.compose, "down", "--volumes", "--rmi", "local")
-        lab.compose("build")
+        undo.callback(_remove_new_images, base_image, _images_on(base_image))
+        undo.callback(lab.compose, "down", "--volumes")
         lab.compose("up", "--detach")
         yield lab
+
+
+def _images_on(base_image):
+    """The images built on this base, with the untagged ones that a build's first stage leaves."""
+
+    def layers(image):
+        return json.loads(run("docker", "image", "inspect", "--format", "{{json .RootFS.Layers}}", image))
+
+    base = layers(base_image)
+    return {image for image in run("docker", "images", "--quiet").split() if layers(image)[: len(base)] == base}
+
+
+def _remove_new_images(base_image, old_images):
+    if new_images := _images_on(base_image) - old_images:
+        run("docker", "rmi", *new_images)
 
 
 def _download_wheels():
