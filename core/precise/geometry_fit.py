@@ -17,10 +17,10 @@ from core.random_pixels import pixel_positions
 from core.raster import Grid
 
 ROUGH_BLURS = (4.0, 2.0)  # in working pixels; each stage brings the next within reach
-FINE_BLUR = 0.8
-MAX_STEPS = 6
-SETTLED_PIXELS = 0.01
-CAUCHY_WIDTH = 2.4
+FINE_BLUR = 1.2
+MAX_STEPS = 5
+SETTLED_PIXELS = 0.02
+CAUCHY_WIDTH = 1.6
 PROFILE_NOISE, PIXEL_NOISE = 0.03, 0.4  # what quantising alone leaves, in levels
 MIN_SAMPLES = 12
 DAMPING = 100.0  # holds still a number about which the pictures say nothing
@@ -37,7 +37,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class _Samples:
+class Samples:
     source: Floats
     processed: Floats
     slopes: Floats  # of processed, by each number of the warp
@@ -55,7 +55,7 @@ def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
     for _ in range(steps):
         groups = [group for pair in pairs for group in _profile_samples(pair, warp, blur)]
         groups += [_pixel_samples(pair, warp) for pair in pairs if blur == FINE_BLUR]
-        equations = [_normal_equations(group) for group in groups if len(group.source) >= MIN_SAMPLES]
+        equations = [normal_equations(group) for group in groups if len(group.source) >= MIN_SAMPLES]
         if not equations:
             return Fit(warp, np.zeros((4, 4)), 1.0)
         information, pull, unexplained = (np.array(part) for part in zip(*equations, strict=True))
@@ -68,7 +68,7 @@ def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
     return Fit(warp, information.sum(axis=0), float(np.exp(np.log(unexplained + 1e-4).mean())))
 
 
-def _normal_equations(samples: _Samples) -> tuple[Floats, Floats, float]:
+def normal_equations(samples: Samples) -> tuple[Floats, Floats, float]:
     """The information, the pull towards a better warp, and the unexplained share."""
     basis = np.column_stack([samples.processed - samples.processed.mean(), np.ones(len(samples.source))])
     steepness = np.abs(samples.slopes[:, 1]) + np.abs(samples.slopes[:, 3]) + 1e-9
@@ -88,7 +88,7 @@ def _normal_equations(samples: _Samples) -> tuple[Floats, Floats, float]:
     return weighted @ slopes, weighted @ residuals, min(float(unexplained), 1.0) if line[0] > 0 else 1.0
 
 
-def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[_Samples]:
+def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[Samples]:
     rows, columns = pair.interior
     features, fields = pair.key.features, pair.key.format.field_rows
     down_span, across_span = warp.y.forward(rows.ends()), warp.x.forward(columns.ends())
@@ -103,7 +103,7 @@ def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[_Samples]:
     return [*groups, _along(features.column_profile, shares, warp.x.forward(shares), mean, grid, blur, 0)]
 
 
-def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: Grid, blur: float, at: int) -> _Samples:
+def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: Grid, blur: float, at: int) -> Samples:
     """One profile, band-passed. `at` is where this axis's two numbers stand in the warp's vector."""
     places = grid.index(moved)
     inside = (places >= 1) & (places < grid.count - 2)
@@ -115,10 +115,10 @@ def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: G
     table[:, 2 + at], table[:, 3 + at] = slope * (shares[inside] - 0.5), slope
     kernel = _band_pass(blur)
     passed = cv2.filter2D(table, -1, kernel)[len(kernel) // 2 : -(len(kernel) // 2)] if len(table) else table
-    return _Samples(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
+    return Samples(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
 
 
-def _pixel_samples(pair: KeyPair, warp: Warp) -> _Samples:
+def _pixel_samples(pair: KeyPair, warp: Warp) -> Samples:
     rows, columns = pair.interior
     key, parts = pair.key, []
     down, across = pixel_positions(
@@ -137,7 +137,7 @@ def _pixel_samples(pair: KeyPair, warp: Warp) -> _Samples:
         slopes = [slope_x * (x[use] - 0.5), slope_x, slope_y * (y[use] - 0.5), slope_y]
         parts.append(np.column_stack([key.features.pixels[use], (lines * by_row).sum(axis=1), *slopes]))
     table = np.vstack(parts)
-    return _Samples(table[:, 0], table[:, 1], table[:, 2:], PIXEL_NOISE)
+    return Samples(table[:, 0], table[:, 1], table[:, 2:], PIXEL_NOISE)
 
 
 def _cubic(places: Floats) -> tuple[Ints, Floats, Floats]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.layout import layout_of
-from core.picture import VideoFormat
+from core.picture import Floats, VideoFormat
 from core.precise.geometry_fit import DAMPING, Fit, fit_geometry
 from core.precise.geometry_search import search_geometry
 from core.precise.pairs import KeyPair
@@ -18,12 +18,23 @@ CHANGE_PIXELS = 0.6
 CHANGE_SIGMAS = 3.0
 POOR_FIT = 0.35  # unexplained share
 CLEARLY_BETTER = 0.6
+UNSCALED_CHI_SQUARE = 9.2  # 99 % of two degrees of freedom
 
 
 @dataclass(frozen=True)
 class Pooled:
     warp: Warp
     error_pixels: float
+    covariance: Floats
+
+    def reported(self) -> Warp:
+        """Most links do not scale. Where neither scale can be told from 1, both are 1, and the shifts follow suit."""
+        scales = [0, 2]
+        excess = self.warp.vector[scales] - 1
+        pull = np.linalg.solve(self.covariance[np.ix_(scales, scales)], excess)
+        if excess @ pull > UNSCALED_CHI_SQUARE:
+            return self.warp
+        return Warp.of(self.warp.vector - self.covariance[:, scales] @ pull)
 
     def measured(self, source: VideoFormat) -> bool:
         return self.error_pixels <= MAX_ERROR_PIXELS * layout_of(source).factor_x
@@ -39,7 +50,8 @@ def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:
         weighted = informations / (1 + distances / (2 * optimism))[:, None, None]
         total = weighted.sum(axis=0) + DAMPING * np.eye(4)
         centre = centre + np.linalg.solve(total, np.einsum("nij,nj->i", weighted, vectors - centre))
-    return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(np.linalg.inv(total)) * optimism), source))
+    covariance = np.linalg.inv(total) * optimism
+    return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(covariance)), source), covariance)
 
 
 def departs(fit: Fit, pooled: Pooled, source: VideoFormat) -> bool:

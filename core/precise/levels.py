@@ -1,14 +1,15 @@
 """Gain and offset of Y, Cb and Cr from block means pooled over key frames, and the faults that they betray."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core import notices
 from core.choices import Matrix
 from core.key_frame import block_edges
-from core.picture import NEUTRAL_CHROMA, Floats
+from core.picture import NEUTRAL_CHROMA, Floats, Ints
 from core.precise import colour
+from core.precise.bands import band_means, with_bands
 from core.precise.line_fit import Line, fit_line
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp
@@ -17,7 +18,7 @@ from core.result import Levels, Notice
 from core.standard.gain import MIN_SPAN
 
 PLANES = ("y", "cb", "cr")
-MAX_GAIN_ERROR = {"y": 0.008, "cb": 0.03, "cr": 0.03}  # as one standard error
+MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error
 CHANGE_LEVELS = 1.5
 RANGE_RATIO = 255 / 219
 RANGE_TOLERANCE = 0.015
@@ -31,11 +32,20 @@ class BlockPairs:
 
     source: Floats
     processed: Floats
-    keys: int = 1
+    key: Ints  # by row, counting from 0
+    band_source: Floats  # luma, by key and band
+    band_processed: Floats  # by key, band and plane
 
     @classmethod
     def joined(cls, parts: "list[BlockPairs]") -> "BlockPairs":
-        return cls(np.vstack([p.source for p in parts]), np.vstack([p.processed for p in parts]), len(parts))
+        """Of single keys."""
+        names = ("source", "processed", "band_source", "band_processed")
+        stacked = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(key=np.repeat(np.arange(len(parts)), [len(part.key) for part in parts]), **stacked)
+
+    @property
+    def keys(self) -> int:
+        return len(self.band_source)
 
     def plane(self, index: int) -> Series:
         has = np.isfinite(self.source[:, index] + self.processed[:, index])
@@ -44,7 +54,8 @@ class BlockPairs:
     def undoing(self, conversion: tuple[Matrix, Matrix] | None) -> "BlockPairs":
         if conversion is None:
             return self
-        return BlockPairs(self.source, colour.convert(self.processed, conversion[1], conversion[0]), self.keys)
+        processed, bands = (colour.convert(p, *conversion[::-1]) for p in (self.processed, self.band_processed))
+        return replace(self, processed=processed, band_processed=bands)
 
 
 @dataclass(frozen=True)
@@ -84,9 +95,12 @@ def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
     ]
     pivots = np.array([0, NEUTRAL_CHROMA, NEUTRAL_CHROMA])
     source, processed = np.transpose(sent)[use] - pivots, np.mean(seen, axis=0).T[use] - pivots
-    if np.isfinite(processed).all():
-        processed = colour.convert(processed, pair.shown[0].format.matrix, key.format.matrix)
-    return BlockPairs(source, processed)
+    band_source, band_processed = band_means(pair, warp)
+    band_processed = band_processed - pivots
+    if pair.shown[0].cb:
+        matrices = pair.shown[0].format.matrix, key.format.matrix
+        processed, band_processed = (colour.convert(each, *matrices) for each in (processed, band_processed))
+    return BlockPairs(source, processed, np.zeros(len(source), int), band_source[None], band_processed[None])
 
 
 def fit_levels(blocks: BlockPairs) -> LevelFit:
@@ -98,11 +112,16 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
         blocks = blocks.undoing(conversion)
         lines = _lines(blocks)
         warnings.append(notices.wrong_matrix(*(colour.NAMES[matrix] for matrix in conversion)))
+    errors = [_gain_error(line, blocks.keys) if line else np.inf for line in lines]
+    if lines[0] and not (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
+        bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
+        lines[0], between_keys = with_bands(lines[0], blocks.plane(0), blocks.key, bands)
+        errors[0] = max(errors[0] / 2, between_keys)
     fitted = {}
-    for name, line in zip(PLANES[:1] if swapped else PLANES, lines, strict=False):
+    for name, line, error in zip(PLANES[:1] if swapped else PLANES, lines, errors, strict=False):
         if line and line.span < MIN_SPAN:
             warnings.append(notices.narrow_range(name))
-        elif line and _gain_error(line, blocks.keys) > MAX_GAIN_ERROR[name]:
+        elif line and error > MAX_GAIN_ERROR[name]:
             warnings.append(notices.uncertain_level(name))
         elif line:
             fitted[name] = line.level

@@ -1,6 +1,6 @@
 """A gain and offset for one plane that clipping, coding and overlays do not move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def fit_line(points: Series) -> Line | None:
     clipped = _enough((points.y > high - PLATEAU) & (expected > high + margin))
     keep = ((expected > low + KNEE) | (not crushed)) & ((expected < high - KNEE) | (not clipped))
     line = _robust_line(_only(points, keep), first) if keep.sum() >= MIN_POINTS else first
-    return Line(**{**vars(line), "crushed": crushed, "clipped": clipped})
+    return replace(line, crushed=crushed, clipped=clipped)
 
 
 def _robust_line(points: Series, start: Line | None = None) -> Line:

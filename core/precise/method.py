@@ -17,6 +17,7 @@ from core.precise.record import FileRecord, locked_result
 from core.precise.scan import MIN_OVERLAP_S, has_rival
 from core.precise.settings import Settings, geometry_change
 from core.precise.steps import Shown, Step
+from core.precise.track_fit import track_fits
 from core.precise.verdict import Verdict, present_verdict, unlocked_verdict
 from core.precise.window import Window
 from core.processed_history import ProcessedHistory
@@ -54,7 +55,7 @@ class Precise:
         self._record = FileRecord()
         self._settings: Settings | None = None
         self._lag_s: float | None = None
-        self._keys_after_s = -np.inf  # source time of the last key used
+        self._keys_after_s = self._tracks_after_s = -np.inf  # source time of the last that were used
         self._cleared_s = -np.inf  # no rival lag lies below this
         self._fields_swapped = False
         self._refusal: Notice | None = None
@@ -122,6 +123,9 @@ class Precise:
             moved = settings.warp.pixels_from(self._sampler.warp, pairs[-1].key.format) > CHANGE_PIXELS
             if changes or moved or not had_luma:
                 found = run(window)
+        if fits := track_fits(found, window.instants, self._tracks_after_s):
+            self._tracks_after_s = fits[-1][0]
+            settings.refine([fit for _, fit in fits], self.video.end_s)
         self._account.revise(window.instants, found.steps(window.instants))
         if found.fresh.any():
             self._lag_s = float(found.lags_s[-1])
@@ -167,7 +171,7 @@ class Precise:
             self._settings.restart_geometry(lock.warp)
             self._events.append(geometry_change(lock.warp, source, float(window.times_s[0])))
         self._lag_s, self._refusal, self._failures = lock.lag_s, None, 0
-        self._keys_after_s = -np.inf
+        self._keys_after_s = self._tracks_after_s = -np.inf
         self._cleared_s = self._searchable_s(float(window.times_s[-1]), search)
 
     def _searchable_s(self, time_s: float, search: SearchRange) -> float:

@@ -1,14 +1,13 @@
 """The processed video as the source's cells would see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.cells import CELL_COLUMNS, CELL_ROWS, cell_means, visible_cells
+from core.cells import cell_means, visible_cells
 from core.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.warp import Warp
 from core.processed_history import Instant
-from core.raster import Grid
 
 RESAMPLE_PIXELS = 0.15  # a smaller change of geometry is not worth new means
 
@@ -23,6 +22,7 @@ class Output:
     spans_s: Floats  # the time that each change covers; 0 where there is no frame before
     visible: Flags  # by cell
     format: VideoFormat
+    warp: Warp
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -33,9 +33,8 @@ class Output:
         return np.einsum("ij,ij->i", self.changes, self.changes) / self.changes.shape[1]  # type: ignore[no-any-return]
 
     def rows(self, part: slice | Ints) -> "Output":
-        return Output(
-            self.times_s[part], self.means[part], self.changes[part], self.spans_s[part], self.visible, self.format
-        )
+        by_row = {name: getattr(self, name)[part] for name in ("times_s", "means", "changes", "spans_s")}
+        return replace(self, **by_row)
 
 
 class CellSampler:
@@ -48,11 +47,11 @@ class CellSampler:
     def output(self, instants: list[Instant], times_s: Floats, warp: Warp, source: VideoFormat) -> Output:
         if warp.pixels_from(self.warp, source) > RESAMPLE_PIXELS:
             self.warp, self._means = warp, {}
-        rows, columns = self.warp.y.moved(Grid.across(CELL_ROWS)), self.warp.x.moved(Grid.across(CELL_COLUMNS))
+        rows, columns = self.warp.cell_grids()
         held = self._means
         self._means = {i: held[i] if i in held else cell_means(i.thumbnail, rows, columns) for i in instants}
         means, video = np.array([self._means[instant] for instant in instants]), instants[-1].format
         before = np.arange(len(instants)) - video.instants_per_frame
         before = np.where(before < 0, np.arange(len(instants)), before)
         spans_s = times_s - times_s[before]
-        return Output(times_s, means, means - means[before], spans_s, visible_cells(rows, columns), video)
+        return Output(times_s, means, means - means[before], spans_s, visible_cells(rows, columns), video, self.warp)

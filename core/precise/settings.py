@@ -67,6 +67,7 @@ class Settings:
         self.blocks: Pool[BlockPairs] = Pool()
         self._source = source
         self._extents: Pool[region.Extent] = Pool()
+        self._track_fits: Pool[Fit] = Pool()
         self._pooled: Pooled | None = None
 
     @property
@@ -78,9 +79,10 @@ class Settings:
             return Shape()
         if not self._pooled.measured(self._source):
             return Shape(warnings=(notices.NO_GEOMETRY,))
-        seen = self._extents.items, self.warp, self._source
+        warp = self._pooled.reported()
+        seen = self._extents.items, warp, self._source
         warnings = (notices.ADDED_BARS,) * region.has_added_bars(*seen)
-        return Shape(self.warp.geometry(self._source), region.valid_region(*seen), warnings)
+        return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings)
 
     def add(self, pairs: list[KeyPair]) -> list[Event]:
         """Take in newly matched key frames, oldest first; give back the changes that they show."""
@@ -97,7 +99,19 @@ class Settings:
 
     def restart_geometry(self, warp: Warp) -> None:
         self.warp, self._pooled = warp, None
-        self.fits, self._extents = Pool(), Pool()
+        self.fits, self._track_fits, self._extents = Pool(), Pool(), Pool()
+
+    def refine(self, fits: list[Fit], time_s: float) -> None:
+        """Take in fits from the tracks, which sharpen a geometry but never change it."""
+        for fit in fits:
+            if self._pooled and not self.fits.doubt and not departs(fit, self._pooled, self._source):
+                self._track_fits.add(fit, time_s)
+        if fits and self._pooled:
+            self._pool()
+
+    def _pool(self) -> None:
+        self._pooled = pool_fits([*self.fits.items, *self._track_fits.items], self._source)
+        self.warp = self._pooled.warp
 
     def _add_geometry(self, pair: KeyPair) -> list[Event]:
         if pair.key.format != self._source:
@@ -108,10 +122,9 @@ class Settings:
             self.fits.add(fit, pair.time_s)
         elif fit.unexplained < POOR_FIT and pair.exact:
             if self.fits.dissent(fit, pair.time_s, lambda other: _same_geometry(fit, other, source)):
-                self._extents = Pool()
+                self._track_fits, self._extents = Pool(), Pool()
                 events.append(geometry_change(pool_fits(self.fits.items, source).warp, source, self.fits.first_s))
-        self._pooled = pool_fits(self.fits.items, source)
-        self.warp = self._pooled.warp
+        self._pool()
         return events
 
     def _add_levels(self, blocks: BlockPairs, time_s: float) -> list[Event]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.cells import CELL_COLUMNS, CELL_ROWS
 from core.picture import Floats, VideoFormat
 from core.raster import Grid
 from core.result import Geometry
@@ -42,6 +43,10 @@ class Warp:
     @property
     def vector(self) -> Floats:
         return np.array([self.x.scale, self.x.shift, self.y.scale, self.y.shift])
+
+    def cell_grids(self) -> tuple[Grid, Grid]:
+        """Where the source's rows and columns of cells lie in the processed picture."""
+        return self.y.moved(Grid.across(CELL_ROWS)), self.x.moved(Grid.across(CELL_COLUMNS))
 
     def geometry(self, source: VideoFormat) -> Geometry:
         shift_x, shift_y = self.x.shift * source.width, self.y.shift * source.height

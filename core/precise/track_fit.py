@@ -1,0 +1,55 @@
+"""What the tracks say of shift and scale.
+
+They are few, but they lie on edges, reach further out than the profiles, and see every frame's coding error
+instead of one frame's in each second.
+"""
+
+import numpy as np
+
+from core.cells import CELL_COLUMNS, CELL_ROWS, cell_means
+from core.picture import Floats, Ints
+from core.precise.following import Following
+from core.precise.geometry_fit import DAMPING, MIN_SAMPLES, Fit, Samples, normal_equations
+from core.precise.warp import Warp
+from core.processed_history import Instant
+from core.raster import Grid
+
+ROWS_PER_BATCH = 6
+NUDGE = 0.002  # of the picture; a fifth of a cell's width
+TRACK_NOISE = 0.4  # levels
+
+
+def track_fits(found: Following, instants: list[Instant], after_s: float) -> list[tuple[float, Fit]]:
+    """One fit for each batch that starts after `after_s` and that the output has got to the end of, with that start."""
+    fits, reached_s = [], np.nanmax(found.shows_s, initial=-np.inf)
+    for batch, columns in found.slots.runs():
+        rows = np.flatnonzero(found.fresh & (found.path.columns >= columns.start) & (found.path.columns < columns.stop))
+        if batch.tracks and len(rows) >= ROWS_PER_BATCH and after_s < batch.start_s and batch.end_s < reached_s + 0.2:
+            rows = rows[np.linspace(0, len(rows) - 1, ROWS_PER_BATCH).astype(int)]
+            cells = np.array(batch.tracks.cells)
+            visible = found.output.visible[cells]
+            places = found.slots.instant[found.path.columns[rows]] + batch.format.instants_per_frame
+            sent = batch.tracks.values[visible][:, places].T
+            if sent.size >= 2 * MIN_SAMPLES:
+                fits.append((batch.start_s, _fit(found, [instants[row] for row in rows], rows, cells[visible], sent)))
+    return fits
+
+
+def _fit(found: Following, instants: list[Instant], rows: Ints, cells: Ints, sent: Floats) -> Fit:
+    """The cells are wide, so one linear step from the warp at which they were taken is enough."""
+    warp = found.output.warp
+
+    def slope(number: int) -> Floats:
+        nudged = (Warp.of(warp.vector + sign * NUDGE * np.eye(4)[number]).cell_grids() for sign in (1, -1))
+        ahead, behind = (np.array([cell_means(i.thumbnail, *grids)[cells] for i in instants]) for grids in nudged)
+        return np.asarray((ahead - behind) / (2 * NUDGE))
+
+    x = Grid.across(CELL_COLUMNS).centres()[cells % CELL_COLUMNS] - 0.5
+    y = Grid.across(CELL_ROWS).centres()[cells // CELL_COLUMNS] - 0.5
+    across, down = slope(1), slope(3)
+    slopes = np.stack([across * x, across, down * y, down], axis=-1).reshape(-1, 4)
+    seen = found.output.means[np.ix_(rows, cells)]
+    information, pull, unexplained = normal_equations(Samples(sent.ravel(), seen.ravel(), slopes, TRACK_NOISE))
+    return Fit(
+        Warp.of(warp.vector + np.linalg.solve(information + DAMPING * np.eye(4), pull)), information, unexplained
+    )
