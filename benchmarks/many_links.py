@@ -31,17 +31,18 @@ SETTLE_S = 5
 
 def poll(url, delays_s, seconds):
     """Runs in a process of its own, so that the feeds' threads do not hold it up."""
-    times_ms, outcomes, names = [], Counter(), list(delays_s)
+    times_ms, errors_ms, outcomes, names = [], [], Counter(), list(delays_s)
     with httpx.Client(base_url=url, trust_env=False) as client:
         for number in range(round(seconds * REQUESTS_PER_SECOND)):
             name, start_s = names[number % len(names)], time.monotonic()
             response = client.get(f"/v1/links/{name}")
             times_ms.append((time.monotonic() - start_s) * 1000)
             result = response.raise_for_status().json()
-            wrong = result["delay"] and abs(result["delay"]["ms"] - delays_s[name] * 1000) > RIGHT_MS
-            outcomes["wrong" if wrong else result["status"]] += 1
+            outcomes[result["status"]] += 1
+            if result["delay"]:
+                errors_ms.append(abs(result["delay"]["ms"] - delays_s[name] * 1000))
             time.sleep(max(0.0, start_s + 1 / REQUESTS_PER_SECOND - time.monotonic()))
-    return np.percentile(times_ms, (50, 99)), outcomes
+    return np.percentile(times_ms, (50, 99)), outcomes, max(errors_ms, default=float("nan"))
 
 
 def cpu_s(agent):
@@ -70,21 +71,22 @@ def main():
     delays_s = {f"link-{number}": 0.2 + 0.107 * number for number in range(arguments.links)}
     with multiprocessing.Pool(1) as poller, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         dest, feeds = start(stack, Path(folder), delays_s)
-        idle_ms, _ = poller.apply(poll, (dest.url, delays_s, 5))
+        idle_ms, *_ = poller.apply(poll, (dest.url, delays_s, 5))
         for feed in feeds:
             feed.sending = True
         for name in delays_s:
             dest.wait_for_status("locked", name)
         time.sleep(SETTLE_S)
         start_s, used_s = time.monotonic(), cpu_s(dest)
-        busy_ms, outcomes = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
+        busy_ms, outcomes, error_ms = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
         cores = (cpu_s(dest) - used_s) / (time.monotonic() - start_s)
         shed = sum(dest.result(name)["dest"]["shed_frames"] for name in delays_s)
-    print(f"{arguments.links} links: readings {dict(outcomes)}; the agent used {cores:.2f} cores, shed {shed} frames")
+    print(f"{arguments.links} links: readings {dict(outcomes)}; largest error in delay {error_ms:.1f} ms")
+    print(f"the agent used {cores:.2f} cores and shed {shed} frames")
     for name, (middle_ms, high_ms) in (("with no video", idle_ms), ("while measuring", busy_ms)):
         print(f"GET /v1/links/{{link}} {name}: median {middle_ms:.1f} ms, 99th percentile {high_ms:.1f} ms")
-    print(f"target: all locked, and a 99th percentile under {TARGET_MS} ms")
-    return int(set(outcomes) != {"locked"} or busy_ms[1] >= TARGET_MS)
+    print(f"target: all locked within {RIGHT_MS} ms, and a 99th percentile under {TARGET_MS} ms")
+    return int(set(outcomes) != {"locked"} or error_ms > RIGHT_MS or busy_ms[1] >= TARGET_MS)
 
 
 if __name__ == "__main__":

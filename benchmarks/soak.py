@@ -46,6 +46,7 @@ def resident_mb(pid):
 def simulated(minutes, folder, statuses):
     """Both agents' logic and the history in one process, with a short fault every few minutes and no restart."""
     link, sizes = SimulatedLink(SMALLEST, DELAY_S), []
+    link.update_s *= 2  # one update for each batch, as on a busy agent
     with closing(HistoryWriter(folder)) as history:
         for minute in range(minutes):
             updates = []

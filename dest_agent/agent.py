@@ -23,7 +23,8 @@ class DestAgent:
         self.config = config
         self.writer = HistoryWriter(config.data_dir)
         self.reader = HistoryReader(self.writer.path)
-        self.links = {link.name: LinkRunner(link, self.writer) for link in config.links}
+        turn = threading.Lock()
+        self.links = {link.name: LinkRunner(link, self.writer, turn) for link in config.links}
         self.refusals: Counter[str] = Counter()
         self.stopping = threading.Event()
         self._links_stopped = threading.Event()

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from core.arrival import ArrivalEnvelope
 from core.picture import VideoFormat
@@ -24,6 +25,12 @@ class InputState:
     problem: str | None = None
     backlog_s: float = 0.0
     shed_frames: int = 0
+
+
+class _Call(NamedTuple):
+    received_s: float
+    feature_bytes: int
+    wire_bytes: int
 
 
 class ProcessedEnd:
@@ -90,7 +97,7 @@ class SourceEnd:
         self.heard_s = heard_s  # of features, not of mere requests
         self.shed_s = float("-inf")
         self._jitter_s = 0.0
-        self._requests: deque[tuple[float, int]] = deque(maxlen=TRAFFIC_REQUESTS)
+        self._requests: deque[_Call] = deque(maxlen=TRAFFIC_REQUESTS)
 
     def add(self, delivery: Delivery, blind: BlindSpans) -> None:
         before = self.timing.newest
@@ -106,7 +113,7 @@ class SourceEnd:
             if before and _interrupted(before, newest, delivery):
                 blind.add(before.end_s, newest.end_s)
         self.last = delivery
-        self._requests.append((delivery.received_s, delivery.wire_bytes))
+        self._requests.append(_Call(delivery.received_s, delivery.feature_bytes, delivery.wire_bytes))
 
     def calling(self, now_s: float) -> bool:
         return self.last is not None and now_s - self.last.received_s < SILENCE_S
@@ -139,11 +146,19 @@ class SourceEnd:
         return Clock(offset_ms=_ms(clock.offset_s), uncertainty_ms=_ms(clock.uncertainty_s), drift_ppm=drift_ppm)
 
     def traffic(self, now_s: float) -> Traffic:
-        newest, used = self.timing.newest, None
-        if len(self._requests) > 2 and self.calling(now_s):
-            (first_s, _), *later = self._requests
-            used = round(8 * sum(size for _, size in later) / max(later[-1][0] - first_s, 1.0))
-        return Traffic(bits_per_second=used, budget_bits_per_second=budget_for(newest.format).total if newest else None)
+        newest = self.timing.newest
+        return Traffic(
+            bits_per_second=self._bit_rate([call.wire_bytes for call in self._requests], now_s),
+            budget_bits_per_second=budget_for(newest.format).total if newest else None,
+        )
+
+    def feature_bits_per_second(self, now_s: float) -> int | None:
+        return None if self.silent(now_s) else self._bit_rate([call.feature_bytes for call in self._requests], now_s)
+
+    def _bit_rate(self, sizes: list[int], now_s: float) -> int | None:
+        if len(sizes) < 3 or not self.calling(now_s):
+            return None
+        return round(8 * sum(sizes[1:]) / max(self._requests[-1].received_s - self._requests[0].received_s, 1.0))
 
 
 def _interrupted(before: Batch, newest: Batch, delivery: Delivery) -> bool:

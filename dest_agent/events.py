@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from core.result import Event, EventKind
 from dest_agent.models import GapKind
-from dest_agent.timing import TimedDelay
+from dest_agent.timing import SAME_LAG_S, TimedDelay
 
 SMALLEST_STEP_S = 0.012
 MARGIN_S = 0.5
@@ -49,7 +49,7 @@ class EventLog:
         self.blind_here = BlindSpans()
         self.blind_at_source = BlindSpans()
         self._open_gaps: dict[GapKind, Occurrence] = {}
-        self._delay: TimedDelay | None = None
+        self._delays: deque[TimedDelay] = deque(maxlen=64)
         self._lag_s: float | None = None
         self._ended: list[Occurrence] = []
 
@@ -63,24 +63,36 @@ class EventLog:
         at_source = lag_s is not None and self.blind_at_source.touch(start_s - lag_s, end_s - lag_s)
         return at_source or self.blind_here.touch(start_s, end_s)
 
-    def forget_source(self) -> None:
-        self.blind_at_source, self._lag_s, self._delay = BlindSpans(), None, None
+    def note_restart(self, *, of_source: bool) -> None:
+        """The estimator has started again, so it will not report a step across this moment."""
+        self._lag_s = None
+        if of_source:
+            self.blind_at_source = BlindSpans()
 
     def add_event(self, event: Event, arrival_offset_s: float) -> None:
         if event.kind in _FAKED_BY_LOST_FRAMES and self.blind(event.time_s, event.time_s + event.duration_s):
             return
-        self._ended.append(Occurrence(event.kind, event.time_s + arrival_offset_s, event.duration_s, event.message))
+        began_s = event.time_s + arrival_offset_s
+        if event.kind is not EventKind.DELAY_STEP:
+            self._ended.append(Occurrence(event.kind, began_s, event.duration_s, event.message))
+            return
+        # The estimator knows when, and only the arrivals know how much.
+        before = [delay for delay in self._delays if delay.arrived_s < began_s - MARGIN_S]
+        after = [delay for delay in self._delays if delay.arrived_s > began_s]
+        if before and after:
+            self._add_step(before[-1], after[-1], began_s)
 
     def add_delay(self, delay: TimedDelay) -> None:
-        """Notice a step that the pictures cannot show: the same video, arriving later or sooner."""
-        before, self._delay, self._lag_s = self._delay, delay, delay.lag_s
-        if before is None:
-            return
-        step_s = delay.delay_s - before.delay_s
-        unseen_s = step_s - (delay.lag_s - before.lag_s)
-        if min(abs(step_s), abs(unseen_s)) > max(SMALLEST_STEP_S, 2 * max(delay.jitter_s, before.jitter_s)):
-            words = f"The delay went from {before.delay_s * 1000:.0f} ms to {delay.delay_s * 1000:.0f} ms."
-            self._ended.append(Occurrence(EventKind.DELAY_STEP, before.arrived_s, 0.0, words))
+        """Notice a step that the estimator cannot see, such as the same pictures arriving later."""
+        if self._delays and (self._lag_s is None or abs(delay.lag_s - self._lag_s) < SAME_LAG_S):
+            self._add_step(self._delays[-1], delay, self._delays[-1].arrived_s)
+        self._delays.append(delay)
+        self._lag_s = delay.lag_s
+
+    def _add_step(self, before: TimedDelay, after: TimedDelay, at_s: float) -> None:
+        if abs(after.delay_s - before.delay_s) > max(SMALLEST_STEP_S, 2 * before.jitter_s, 2 * after.jitter_s):
+            words = f"The delay went from {before.delay_s * 1000:.0f} ms to {after.delay_s * 1000:.0f} ms."
+            self._ended.append(Occurrence(EventKind.DELAY_STEP, at_s, 0.0, words))
 
     def open_gap(self, kind: GapKind, began_s: float, message: str) -> None:
         self._open_gaps.setdefault(kind, Occurrence(kind, began_s, 0.0, message))

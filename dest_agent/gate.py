@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dest_agent.refusal import Refusal
 from protocol.clock import Exchange
+from protocol.codec import encode
 from protocol.errors import Cause, ProtocolError
 from protocol.messages import ClockMessage, FeatureMessage, Message
 
@@ -15,7 +16,8 @@ class Request:
     messages: list[Message]
     received_s: float  # when its headers came
     replied_s: float
-    wire_bytes: int  # with HTTP, both ways
+    body_bytes: int = 0
+    http_bytes: int = 0  # all the rest, both ways
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Delivery:
     features: tuple[FeatureMessage, ...]
     exchange: Exchange | None  # the request before this one, whose last timestamp has only now come
     received_s: float
+    feature_bytes: int
     wire_bytes: int
 
 
@@ -65,7 +68,9 @@ class Gate:
                 raise _inconsistent(f"message {message.sequence} does not come after message {sequence}")
             sequence, last_frame_s = message.sequence, float(message.batch.times_s[-1])
         self._holder = _Holder(clock, request.received_s, request.replied_s, sequence, last_frame_s)
-        return Delivery(clock, fresh, exchange, request.received_s, request.wire_bytes)
+        feature_bytes = request.body_bytes - len(encode(clock)) if features else 0
+        wire_bytes = request.body_bytes + request.http_bytes
+        return Delivery(clock, fresh, exchange, request.received_s, feature_bytes, wire_bytes)
 
 
 def _split(messages: list[Message]) -> tuple[ClockMessage, list[FeatureMessage]]:

@@ -56,6 +56,7 @@ class LiveLink:
         resumed = self._events.close_gap(GapKind.NO_VIDEO, arrival.arrived_s)
         if self._processed.add(arrival) or resumed:
             self._estimator.restart_video()
+            self._events.note_restart(of_source=False)
             self._timer = DelayTimer()
         self._estimator.add_picture(arrival.picture)
 
@@ -76,8 +77,9 @@ class LiveLink:
         if clock and result.delay and clock.uncertainty_ms > NOTABLE_UNCERTAINTY_MS:
             words = f"The feature connection is slow, so the delay may be out by {clock.uncertainty_ms:.0f} ms."
             warnings.append(Notice(code="clock_uncertain", message=words))
+        bit_rate = self._source.feature_bits_per_second(now_s)
         live = LiveResult(
-            **dict(result) | {"warnings": tuple(warnings)},
+            **dict(result) | {"warnings": tuple(warnings), "feature_bits_per_second": bit_rate},
             link=self._name,
             time=wall_time,
             age=ages,
@@ -104,7 +106,7 @@ class LiveLink:
         self._estimator = Estimator(self._method, self._max_delay_s, live=True)
         self._source = SourceEnd(self._estimator.max_delay_s, heard_s)
         self._timer = DelayTimer()
-        self._events.forget_source()
+        self._events.note_restart(of_source=True)
 
     def _no_video(self, now_s: float) -> bool:
         return self._processed.format is None or self._processed.silent(now_s)
@@ -118,9 +120,9 @@ class LiveLink:
             return self._absence(now_s), Ages()
         offset_s = self._processed.likely_offset_s
         reading = self._estimator.update(source_offset_s - offset_s)
+        timed = self._time(reading, now_s)
         for event in reading.events:
             self._events.add_event(event, offset_s)
-        timed = self._time(reading, now_s)
         result = self._with_delay(reading.result, timed)
 
         def age_s(figure: object, time_s: float | None) -> float | None:

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
 SLOW_UPDATE_S = 0.05
+TURN_S = 1.0  # the longest that one link waits for the others
 POLL_S = 0.03
 STUCK_S = 30.0
 RETRY_S = 1.0
@@ -39,11 +40,11 @@ def wall_time() -> datetime:
 class LinkRunner:
     """`admit` and `result` are for the event loop, which never waits for this thread."""
 
-    def __init__(self, config: LinkConfig, history: HistoryWriter) -> None:
+    def __init__(self, config: LinkConfig, history: HistoryWriter, turn: threading.Lock) -> None:
         self.config = config
         self.motion = Motion()
         self.event_counts: Counter[str] = Counter()
-        self._history = history
+        self._history, self._turn = history, turn
         self._gate = Gate()
         self._deliveries: deque[Delivery] = deque()
         self._input: LiveInput | None = None
@@ -113,11 +114,23 @@ class LinkRunner:
             self._take_picture(link)
             delivered = self._take_deliveries(link)
             now_s = time.monotonic()
-            if delivered or now_s >= due_s or (link.interrupted(now_s) and not interrupted):
-                self._update(link, now_s)
+            if delivered or (link.interrupted(now_s) and not interrupted):
+                due_s = min(due_s, now_s)
+            if now_s >= due_s and self._update_in_turn(link, now_s, overdue=now_s > due_s + TURN_S):
                 due_s, interrupted = self._next_update_s(now_s), link.interrupted(now_s)
         for event in link.close(time.monotonic(), wall_time()):
             self.record(event)
+
+    def _update_in_turn(self, link: LiveLink, now_s: float, overdue: bool) -> bool:
+        """Updates that run together fight over the interpreter and all run slower, so they take turns if they can."""
+        my_turn = self._turn.acquire(blocking=False)
+        try:
+            if may := my_turn or overdue or link.interrupted(now_s):
+                self._update(link, now_s)
+        finally:
+            if my_turn:
+                self._turn.release()
+        return may
 
     def _next_update_s(self, began_s: float) -> float:
         """On a busy agent, a locked link goes without the update between one batch and the next."""

@@ -12,6 +12,7 @@ from protocol.clock import ClockOffset, ClockTracker
 
 LARGEST_UNCERTAINTY_S = 0.25
 HOLD_S = 2.0  # a delay stands this long while arrival is too unsteady to time it again
+SAME_LAG_S = 0.004
 SPARE_BATCHES = 60
 
 
@@ -101,6 +102,6 @@ class DelayTimer:
             jitter_s = envelope.jitter_s + (batch.envelope.jitter_s if batch.envelope else 0.0)
             frames = fields / batch.format.instants_per_frame
             self._last = TimedDelay(delay_s, frames, lag_s, jitter_s, arrived_s, now_s)
-        elif self._last and (now_s - self._last.timed_s > HOLD_S or abs(lag_s - self._last.lag_s) > 0.004):
+        elif self._last and (now_s - self._last.timed_s > HOLD_S or abs(lag_s - self._last.lag_s) > SAME_LAG_S):
             self._last = None
         return self._last

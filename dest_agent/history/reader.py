@@ -1,6 +1,7 @@
 """Queries of the past. They see only committed rows, so whatever they have shown outlives the agent."""
 
 import sqlite3
+import threading
 from contextlib import closing
 from datetime import datetime
 from itertools import pairwise
@@ -43,17 +44,20 @@ class HistoryQuery(PageQuery):
 class HistoryReader:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._turn = threading.Lock()  # one query at a time, so that many readers cannot crowd out the measuring
 
     def samples(self, link: str, query: HistoryQuery) -> HistoryPage:
-        if query.points:
-            rows, cursor = self._thinned(link, query, query.points), None
-        else:
-            rows, cursor = self._page("samples", "time_ms >= :start", link, query)
-        return HistoryPage(link=link, next_cursor=cursor, samples=tuple(Sample(**_cells(row)) for row in rows))
+        with self._turn:
+            if query.points:
+                rows, cursor = self._thinned(link, query, query.points), None
+            else:
+                rows, cursor = self._page("samples", "time_ms >= :start", link, query)
+            return HistoryPage(link=link, next_cursor=cursor, samples=tuple(Sample(**_cells(row)) for row in rows))
 
     def events(self, link: str, query: PageQuery) -> EventPage:
-        rows, cursor = self._page("events", "time_ms + duration_s * 1000 >= :start", link, query)
-        return EventPage(link=link, next_cursor=cursor, events=tuple(LiveEvent(**_cells(row)) for row in rows))
+        with self._turn:
+            rows, cursor = self._page("events", "time_ms + duration_s * 1000 >= :start", link, query)
+            return EventPage(link=link, next_cursor=cursor, events=tuple(LiveEvent(**_cells(row)) for row in rows))
 
     def last_time(self, link: str) -> datetime | None:
         newest = self.samples(link, HistoryQuery(order="desc", limit=1)).samples

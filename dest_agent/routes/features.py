@@ -1,5 +1,6 @@
 """The route that source agents call."""
 
+import asyncio
 import time
 
 from fastapi import APIRouter, Request, Response
@@ -31,12 +32,12 @@ async def send_features(runner: Link, request: Request) -> Response:
         raise Refusal(403, "from_browser", "Features are not taken from web pages.")
     request.app.state.link_limit.take(runner.config.name, time.monotonic())
     body = await read_body(request)
-    messages = decode(body)
+    messages = await asyncio.to_thread(decode, body)
     lacks_ti4 = any(isinstance(message, FeatureMessage) and message.batch.ti4 is None for message in messages)
     wanted = lacks_ti4 and runner.config.method is Method.CASCADE
     response = Response(WANT_TI4, media_type=MSGPACK) if wanted else Response(status_code=204)
-    wire_bytes = _request_head_bytes(request.scope) + len(body) + _response_bytes(response)
-    runner.admit(gate.Request(messages, request.state.received_s, time.monotonic(), wire_bytes))
+    http_bytes = _request_head_bytes(request.scope) + _response_bytes(response)
+    runner.admit(gate.Request(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
     return response
 
 

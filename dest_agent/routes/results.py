@@ -68,6 +68,7 @@ async def _results(runner: LinkRunner, agent: DestAgent) -> AsyncIterator[str]:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics(request: Request) -> Response:
+async def get_metrics(request: Request) -> Response:
     """Prometheus metrics. A figure that is not measured has no series."""
-    return Response(generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    text = await asyncio.to_thread(generate_latest, request.app.state.metrics)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -13,6 +13,7 @@ from dest_agent.refusal import Refusal
 from protocol.codec import MAX_BODY_BYTES, encode
 from protocol.messages import ClockMessage
 from tests.support.agents import wait_for
+from tests.support.relay import Relay
 
 FEATURES = "/v1/links/lab/features"
 SEND, READ = "s" * 32, "r" * 32
@@ -68,6 +69,19 @@ def test_a_body_that_never_ends_is_given_up(serve, monkeypatch):
     with socket.create_connection(("127.0.0.1", serve().base_url.port), timeout=30) as connection:
         connection.sendall(f"POST {FEATURES} HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n1".encode())
         assert connection.recv(1000).startswith(b"HTTP/1.1 408")
+
+
+def test_the_reported_traffic_is_every_byte_on_the_connection(serve, features):
+    client, sizes = serve(), []
+    with Relay(client.base_url.port) as relay:
+        for exchange, message in enumerate(features):
+            client.post(relay.url + FEATURES, content=body(exchange, message))
+            sizes.append(sum(map(len, relay.outward + relay.back)))
+    result = result_when(client, lambda result: result["feature_bits_per_second"])
+    feature_share = sum(len(encode(message)) for message in features[1:]) / (sizes[-1] - sizes[0])
+    assert result["feature_bits_per_second"] / result["traffic"]["bits_per_second"] == pytest.approx(
+        feature_share, abs=0.0003
+    )
 
 
 def test_a_second_source_gets_409_and_a_repeat_is_ignored(serve):

@@ -25,7 +25,7 @@ def clock(exchange, stream_id=STREAM, reply_s=None):
 
 
 def request(*messages, at_s=0.0):
-    return Request(list(messages), at_s, at_s + 0.001, 0)
+    return Request(list(messages), at_s, at_s + 0.001)
 
 
 def test_the_four_timestamps_come_together_on_the_next_request():

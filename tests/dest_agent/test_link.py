@@ -54,7 +54,8 @@ def test_a_locked_result_has_ages_clock_jitter_and_traffic(link):
     assert (result.clock.offset_ms, result.clock.uncertainty_ms) == pytest.approx((0, 2), abs=0.3)
     assert (result.source.jitter_ms, result.dest.jitter_ms) == pytest.approx((0.5, 0.5), abs=0.4)
     assert (result.source.video.width, result.dest.video.frames_per_second) == (176, 15)
-    assert 0 < result.traffic.bits_per_second <= result.traffic.budget_bits_per_second == 11_280
+    assert 5000 < result.feature_bits_per_second < result.traffic.bits_per_second
+    assert result.traffic.bits_per_second <= result.traffic.budget_bits_per_second == 11_280
 
 
 def test_the_motion_traces_lie_on_each_other(link):
@@ -96,6 +97,14 @@ def test_an_output_that_stalls_and_resumes_late_is_a_step_in_delay(link, stall_s
     updates = link.run(5)
     assert_reads(updates, DELAY_S, DELAY_S + stall_s)
     assert kinds(updates) == ["delay_step"]
+
+
+def test_a_step_that_is_partly_in_the_pictures_and_partly_in_arrival_is_one_event_with_the_whole(link):
+    link.held_frames, link.delay_s = 3, DELAY_S + 0.02
+    updates = link.run(8)
+    assert_reads(updates, DELAY_S, DELAY_S + 0.22)
+    steps = [event.message for event in events(updates) if event.kind == "delay_step"]
+    assert steps == ["The delay went from 400 ms to 620 ms."]
 
 
 @pytest.mark.parametrize("phase_s", [0, 0.3, 0.6, 0.9])

@@ -10,6 +10,7 @@ from core.choices import Method
 from dest_agent.ends import InputState
 from dest_agent.gate import Gate, Request, SecondSource
 from dest_agent.link import LiveLink
+from dest_agent.runner import UPDATE_S
 from protocol.codec import decode, encode
 from rrcal.lab.programme import programme
 from source_agent.live_encoder import LiveEncoder
@@ -17,7 +18,6 @@ from source_agent.outbox import Outbox
 from video_io.live import Arrival
 
 BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)
-UPDATE_S = 0.55
 JITTER_S = 0.0005
 
 
@@ -26,17 +26,18 @@ class SimulatedLink:
 
     def __init__(self, video, delay_s, method=Method.PRECISE, source_clock=lambda true_s: true_s, max_delay_s=None):
         self.delay_s = delay_s  # raising it is a stall that resumes late: the timestamps run on unbroken
-        self.input_late_s = 0.0  # the same, before the source agent and the link
+        self.held_frames = 0  # delay that is in the pictures, as from a frame store
+        self.input_late_s = 0.0  # a stall like that, before the source agent and the link
         self.path_s = (0.002, 0.002)  # of a request, and of its reply
         self.source_has_video = self.dest_has_video = self.connected = True
         self.source_sheds = self.dest_sheds = self.frozen = False
-        self.now_s = 0.0
+        self.now_s, self.update_s = 0.0, UPDATE_S
         self.link = LiveLink("lab", method, max_delay_s, 0.0)
         self._frame_s, self._pictures, self._source_clock = video.frame_s, programme(video, seed=5), source_clock
         self._random = np.random.default_rng(5)
         self._gate, self._frames, self._due_s, self._stream_id = Gate(), 0, 0.0, 0
         self._to_source, self._to_dest, self._shown = deque(), deque(), None
-        self._shed_here = 0
+        self._recent, self._shed_here = deque(maxlen=16), 0
         self.restart_source()
 
     def restart_source(self):
@@ -54,7 +55,7 @@ class SimulatedLink:
             self._feed_source()
             self._feed_dest()
             if self._call() or self.now_s >= self._due_s:
-                self._due_s = self.now_s + UPDATE_S
+                self._due_s = self.now_s + self.update_s
                 wall_time = BEGINNING + timedelta(seconds=self.now_s)
                 updates.append(self.link.update(self.now_s, wall_time, InputState(shed_frames=self._shed_here)))
         return updates
@@ -62,7 +63,8 @@ class SimulatedLink:
     def _play_frame(self):
         picture = next(self._pictures)
         entered_s = picture.time_s + self.input_late_s
-        self._shown = self._shown if self.frozen else picture
+        self._recent.appendleft(picture)
+        self._shown = self._shown if self.frozen else self._recent[self.held_frames]
         shown = replace(self._shown, time_s=picture.time_s, index=picture.index)
         self._to_source.append((entered_s + self._random.exponential(JITTER_S), picture))
         self._to_dest.append((entered_s + self.delay_s + self._random.exponential(JITTER_S), shown))
