@@ -57,8 +57,10 @@ class Demuxer:
         except InputError:
             self.container.close()
             raise
+        # PyAV reads on for ever, past any timeout, through streams that appear later. Audio gives a way out.
+        keep_audio = self.track.demuxer == "mpegts" and not request.location.stored
         for stream in self.container.streams:
-            if stream.index != self.stream.index:
+            if stream.index != self.stream.index and not (keep_audio and stream.type == "audio"):
                 stream.discard = Discard.all
 
     def __enter__(self) -> Self:

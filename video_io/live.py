@@ -25,7 +25,8 @@ PACKET_LATE_S = 2.0
 PICTURE_LATE_S = 1.0  # sooner, since a shed packet costs every frame up to the next key frame
 RETRY_S = 0.5
 QUIET_S = 2.0
-KEY_WAIT = 300  # packets; few encoders go longer without a key frame
+KEY_WAIT = 150  # packets; few live encoders go longer without a key frame
+PICTURE_CREDIT = 3  # packets; a frame may come as two fields
 CLOSE_S = 0.25
 
 
@@ -79,6 +80,9 @@ class Playback:
                 work()
             except InputError as error:
                 self.failure = str(error)
+            except Exception:
+                self.failure = f"Reading {self._name} failed. The log has the cause."
+                raise
             finally:
                 fills.close()
 
@@ -117,6 +121,7 @@ class LiveInput(Playback):
         # Each thread has its own, since the decoder may still be at work on a connection that has ended.
         self._receiving_problem: str | None = f"{self._location} has not sent any video yet."
         self._decoding_problem: str | None = None
+        self._undecoded = 0
 
     @property
     def problem(self) -> str | None:
@@ -147,13 +152,13 @@ class LiveInput(Playback):
     def _receive(self) -> None:
         with closing(self._receiver):
             while not self._stopping.is_set():
-                failure = self._receive_connection()
+                tried_s, failure = time.monotonic(), self._receive_connection()
                 self._receiving_problem = failure or f"{self._location} has stopped sending."
                 if self._receiver.finite:
                     self.failure = failure
                     return
                 if failure or self._location.kind is not Kind.PIPE:
-                    self._stopping.wait(RETRY_S)
+                    self._stopping.wait(tried_s + RETRY_S - time.monotonic())
 
     def _receive_connection(self) -> str | None:
         """Why it failed, or None if the sender ended it."""
@@ -166,18 +171,23 @@ class LiveInput(Playback):
         return None
 
     def _decode(self) -> None:
-        refusal, undecoded = None, 0
         while not self._stopping.is_set() and (received := self._packets.get(None)):
-            undecoded += 1
-            try:
-                for arrival in self._decoder.add(received):
-                    refusal, undecoded = None, 0
-                    self._offer(arrival, received.due_s)
-            except InputError as error:
-                refusal = str(error)
-            stuck = f"{self._location} is sending video that cannot be decoded." if undecoded > KEY_WAIT else None
-            self._decoding_problem = refusal or stuck
+            self._decode_packet(received)
         if not self._stopping.is_set():
-            self.failure = self.failure or refusal
+            self.failure = self.failure or self._decoding_problem
             for arrival in self._decoder.finish():
                 self._offer(arrival, time.monotonic())
+
+    def _decode_packet(self, received: Received) -> None:
+        self._undecoded += 1
+        try:
+            for arrival in self._decoder.add(received):
+                # Not back to zero: a decoder fed the wrong codec still makes a picture now and then.
+                self._undecoded = max(0, self._undecoded - PICTURE_CREDIT)
+                self._decoding_problem = None
+                self._offer(arrival, received.due_s)
+        except InputError as error:
+            self._undecoded, self._decoding_problem = 0, str(error)
+        if self._undecoded >= KEY_WAIT:
+            self._undecoded, self._decoding_problem = 0, f"{self._location} is sending video that cannot be decoded."
+            self._receiver.give_up(received.track)

@@ -8,6 +8,7 @@ from av.filter import Graph
 from av.video.reformatter import ColorTrc
 
 from core.choices import Scan
+from core.errors import InputError
 from core.picture import Picture, VideoFormat
 from video_io.demuxer import Track
 from video_io.limits import check_size
@@ -38,7 +39,10 @@ class PictureMaker:
         # Broadcast encoders flag frame by frame, so one interlaced frame settles it until the look changes.
         if frame.interlaced_frame and not (self._format.interlaced or self._options.scan or self._planes.transposed):
             self._format = replace(self._format, scan=self._flagged_scan(frame))
-        return Picture(*self._planes.read(frame), time_s, index, self._format)
+        try:
+            return Picture(*self._planes.read(frame), time_s, index, self._format)
+        except av.FFmpegError:
+            raise InputError(f"{self._track.location}: {frame.format.name} pixels cannot be converted.") from None
 
     def _adopt(self, frame: av.VideoFrame) -> None:
         check_size(frame.width, frame.height, self._track.location)
@@ -48,10 +52,10 @@ class PictureMaker:
         self._format = VideoFormat(width, height, self._rate, scan, planes.matrix, frame.color_trc in HDR_TRANSFERS)
 
     def _flagged_scan(self, frame: av.VideoFrame) -> Scan:
-        if frame.interlaced_frame:
+        if frame.interlaced_frame and frame.height % 2 == 0:  # the filter takes no other
             return Scan.TOP_FIRST if _top_field_first(frame) else Scan.BOTTOM_FIRST
         # Some codecs have no flag of their own. The container's describes only the start of the stream.
-        order = None if self._look else self._track.decoder.field_order
+        order = self._track.decoder.field_order if frame.interlaced_frame or not self._look else None
         return next((scan for scan, codes in FIELD_ORDER_CODES.items() if order in codes), Scan.PROGRESSIVE)
 
 

@@ -20,8 +20,9 @@ from video_io.options import InputOptions
 from video_io.request import Request
 
 OPEN_S = 4.0
+PATIENT_OPEN_S = 12.0
 SILENCE_S = 4.0  # after this the connection is made anew
-RTP_SILENCE_S = 1.5  # FFmpeg ignores a restarted sender until the input is opened anew
+DATAGRAM_SILENCE_S = 1.5  # FFmpeg may ignore a restarted sender until the input is opened anew
 SEGMENT_SILENCE_S = 30.0  # HLS is silent for the length of a segment
 POLL_S = 0.1
 PIPE_BYTES = 1 << 20
@@ -47,6 +48,7 @@ class Receiver:
         self._web = request.location.scheme in ("http", "https")
         self._pipe: int | None = None
         self._count = 0
+        self._given_up: Track | None = None
         self.finite = request.location.kind is Kind.STDIN  # it cannot come back once it has ended
 
     def connection(self) -> Iterator[Received]:
@@ -56,7 +58,7 @@ class Receiver:
             if request is None:
                 return
             # A pipe is read with no timeout, which would cost a turn of the interpreter's lock for every read.
-            timeouts_s = None if request is not self._request else (OPEN_S * (1 + 2 * self._web), self._silence_s)
+            timeouts_s = None if self._pipe is not None else (self._opening_s, self._silence_s)
             with Demuxer(request, self._options, timeouts_s) as demuxer:
                 demuxer.container.flags &= ~cast(int, Flags.gen_pts.value)  # it reads ahead
                 yield from self._stamped(demuxer)
@@ -68,16 +70,26 @@ class Receiver:
             self.close()  # so that a writer in mid-stream fails, and starts again with its header
             raise
 
+    def give_up(self, track: Track) -> None:
+        """From any thread: make the connection anew, where that costs the sender nothing."""
+        if self._pipe is None:
+            self._given_up = track
+
     def close(self) -> None:
         if self._pipe is not None:
             os.close(self._pipe)
             self._pipe = None
 
     @property
+    def _opening_s(self) -> float:
+        """A listener is patient too, since a caller who comes just as its time runs out is cut off."""
+        return PATIENT_OPEN_S if self._web or "listen" in self._request.url.partition("?")[2] else OPEN_S
+
+    @property
     def _silence_s(self) -> float:
         location = self._request.location
-        if location.kind is Kind.SDP or location.scheme == "rtp":
-            return RTP_SILENCE_S
+        if location.kind is Kind.SDP or location.scheme in ("rtp", "udp"):
+            return DATAGRAM_SILENCE_S
         return SEGMENT_SILENCE_S if self._web else SILENCE_S
 
     def _ready(self) -> Request | None:
@@ -117,6 +129,8 @@ class Receiver:
             arrived_s, waited_s = time.monotonic(), _waiting_clock_s() - asked_s
             if self._stopping.is_set():
                 return
+            if self._given_up is track:
+                raise InputError(f"{track.location} is sending video that cannot be decoded.")
             if packet.stream_index != demuxer.stream.index or not packet.size:
                 if arrived_s - heard_s > self._silence_s:  # audio alone keeps FFmpeg's own timeout from running out
                     raise InputError(f"{track.location} is sending no video.")

@@ -18,6 +18,7 @@ LIVE_SETTINGS = {
     "fpsprobesize": "0",
     # MPEG-TS hands over a larger picture in parts, which would let the one before it out a frame early.
     "max_packet_size": str(4 << 20),
+    "merge_pmt_versions": "1",  # follow the video to another PID
 }
 _DATAGRAMS = {"buffer_size": str(4 << 20), "overrun_nonfatal": "1"}
 _WEB = {"live_start_index": "-1"}

@@ -45,6 +45,10 @@ def test_false_flags_are_overruled_with_a_warning(true, flagged, code, tmp_path)
     assert judged(path, InputOptions(scan=flagged)) == (flagged, [])
 
 
+def test_an_odd_number_of_lines(tmp_path):
+    assert judged(write(tmp_path / "a.y4m", footage(replace(CIF, height=287, scan=BFF), 8))) == (BFF, [])
+
+
 def test_a_black_start_does_not_hide_the_scan(tmp_path):
     pictures = shot_as(TFF, 60)
     black = replace(pictures[0], y=np.full_like(pictures[0].y, 16))

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ import pytest
 import video_io.live
 import video_io.receiver
 from core.errors import InputError
+from tests.support.agents import wait_for
 from tests.support.chain import free_port
 from tests.support.footage import QCIF, Coding, footage, h264, write
 from tests.support.forms import WRAP_S, remux
@@ -145,6 +146,19 @@ def test_a_sender_may_start_late_stop_and_come_back_at_another_size(stream):
                 with listener.accept()[0] as sender:
                     sender.sendall(stream(width=width))
                 assert {(a.epoch, a.picture.format.width) for a in take(video, 30)} == {(epoch, width)}
+
+
+def test_it_can_listen_for_one_sender_after_another(stream):
+    port, data = free_port(), stream()
+
+    def sent():
+        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)) as sender:
+            return sender.sendall(data) is None
+
+    with receiving(f"tcp://127.0.0.1:{port}?listen=1") as video:
+        for epoch in range(2):
+            wait_for(sent)
+            assert {arrival.epoch for arrival in take(video, 30)} == {epoch}
 
 
 def test_a_sender_that_accepts_and_stays_silent_is_called_again(stream, monkeypatch):

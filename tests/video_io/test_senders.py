@@ -86,6 +86,18 @@ def test_a_sender_is_read_and_read_again_after_a_restart(protocol, clip, frame_n
     assert second[0].picture.time_s > first[-1].picture.time_s
 
 
+@pytest.mark.parametrize("change", ["-streamid 0:600 -streamid 1:601", "-c:v mpeg2video -q:v 5"])
+def test_a_udp_sender_replaced_without_a_pause_by_one_with_other_pids_or_another_codec(change, clip):
+    url = f"udp://127.0.0.1:{free_port()}"
+    output = ["-f", "mpegts", f"{url}?pkt_size=1316"]
+    with receiving(url) as video:
+        with ffmpeg(clip, *output):
+            epoch = take(video, 45)[-1].epoch
+        with ffmpeg(clip, *change.split(), *output):
+            take(video, until=lambda arrival: arrival.epoch > epoch)
+            wait_for(lambda: np.allclose(np.diff([arrival.picture.time_s for arrival in take(video, 30)]), 1 / 30))
+
+
 def test_rtp_described_by_an_sdp_file(clip, frame_numbers, tmp_path):
     sdp = tmp_path / "stream.sdp"
     with ffmpeg(

@@ -27,21 +27,8 @@ def test_the_coder_holds_nothing_back_through_a_change_of_format(codec, tmp_path
 @pytest.mark.realtime
 def test_the_faults_that_are_asked_for_are_the_ones_that_calibrate_finds(tmp_path):
     source = write(tmp_path / "source.y4m", footage(CIF, 120))
-    faults = [
-        "--shift",
-        "3,-2",
-        "--scale",
-        "1.02,0.99",
-        "--gain",
-        "0.9",
-        "--offset",
-        "6",
-        "--output-size",
-        "264x216",
-        "--at",
-        "2:freeze=0.5",
-    ]
-    with AgentProcess(tmp_path / "log", "link", source, tmp_path / "out.ts", *faults) as link:
+    faults = "--shift 3,-2 --scale 1.02,0.99 --gain 0.9 --offset 6 --output-size 264x216 --at 2:freeze=0.5"
+    with AgentProcess(tmp_path / "log", "link", source, tmp_path / "out.ts", *faults.split()) as link:
         assert link.process.wait(60) == 0
     result = rrcal.calibrate(source, tmp_path / "out.ts")
     assert (result.geometry.shift_x, result.geometry.shift_y) == pytest.approx((3, -2), abs=0.2)
