@@ -13,8 +13,8 @@ function multiples(step, low, high, origin = 0) {
 }
 
 /** An axis that holds `values` and spans `leastSpan` or more, so that noise does not look like a fault. */
-export function valueAxis(values, leastSpan, mostTicks, floor = -Infinity) {
-  const [least, most] = [Math.min(...values), Math.max(...values)];
+export function valueAxis(values, mostTicks, { leastSpan, floor = -Infinity, ceiling = Infinity }) {
+  const [least, most] = [Math.min(...values), Math.min(Math.max(...values), ceiling)];
   const span = Math.max(1.2 * (most - least), leastSpan);
   const low = Math.max((least + most - span) / 2, floor);
   const decade = 10 ** Math.floor(Math.log10(span / mostTicks));

@@ -4,7 +4,7 @@ import { valueAxis } from "./axes.js";
 import { svg } from "./dom.js";
 
 /**
- * A plot is {xAxis(mostTicks), traces, marks, gap, leastSpan, floor, empty, readout(x)}.
+ * A plot is {xAxis(mostTicks), traces, marks, gap, stepped, leastSpan, floor, ceiling, empty, readout(x)}.
  * A trace is {name, points: [[x, y or null]]}; its line breaks at a null, and between points more than `gap` apart.
  * Marks are {from, to, tone, label}, oldest first.
  */
@@ -35,8 +35,9 @@ export class Chart {
     const area = plotArea(this.#box, plot);
     const parts = [
       ...grid(area),
-      ...marks(area, plot.marks ?? []),
-      ...(area.yAxis ? plot.traces.map((trace) => line(area, trace, plot.gap)) : [message(area, plot.empty)]),
+      ...plot.marks.flatMap((one) => mark(area, one)),
+      ...markLabels(area, plot.marks),
+      ...(area.yAxis ? plot.traces.map((trace) => line(area, trace, plot)) : [message(area, plot.empty)]),
       ...cursor(area, this.#pointerX, plot.readout),
     ];
     this.#box.replaceChildren(svg("svg", {}, ...parts));
@@ -48,13 +49,13 @@ function plotArea(box, plot) {
   const [top, bottom, right] = [1.3 * em, box.clientHeight - 1.6 * em, box.clientWidth - 1.2 * em];
   const values = plot.traces.flatMap((trace) => trace.points.map(([, y]) => y).filter((y) => y !== null));
   const mostTicks = Math.max(5, (bottom - top) / (3 * em));
-  const yAxis = values.length ? valueAxis(values, plot.leastSpan, mostTicks, plot.floor) : null;
+  const yAxis = values.length ? valueAxis(values, mostTicks, plot) : null;
   const left = em * (0.8 + 0.65 * Math.max(4, ...(yAxis?.ticks ?? []).map((tick) => tick.label.length)));
   const xAxis = plot.xAxis((right - left) / (6 * em));
-  const share = (axis, value) => (value - axis.low) / (axis.high - axis.low);
+  const share = (axis, value) => Math.min(Math.max((value - axis.low) / (axis.high - axis.low), 0), 1);
   return {
     ...{ em, top, left, bottom, right, xAxis, yAxis },
-    x: (value) => left + (right - left) * Math.min(Math.max(share(xAxis, value), 0), 1),
+    x: (value) => left + (right - left) * share(xAxis, value),
     y: (value) => bottom - (bottom - top) * share(yAxis, value),
   };
 }
@@ -73,31 +74,48 @@ function grid({ em, top, left, bottom, right, xAxis, yAxis, x, y }) {
   return [rule(`M${left} ${bottom}H${right}`), ...rows, ...columns];
 }
 
-function line({ x, y }, { name, points }, gap) {
+function line({ x, y }, { name, points }, { gap, stepped }) {
   const moves = points.map(([at, value], index) => {
     if (value === null) return "";
     const [atBefore, valueBefore] = points[index - 1] ?? [null, null];
-    const joined = valueBefore !== null && at - atBefore <= gap;
     // A run starts with a short stroke, or a point on its own would not show.
-    return joined ? `L${x(at)} ${y(value)}` : `M${x(at) - 2} ${y(value)}h2`;
+    if (valueBefore === null || at - atBefore > gap) return `M${x(at) - 2} ${y(value)}h2`;
+    return `${stepped ? `L${x(at)} ${y(valueBefore)}` : ""}L${x(at)} ${y(value)}`;
   });
   return svg("path", { class: `trace ${name}`, d: moves.join("") });
 }
 
-function marks({ em, top, bottom, right, x }, events) {
-  return events.flatMap(({ from, to, tone, label }, index) => {
-    const look = { class: "mark", "data-tone": tone };
-    const width = Math.max(x(to) - x(from), 0.2 * em);
-    const band = svg("rect", { ...look, x: x(from), y: top, width, height: bottom - top });
-    const flag = svg("path", { ...look, d: `M${x(from)} ${top}l${-0.35 * em} ${-0.6 * em}h${0.7 * em}z` });
-    const room = (index + 1 < events.length ? x(events[index + 1].from) : right + em) - x(from);
-    if (room < em * (1 + 0.6 * label.length)) return [band, flag];
-    return [band, flag, svg("text", { ...look, x: x(from) + 0.6 * em, y: top - 0.5 * em }, label)];
+function mark({ em, top, bottom, x }, { from, to, tone }) {
+  const look = { class: "mark", "data-tone": tone };
+  return [
+    svg("rect", { ...look, x: x(from), y: top, width: Math.max(x(to) - x(from), 0.2 * em), height: bottom - top }),
+    svg("path", { ...look, d: `M${x(from)} ${top}l${-0.35 * em} ${-0.6 * em}h${0.7 * em}z` }),
+  ];
+}
+
+/** Marks that stand close together share one label, after the last of them. */
+function markLabels({ em, top, right, x }, marks) {
+  const labels = [];
+  let group = [];
+  marks.forEach((last, index) => {
+    group.push(last);
+    const room = (index + 1 < marks.length ? x(marks[index + 1].from) : right + em) - x(last.from);
+    if (room < 4 * em) return;
+    const names = [...new Set(group.map(({ label }) => label))].join(", ");
+    const words = [names, group.length > 1 ? `${group.length} events` : names].find(
+      (choice) => em * (1 + 0.6 * choice.length) <= room,
+    );
+    const tone = group.some((member) => member.tone === "bad") ? "bad" : last.tone;
+    const place = { x: x(last.from) + 0.6 * em, y: top - 0.5 * em };
+    if (words) labels.push(svg("text", { class: "mark", "data-tone": tone, ...place }, words));
+    group = [];
   });
+  return labels;
 }
 
 function message({ top, left, bottom, right }, words) {
-  return svg("text", { class: "readout", x: (left + right) / 2, y: (top + bottom) / 2, "text-anchor": "middle" }, words);
+  const centre = { x: (left + right) / 2, y: (top + bottom) / 2, "text-anchor": "middle" };
+  return svg("text", { class: "readout", ...centre }, words);
 }
 
 function cursor({ em, top, left, bottom, right, xAxis }, pointerX, readout) {

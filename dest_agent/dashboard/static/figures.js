@@ -24,7 +24,8 @@ function showState(result) {
   fill(byId("name"), result.link);
   fill(byId("status"), state.label);
   fill(byId("delay"), delay);
-  fill(byId("delay-note"), [state.meaning, ...delayNotes(result)].filter(Boolean).join(" · "));
+  const meaning = result.warnings.length ? "" : state.meaning; // the agent's own words say more
+  fill(byId("delay-note"), [meaning, ...delayNotes(result)].filter(Boolean).join(" · "));
   fill(byId("warnings"), ...result.warnings.map((warning) => html("li", {}, warning.message)));
 }
 
@@ -41,7 +42,7 @@ function delayNotes({ delay, clock, age }) {
 function showLevels({ levels, age }) {
   const old = ageNote(age?.levels_s);
   const legend = (write) => [
-    ...Object.entries(PLANES).map(([plane, name]) => html("span", { class: plane }, `${name} ${write(levels?.[plane])}`)),
+    ...Object.entries(PLANES).map(([key, name]) => html("span", { class: key }, `${name} ${write(levels?.[key])}`)),
     ...(old ? [html("i", { class: "note" }, old)] : []),
   ];
   fill(byId("gain"), ...legend((level) => number(level?.gain, 3)));

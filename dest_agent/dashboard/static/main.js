@@ -6,7 +6,7 @@ import { showFigures } from "./figures.js";
 import { showGeometry } from "./geometry.js";
 import { showLinks, showSummary } from "./links.js";
 import { showMotion } from "./motion.js";
-import { fetchPast, refreshMs, showNoPast, showPast, showRanges } from "./past.js";
+import { clearPast, fetchPast, refreshMs, showPast, showRanges } from "./past.js";
 import { Results, STALE_MS } from "./results.js";
 import { setUpTheme } from "./theme.js";
 import { askingForToken, setUpToken } from "./token.js";
@@ -48,7 +48,7 @@ function showLink(result, range) {
   if (shown.link !== result.link || shown.range !== range) {
     shown = { link: result.link, range, pastDueMs: 0 };
     showRanges(result.link, range);
-    showNoPast("Loading…", range, results.agentTimeS);
+    clearPast(range, results.agentTimeS);
     showMotion(null);
   }
   shown.stopped = result.status === "stopped";
@@ -77,9 +77,7 @@ async function pollPast() {
   const endS = results.agentTimeS;
   const past = await fetchPast(asked.link, asked.range, endS);
   asked.pastDueMs = performance.now() + (past ? refreshMs(asked.range) : 1000);
-  if (asked !== shown) return;
-  if (past) showPast(past, asked.range, endS);
-  else showNoPast("History could not be read", asked.range, endS);
+  if (asked === shown) showPast(past, asked.range, endS);
 }
 
 setUpTheme();

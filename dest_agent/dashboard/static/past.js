@@ -45,14 +45,16 @@ export function showRanges(link, chosen) {
   fill(byId("ranges"), ...Object.keys(RANGES_S).map(choice));
 }
 
-/** Blank the charts and the list, with `words` to say why. */
-export function showNoPast(words, range, endS) {
-  showCharts({ samples: [], events: [] }, range, endS, words);
-  fill(byId("event-count"), words);
+export function clearPast(range, endS) {
+  showCharts({ samples: [], events: [] }, range, endS, "No data");
+  fill(byId("event-count"), "loading…");
   fill(byId("events"));
 }
 
+/** With no `past`, what was drawn before stays, in grey: it is still true of the times on its axis. */
 export function showPast(past, range, endS) {
+  byId("charts").classList.toggle("outdated", !past);
+  if (!past) return fill(byId("event-count"), "history cannot be read");
   showCharts(past, range, endS, "Not measured in this range");
   const count = past.moreEvents ? `the newest ${MOST_EVENTS}` : past.events.length || "none";
   fill(byId("event-count"), `${count} in the last ${range}`);
@@ -72,7 +74,7 @@ function showCharts({ samples, events }, range, endS, empty) {
       const figures = columns.map(({ label, key }) => `${label} ${number(sample[key], decimals)}`).reverse();
       return [moment(sample.at), stateOf(sample).label, ...figures];
     };
-    chart.show({ xAxis, traces, marks, gap, leastSpan, empty, readout });
+    chart.show({ xAxis, traces, marks, gap, stepped: true, leastSpan, empty, readout });
   }
 }
 

@@ -202,7 +202,7 @@ def test_a_result_that_stops_changing_is_not_believed(page, chain):
     expect(page.locator("#delay")).to_have_text(DASH)
 
 
-def test_the_chart_breaks_where_the_source_agent_was_away(page, chain):
+def test_a_lost_source_is_shown_and_no_line_is_drawn_through_a_gap(page, chain):
     open_link(page)
     shows(page, "#delay", [500], 10)
     chain.source.kill()
@@ -211,3 +211,16 @@ def test_the_chart_breaks_where_the_source_agent_was_away(page, chain):
     chain.source.start()
     expect(page.locator("#events")).to_contain_text("No features")
     expect(page.locator("#gain-chart .y")).to_have_attribute("d", re.compile("L.*M"))
+
+
+def test_the_past_stays_in_grey_while_the_agent_is_down(page, chain):
+    open_link(page)
+    expect(page.locator("#delay-chart .trace")).to_be_attached()
+    chain.dest.kill()
+    try:
+        expect(page.get_by_role("alert")).to_contain_text("Its last result was at")
+        expect(page.locator("#delay-chart")).to_have_css("filter", "grayscale(1)")
+        assert page.locator("#delay-chart .trace").count() == 1
+    finally:
+        chain.dest.start()
+    expect(page.locator("#delay-chart")).to_have_css("filter", "none")
