@@ -14,6 +14,7 @@ ENVELOPE_S = 3.0  # short enough that a video clock 300 ppm off costs under a mi
 BLOCK_S = 0.25
 BLOCK_FRAMES = 3
 STEADY_S = 0.004  # the floors of two blocks agree within this, or within twice the jitter
+BUSY_S = 0.01  # a busy machine can stamp every frame this late for a second or two
 STALL_S = 0.025  # a last frame later than this may be the start of a stall
 
 PAUSE_S = 0.3
@@ -119,7 +120,8 @@ class ArrivalEnvelope:
         if abs(min(head) - floor_s) > tolerance_s or past[-1].offset_s - floor_s > STALL_S + swing_s:
             return None
         recent = [frame.offset_s for frame in past if frame.counted and frame.time_s >= end_s - ENVELOPE_S]
-        floor_s = min((offset_s for offset_s in recent if offset_s >= floor_s - tolerance_s), default=floor_s)
+        lowest_s = floor_s - max(tolerance_s, BUSY_S)  # anything lower is from before a stall
+        floor_s = min((offset_s for offset_s in recent if offset_s >= lowest_s), default=floor_s)
         return Envelope(floor_s, max(0.0, fmean(frame.offset_s for frame in counted) - floor_s))
 
     def _frame_period_s(self) -> float:

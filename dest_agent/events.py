@@ -53,6 +53,10 @@ class EventLog:
         self._lag_s: float | None = None
         self._ended: list[Occurrence] = []
 
+    @property
+    def last_delay_s(self) -> float | None:
+        return self._delays[-1].delay_s if self._delays else None
+
     def take(self) -> list[Occurrence]:
         ended, self._ended = self._ended, []
         return ended

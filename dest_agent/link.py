@@ -123,7 +123,7 @@ class LiveLink:
         timed = self._time(reading, now_s)
         for event in reading.events:
             self._events.add_event(event, offset_s)
-        result = self._with_delay(reading.result, timed)
+        result = _with_delay(self._doubted(reading.result), timed)
 
         def age_s(figure: object, time_s: float | None) -> float | None:
             return None if figure is None or time_s is None else round(max(0.0, now_s - time_s - offset_s), 2)
@@ -148,18 +148,23 @@ class LiveLink:
             self._events.add_delay(timed)
         return timed
 
-    def _with_delay(self, result: Result, timed: TimedDelay | None) -> Result:
-        """Put the delay between arrivals in place of the one between presentation times."""
-        newest_s = self._processed.time_s
-        if result.status in (Status.FROZEN, Status.MISMATCH) and self._events.blind(newest_s - DOUBT_S, newest_s):
-            return Result(status=Status.ACQUIRING, method=self._method)
-        if result.delay is None:
+    def _doubted(self, result: Result) -> Result:
+        """Withhold a verdict against the link that may rest only on what the agents have not seen."""
+        acquiring, newest_s = Result(status=Status.ACQUIRING, method=self._method), self._processed.time_s
+        if result.status is Status.NO_VIDEO:  # a new stream's estimator, before its first picture
+            return acquiring
+        if result.status not in (Status.FROZEN, Status.MISMATCH):
             return result
-        if timed is None:
-            status = Status.ACQUIRING if result.status is Status.LOCKED else result.status
-            return result.model_copy(update={"status": status, "delay": None, "warnings": (*result.warnings, UNTIMED)})
-        delay = result.delay.model_copy(update={"ms": round(timed.delay_s * 1000, 1), "frames": timed.frames})
-        return result.model_copy(update={"delay": delay})
+        if self._events.blind(newest_s - DOUBT_S, newest_s):
+            return acquiring
+        reach_s, last_delay_s = self._source.timing.reach_s, self._events.last_delay_s
+        if last_delay_s is not None:
+            return acquiring if reach_s < last_delay_s + DOUBT_S else result
+        if result.status is Status.MISMATCH and reach_s < self._estimator.max_delay_s:
+            words = f"Features reach back only {reach_s:.0f} s so far. A longer delay will be found once they reach it."
+            notice = Notice(code="short_reach", message=words)
+            return result.model_copy(update={"warnings": (*result.warnings, notice)})
+        return result
 
     def _note_silences(self, now_s: float) -> None:
         if self._processed.silent(now_s):
@@ -187,6 +192,17 @@ class LiveLink:
             )
             for ended in self._events.take()
         )
+
+
+def _with_delay(result: Result, timed: TimedDelay | None) -> Result:
+    """Put the delay between arrivals in place of the one between presentation times."""
+    if result.delay is None:
+        return result
+    if timed is None:
+        status = Status.ACQUIRING if result.status is Status.LOCKED else result.status
+        return result.model_copy(update={"status": status, "delay": None, "warnings": (*result.warnings, UNTIMED)})
+    delay = result.delay.model_copy(update={"ms": round(timed.delay_s * 1000, 1), "frames": timed.frames})
+    return result.model_copy(update={"delay": delay})
 
 
 def _trace(series: Series, newest_s: float) -> Trace:

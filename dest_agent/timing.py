@@ -50,6 +50,11 @@ class SourceTiming:
         return self._batches[-1] if self._batches else None
 
     @property
+    def reach_s(self) -> float:
+        """How far back the features go, and so the longest delay that they can show."""
+        return self._batches[-1].end_s - self._batches[0].start_s if self._batches else 0.0
+
+    @property
     def clock(self) -> ClockOffset | None:
         return self._tracker.at(self._sent_s)
 

@@ -54,6 +54,10 @@ def test_a_stall_that_resumes_late_never_gives_one_side_the_envelope_of_the_othe
             assert found is None
 
 
+def test_a_busy_spell_that_makes_every_frame_a_little_late_does_not_read_as_delay():
+    assert fed(0.007 * (np.arange(150) >= 90)).over(4, 5).offset_s == pytest.approx(OFFSET_S)
+
+
 def test_the_past_keeps_the_envelope_that_it_had():
     envelope = fed(0.5 * (np.arange(300) >= 150))
     assert envelope.over(3, 4).offset_s == pytest.approx(OFFSET_S)

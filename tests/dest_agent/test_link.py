@@ -91,6 +91,17 @@ def test_the_papers_methods_work_live(method):
     assert_reads(SimulatedLink(VIDEO, DELAY_S, method).run(14), DELAY_S)
 
 
+def test_video_in_segments_is_timed_by_their_last_frames_and_its_pauses_are_no_fault():
+    link = SimulatedLink(VIDEO, 1.0)
+    link.segment_frames = 60
+    link.run(14)
+    updates = link.run(8)
+    assert_reads(updates, 1.0)
+    assert {update.result.status for update in updates} == {"locked"}
+    assert updates[-1].result.dest.jitter_ms == pytest.approx(2000, abs=100)
+    assert events(updates) == []
+
+
 @pytest.mark.parametrize("stall_s", [0.05, 1.0])
 def test_an_output_that_stalls_and_resumes_late_is_a_step_in_delay(link, stall_s):
     link.delay_s += stall_s
@@ -143,6 +154,25 @@ def test_a_restarted_source_takes_over(link):
     updates = link.run(7)
     assert_reads(updates, DELAY_S)
     assert set(kinds(updates)) <= {"no_features"}
+
+
+def test_the_wait_for_a_restarted_sources_pictures_to_cross_a_long_link_is_no_mismatch():
+    link = SimulatedLink(VideoFormat(176, 144, Fraction(10)), 7)
+    link.run(10)
+    link.restart_source()
+    updates = link.run(14)
+    assert_reads(updates, 7)
+    assert {update.result.status for update in updates} <= {"locked", "no_features", "acquiring"}
+
+
+def test_a_first_mismatch_says_that_a_longer_delay_is_not_yet_ruled_out():
+    link = SimulatedLink(VideoFormat(176, 144, Fraction(10)), 20)
+    link.source_has_video = False
+    link.run(20)
+    link.source_has_video = True
+    last = link.run(6)[-1]
+    assert_blank(last, "mismatch")
+    assert "short_reach" in codes(last)
 
 
 def test_a_freeze_of_the_link_is_an_event_with_its_time(link):

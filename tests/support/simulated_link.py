@@ -27,6 +27,7 @@ class SimulatedLink:
     def __init__(self, video, delay_s, method=Method.PRECISE, source_clock=lambda true_s: true_s, max_delay_s=None):
         self.delay_s = delay_s  # raising it is a stall that resumes late: the timestamps run on unbroken
         self.held_frames = 0  # delay that is in the pictures, as from a frame store
+        self.segment_frames = 1  # so many reach the destination together, when the last of them is due
         self.input_late_s = 0.0  # a stall like that, before the source agent and the link
         self.path_s = (0.002, 0.002)  # of a request, and of its reply
         self.source_has_video = self.dest_has_video = self.connected = True
@@ -67,7 +68,8 @@ class SimulatedLink:
         self._shown = self._shown if self.frozen else self._recent[self.held_frames]
         shown = replace(self._shown, time_s=picture.time_s, index=picture.index)
         self._to_source.append((entered_s + self._random.exponential(JITTER_S), picture))
-        self._to_dest.append((entered_s + self.delay_s + self._random.exponential(JITTER_S), shown))
+        waits_s = -(picture.index + 1) % self.segment_frames * self._frame_s
+        self._to_dest.append((entered_s + self.delay_s + waits_s + self._random.exponential(JITTER_S), shown))
 
     def _arrived(self, queue):
         while queue and queue[0][0] <= self.now_s:
@@ -86,7 +88,7 @@ class SimulatedLink:
         for arrived_s, picture in self._arrived(self._to_dest):
             self._shed_here += self.dest_sheds
             if self.dest_has_video and not self.dest_sheds:
-                self.link.add_arrival(Arrival(picture, arrived_s, True, 0))
+                self.link.add_arrival(Arrival(picture, arrived_s, picture.index % self.segment_frames == 0, 0))
 
     def _call(self):
         """Whether features were delivered."""
