@@ -73,7 +73,7 @@ def _spectrum(samples: Floats | Plane, x: float = 0, y: float = 0) -> NDArray[np
 
 def _hamming(length: int, shift: float) -> Floats:
     """It stops a sample short of each end, to leave room for the shift."""
-    return np.interp(np.arange(length) - shift, np.arange(length), np.pad(np.hamming(length - 2), 1))
+    return np.asarray(np.interp(np.arange(length) - shift, np.arange(length), np.pad(np.hamming(length - 2), 1)))
 
 
 def _phases(

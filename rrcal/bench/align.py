@@ -14,7 +14,7 @@ from core.instants import snapped
 from core.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, paired_frames, psnr_db
 from core.picture import Picture, VideoFormat
 from core.result import Frozen, Geometry, Levels, Notice, Region, Status
-from rrcal.bench.correcting import crop_region, fitted_levels
+from rrcal.bench.correcting import crop_region, inspect
 from rrcal.bench.frame_search import MatchSettings
 from rrcal.bench.frames import match_frames
 from rrcal.bench.pair import Pair
@@ -24,7 +24,7 @@ from video_io.reader import VideoFile
 from video_io.writer import VideoWriter
 
 NAMES = ("source.mkv", "processed.mkv")
-LEVEL_SAMPLES = 60  # places in the video at which levels are fitted
+INSPECTED_PLACES = 30
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,11 @@ def write_aligned(pair: Pair, folder: Path, settings: AlignSettings, progress: P
     def pairs(which: Shown, geometry: Geometry) -> Iterable[FramePair]:
         return paired_frames(source, reported(processed, progress), format, which, geometry)
 
-    levels = None
-    if settings.levels:
-        inside = crop_region(format, processed.format, matches.valid_region, measured, undone=True)
-        sample = pairs(_thinned(shown, len(matches.frame_map or ())), measured)
-        levels = fitted_levels((each.cropped(inside) for each in sample), matches.levels)
+    inside = crop_region(format, processed.format, matches.valid_region, measured, undone=True)
+    inspection = inspect(pairs(_thinned(shown, len(matches.frame_map or ())), measured), inside, matches.levels)
+    levels = inspection.levels if settings.levels else None
+    region = crop_region(format, processed.format, inspection.picture, measured, settings.geometry)
     before_mse = fmean(each.luma_mse for each in pairs(frame_for_frame(format), Geometry()))
-    region = crop_region(format, processed.format, matches.valid_region, measured, settings.geometry)
     moved = pairs(shown, measured if settings.geometry else Geometry())
     corrected = (each.cropped(region).levelled(levels or Levels()) for each in moved)
     frames, after_mse = _write(corrected, targets, _output_format(format, processed.format, region), settings.overwrite)
@@ -93,7 +91,7 @@ def write_aligned(pair: Pair, folder: Path, settings: AlignSettings, progress: P
 
 def _thinned(shown: Shown, frames: int) -> Shown:
     """Two frames in a row at each place, since a reframed picture is made from two."""
-    spacing = max(frames // LEVEL_SAMPLES, 1)
+    spacing = max(frames // INSPECTED_PLACES, 1)
     return lambda picture: shown(picture) if picture.index % spacing < 2 else (None,)
 
 

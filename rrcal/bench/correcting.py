@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
 
 from core.block_levels import block_means, fit_level, joined
 from core.correction import surviving_region
 from core.pairing import PIVOTS, FramePair
-from core.picture import VideoFormat
+from core.picture import Floats, VideoFormat
 from core.reading import Series
 from core.result import Geometry, Level, Levels, Region
 
 CHROMA_STEP = 4  # pixels and lines: whole samples, and whole fields, at any subsampling
 RESAMPLING_MARGIN = 2  # pixels that interpolation mixes with what lies outside the picture
 BLOCKS_A_FRAME = 500
+DIMMED = 8.0  # levels
 MIN_GAIN = 0.25  # undoing a lower one would only magnify noise
 
 
@@ -45,15 +49,37 @@ def _moved(region: Region, geometry: Geometry, source: VideoFormat) -> Region:
     return Region(top=top, left=left, bottom=bottom, right=right)
 
 
-def fitted_levels(pairs: Iterable[FramePair], known: Levels | None) -> Levels:
-    """From the block means of matched frames, which say more than features do. `known` fills the gaps."""
+@dataclass(frozen=True)
+class Inspection:
+    levels: Levels
+    picture: Region  # without edge lines that the link blanked or dimmed
+
+
+def inspect(pairs: Iterable[FramePair], region: Region, known: Levels | None) -> Inspection:
+    """From matched frames, which say more than features do. `known` fills any gap in the levels."""
     samples: list[list[Series]] = [[] for _ in PIVOTS]
-    for pair in pairs:
+    totals, count = np.zeros((2, region.height, region.width), np.float32), 0
+    for pair in (each.cropped(region) for each in pairs):
         for sample, source, processed in zip(samples, pair.source, pair.processed, strict=False):
             sample.append(block_means(source, processed, BLOCKS_A_FRAME))
+        totals += (pair.source[0], pair.processed[0])
+        count += 1
     y, cb, cr = (_fit(sample, pivot) for sample, pivot in zip(samples, PIVOTS, strict=True))
     known = known or Levels()
-    return Levels(y=y or known.y, cb=cb or known.cb, cr=cr or known.cr)
+    levels = Levels(y=y or known.y, cb=cb or known.cb, cr=cr or known.cr)
+
+    luma = levels.y or Level(gain=1, offset=0)
+    source_mean, processed_mean = totals / max(count, 1)
+    lost = luma.gain * source_mean + luma.offset - processed_mean
+    (top, bottom), (left, right) = (_undimmed(lost.mean(axis=axis)) for axis in (1, 0))
+    rows = {"top": region.top + top, "bottom": region.top + bottom}
+    return Inspection(levels, Region(**rows, left=region.left + left, right=region.left + right))
+
+
+def _undimmed(lost: Floats) -> tuple[int, int]:
+    """The first line that keeps its level, and the one after the last."""
+    kept = np.flatnonzero(lost <= np.median(lost) + DIMMED)
+    return int(kept[0]), int(kept[-1]) + 1
 
 
 def _fit(sample: list[Series], pivot: int) -> Level | None:

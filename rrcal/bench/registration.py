@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from core import notices
 from core.instants import snapped
 from core.reading import Evidence
 from core.result import Delay, Geometry, Levels, Notice, Region, Status
@@ -43,7 +44,7 @@ def register(pair: Pair, max_delay_s: float | None, progress: Progress | None) -
         geometry=result.geometry,
         levels=result.levels,
         valid_region=result.valid_region,
-        warnings=result.warnings,
+        warnings=tuple(notice for notice in result.warnings if notice != notices.DELAY_VARIES),  # the map shows it
         evidence=evidence,
     )
     if (found.delay and found.geometry) or found.status is Status.STILL:

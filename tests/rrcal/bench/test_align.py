@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from core.choices import Scan
+from core.pairing import FramePair
 from core.result import Region
+from rrcal.bench.correcting import inspect
 from tests.support.footage import QCIF, Coding, footage, impaired, read, retimed, woven, write
 
 
@@ -46,6 +48,17 @@ def test_corrections_can_be_turned_off(rrcal, link, tmp_path):
     assert region.left >= link.shift[0]
     untouched = [each.y[region.slices] for each in read(link.processed)]
     assert np.array_equal([each.y for each in written(tmp_path)[1]], untouched)
+
+
+def test_edge_lines_that_the_link_dimmed_are_cropped():
+    pictures = footage(QCIF, 125)[40:44]
+    dimmed = [each.y.copy() for each in pictures]
+    for plane in dimmed:
+        plane[:5], plane[:, -1] = 16, plane[:, -1] // 2
+    pairs = [FramePair(0, (each.y,), (plane,)) for each, plane in zip(pictures, dimmed, strict=True)]
+    found = inspect(pairs, Region(top=4, left=4, bottom=144, right=176), None)
+    assert found.picture == Region(top=5, left=4, bottom=144, right=175)
+    assert found.levels.y.gain == pytest.approx(1, abs=0.01)
 
 
 def test_reframing_is_undone_and_lost_depth_is_told(rrcal, tmp_path):
