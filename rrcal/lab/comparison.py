@@ -9,6 +9,8 @@ from rich.text import Text
 from core.result import Result, Status
 from rrcal.lab.schedule import Faults
 
+DELAY, GAIN = "delay (ms)", "gain"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -26,12 +28,12 @@ class Row:
 def compare(faults: Faults, result: Result) -> list[Row]:
     delay, geometry, luma = result.delay, result.geometry, result.levels.y if result.levels else None
     return [
-        Row("delay (ms)", faults.delay * 1000, delay.ms if delay else None, 10, 1),
+        Row(DELAY, faults.delay * 1000, delay.ms if delay else None, 10, 1),
         Row("shift x (px)", faults.shift[0], geometry.shift_x if geometry else None, 0.5, 2),
         Row("shift y (px)", faults.shift[1], geometry.shift_y if geometry else None, 0.5, 2),
         Row("scale x", faults.scale[0], geometry.scale_x if geometry else None, 0.002, 4),
         Row("scale y", faults.scale[1], geometry.scale_y if geometry else None, 0.002, 4),
-        Row("gain", faults.gain, luma.gain if luma else None, 0.02, 3),
+        Row(GAIN, faults.gain, luma.gain if luma else None, 0.02, 3),
         Row("offset (levels)", faults.offset, luma.offset if luma else None, 2, 1),
     ]
 

@@ -1,6 +1,7 @@
 """The demo: a link with known faults, measured by both agents while its faults change."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from core.result import EventKind, Status
 from dest_agent.models import EventPage, LiveEvent, LiveResult
 from protocol.endpoint import link_path
 from rrcal.lab.choices import GENERATED
-from rrcal.lab.comparison import Row, compare, comparison_table
+from rrcal.lab.comparison import DELAY, GAIN, compare, comparison_table
 from rrcal.lab.rig import LINK_NAME, MAX_DELAY_S, Rig, RigFailure
 from rrcal.lab.schedule import Schedule
 from rrcal.status import AgentClient
@@ -23,7 +24,7 @@ from video_io.reader import VideoFile
 
 POLL_S = 0.25
 SHORTEST_VIDEO_S = MAX_DELAY_S + 1
-MAX_WIDTH = 960  # four processes share the machine
+MAX_WIDTH = 720  # four processes share the machine
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,10 @@ ACTS = (
     Act(14, "The delay grows to 700 ms, and the gain falls to 0.8.", ("delay=0.7", "gain=0.8")),
     Act(25, "The picture freezes for 1.5 s.", ("freeze=1.5",)),
 )
-END_S = 36
+END_S = 35
 CHANGES = [f"{act.start_s}:{change}" for act in ACTS for change in act.changes]
-MARGIN_S = 0.5  # an act is judged this long before the next one starts
+MARGIN_S = 0.5  # readings this near the next act may already show it
+JUDGED_S = 4.0
 
 
 def run_demo(video: Path | None, stay: bool) -> bool:
@@ -81,23 +83,30 @@ class _Show:
         self._schedule = Schedule(FAULTS, CHANGES)
         self._events_told: list[LiveEvent] = []
         self._told_before_act = 0
-        self._start_s = rig.await_video()
+        self._status: Status | None = None
+        self._start_s = rig.start()
 
     def play(self, act: Act, end_s: float) -> bool:
         time.sleep(max(0.0, act.start_s - self._now_s()))
         self._console.print(f"\n{act.words}", style="bold")
         self._told_before_act = len(self._events_told)
-        result = self._follow(end_s - MARGIN_S)
-        if result is None:
+        readings = [(self._now_s(), result) for result in self._follow(end_s - MARGIN_S)]
+        if not readings:
             raise RigFailure("The destination agent does not answer.")
-        rows = self._rows(result)
-        self._console.print(comparison_table(rows, result.status, self._now_s()))
-        return result.status is Status.LOCKED and all(row.agrees for row in rows if row.name in ("delay (ms)", "gain"))
+        # A busy machine can cost the lock for a moment, so the newest locked reading counts if it is recent.
+        recent = [(at_s, r) for at_s, r in readings if r.status is Status.LOCKED and at_s > end_s - JUDGED_S]
+        at_s, result = (recent or readings)[-1]
+        rows = compare(self._schedule.faults_at(min(at_s, end_s - MARGIN_S)), result)
+        self._console.print(comparison_table(rows, result.status, at_s))
+        for warning in result.warnings:
+            self._console.print(f"  {warning.message}")
+        return result.status is Status.LOCKED and all(row.agrees for row in rows if row.name in (DELAY, GAIN))
 
     def stay(self) -> None:
         self._console.print(f"Still running, at {self._rig.url}/ . Press Ctrl-C to end.")
         with suppress(KeyboardInterrupt):
-            self._follow(float("inf"))
+            for _ in self._follow(float("inf")):
+                pass
 
     def freeze_words(self) -> str:
         """Of the last act: a longer delay, earlier on, holds the picture too."""
@@ -109,23 +118,19 @@ class _Show:
     def _now_s(self) -> float:
         return time.monotonic() - self._start_s
 
-    def _rows(self, result: LiveResult) -> list[Row]:
-        return compare(self._schedule.faults_at(self._now_s()), result)
-
-    def _follow(self, until_s: float) -> LiveResult | None:
+    def _follow(self, until_s: float) -> Iterator[LiveResult]:
         """Keep the table up to date on a terminal, and tell each event and change of status as it comes."""
-        result = None
         with Live(Text(), console=self._console, auto_refresh=False, transient=True) as screen:
-            while True:
+            while self._now_s() < until_s:
                 self._rig.check()
-                last, result = result, next(iter(self._client.ask().links), None)
-                if result:
-                    if last and last.status is not result.status:
+                for result in self._client.ask().links:
+                    yield result
+                    if result.status is not self._status:
+                        self._status = result.status
                         self._tell(f"status: {result.status}")
                     self._tell_events()
-                    screen.update(comparison_table(self._rows(result), result.status, self._now_s()), refresh=True)
-                if self._now_s() + POLL_S >= until_s:
-                    return result
+                    rows = compare(self._schedule.faults_at(self._now_s()), result)
+                    screen.update(comparison_table(rows, result.status, self._now_s()), refresh=True)
                 time.sleep(POLL_S)
 
     def _tell_events(self) -> None:

@@ -27,19 +27,12 @@ class RigFailure(Exception):
 class Rig:
     def __init__(self, programme: Sequence[str], faults: Sequence[str]) -> None:
         """`programme` is the input and flags of the link that plays it; `faults` are the flags of the other link."""
-        dest_port, programme_port, self._link_port = _free_ports(USUAL_PORT, 0, 0)
-        self.url = f"http://{HOST}:{dest_port}"
+        self._dest_port, programme_port, self._link_port = _free_ports(USUAL_PORT, 0, 0)
+        self.url = f"http://{HOST}:{self._dest_port}"
         before, after = (f"tcp://{HOST}:{port}" for port in (programme_port, self._link_port))
         self._cleanup = ExitStack()
         self._folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rrcal-demo-")))
-        listening = [
-            "--listen",
-            f"{HOST}:{dest_port}",
-            "--data-dir",
-            str(self._folder),
-            "--max-delay",
-            str(MAX_DELAY_S),
-        ]
+        listening = [f"--listen={HOST}:{self._dest_port}", f"--data-dir={self._folder}", f"--max-delay={MAX_DELAY_S}"]
         self._commands = {
             "programme": ["link", programme[0], before, *programme[1:]],
             "link": ["link", before, after, *faults],
@@ -49,17 +42,7 @@ class Rig:
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> Self:
-        # Settings meant for the user's real agents must not reach these.
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("RRCAL_")}
         self._cleanup.callback(self._stop)
-        with self._cleanup:
-            for name, arguments in self._commands.items():
-                with (self._folder / name).open("wb") as log:
-                    command = [sys.executable, "-P", "-m", "rrcal", *arguments]
-                    self._processes[name] = subprocess.Popen(
-                        command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
-                    )
-            self._cleanup = self._cleanup.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -71,16 +54,33 @@ class Rig:
                 last_words = (self._folder / name).read_text(errors="replace").splitlines()[-10:]
                 raise RigFailure("\n".join([f"The {name} ended with status {process.returncode}.", *last_words]))
 
-    def await_video(self) -> float:
-        """The time.monotonic() at which video first leaves the link, from which its schedule is seen to run."""
+    def start(self) -> float:
+        """Gives the time.monotonic() at which video first left the link, from which its schedule is seen to run."""
+        for name in ("destination agent", "source agent", "programme"):
+            self._spawn(name)
+        self._await(self._dest_port, sending=False)  # on a slow machine it would otherwise miss the start
+        self._spawn("link")
+        self._await(self._link_port, sending=True)
+        return time.monotonic()
+
+    def _spawn(self, name: str) -> None:
+        # Settings meant for the user's real agents must not reach these.
+        environment = {key: value for key, value in os.environ.items() if not key.startswith("RRCAL_")}
+        command = [sys.executable, "-P", "-m", "rrcal", *self._commands[name]]
+        with (self._folder / name).open("wb") as log:
+            self._processes[name] = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+            )
+
+    def _await(self, port: int, sending: bool) -> None:
         deadline_s = time.monotonic() + START_S
         while time.monotonic() < deadline_s:
             self.check()
-            with suppress(OSError), socket.create_connection((HOST, self._link_port), timeout=1) as output:
-                if output.recv(1):
-                    return time.monotonic()
+            with suppress(OSError), socket.create_connection((HOST, port), timeout=1) as peer:
+                if not sending or peer.recv(1):
+                    return
             time.sleep(POLL_S)
-        raise RigFailure(f"No video came out of the link in {START_S:g} s.")
+        raise RigFailure(f"The demo's processes were not ready in {START_S:g} s.")
 
     def _stop(self) -> None:
         for process in self._processes.values():

@@ -29,7 +29,7 @@ def test_a_video_too_short_to_loop_is_refused(tmp_path):
 @pytest.mark.system
 def test_a_process_that_dies_is_named_with_its_last_words():
     with Rig(["generated"], ["--gain=9"]) as rig, pytest.raises(RigFailure, match=r"(?s)link ended.*gain: '9"):
-        rig.await_video()
+        rig.start()
 
 
 @pytest.mark.system
