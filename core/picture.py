@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class VideoFormat:
     def interlaced(self) -> bool:
         return self.scan is not Scan.PROGRESSIVE
 
-    @property
+    @cached_property
     def frame_s(self) -> float:
         return float(1 / self.rate)
 
@@ -52,7 +53,7 @@ class VideoFormat:
     def instants_per_frame(self) -> int:
         return 2 if self.interlaced else 1
 
-    @property
+    @cached_property
     def instant_s(self) -> float:
         """The time from one field to the next, or from one progressive frame to the next."""
         return self.frame_s / self.instants_per_frame

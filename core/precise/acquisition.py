@@ -22,9 +22,13 @@ from core.search_range import SearchRange
 CANDIDATES = 4
 MAX_PAIRS = 4
 MIN_PROFILE_SCORE = 0.35
-NEARBY_S = 1.0
+NEARBY_S, FAR_S = 1.0, 6.0
+SAME_PIXELS = 1.5
+PLAIN_CORRELATION, PLAIN_UNEXPLAINED = 0.95, 0.05  # a fit this good ends the search
+USUAL_WARP = 0.07  # of the picture; a larger shift or scaling must be borne out by a key frame
+GOOD_KEY = 0.1
 MIN_MATCHED_S = 0.8
-MIN_MATCHED_SHARE = 0.5
+MIN_MATCHED_SHARE = 0.75
 MIN_CORRELATION = 0.6
 MAX_CLIMB = 6
 PAN_PIXELS = 0.3
@@ -37,36 +41,47 @@ class Lock:
     warp: Warp
     level: Level | None
     following: Following
+    unexplained: float  # of the key frames' features, typically
+    best_unexplained: float
 
 
 def acquire(window: Window, search: SearchRange, known: Warp | None) -> Lock | Notice | None:
     """A lock, or the reason to refuse a match that was found, or None if none was. `known` is an earlier geometry."""
-    refusal = None
+    best: Lock | None = None
+    tried: list[tuple[float, Warp]] = []
     for lag_s, warp in _candidates(window, search, known):
+        source = window.source_format(lag_s)
+        if any(abs(lag_s - s) < source.frame_s / 2 and warp.pixels_from(w, source) < SAME_PIXELS for s, w in tried):
+            continue
         lock = _try(window, lag_s, warp)
-        if lock and _verified(lock.following):
-            verdict = _judged(window, lock, search)
-            if verdict is not notices.EDGE_OF_SEARCH:
-                return verdict
-            refusal = verdict
-    return refusal
+        tried += [(lag_s, warp), (lock.lag_s, lock.warp)] if lock else [(lag_s, warp)]
+        # One object crossing a plain background fits many pairs of delay and shift, so the first fit is not enough.
+        if lock and _verified(lock) and (best is None or _better(lock.following, best.following)):
+            best = lock
+            if lock.following.correlation > PLAIN_CORRELATION and lock.unexplained < PLAIN_UNEXPLAINED:
+                break
+    return best and _judged(window, best, search)
 
 
 def _candidates(window: Window, search: SearchRange, known: Warp | None) -> Iterator[tuple[float, Warp]]:
-    def by_tracks(warp: Warp, low_s: float, high_s: float) -> list[float]:
-        return track_scan(window.output(warp, search.origin_s), window.source, None, low_s, high_s).best_lags_s(1)
+    def by_tracks(warp: Warp, low_s: float, high_s: float) -> list[tuple[float, Warp]]:
+        scan = track_scan(window.output(warp, search.origin_s), window.source, None, low_s, high_s)
+        return [(lag_s, warp) for lag_s in scan.best_lags_s(1)]
 
-    def with_geometry(lags_s: list[float]) -> Iterator[tuple[float, Warp]]:
-        for lag_s in lags_s:
-            if warp := _rough_warp(window.pairs(window.times_s - lag_s)):
-                yield from ((near_s, warp) for near_s in by_tracks(warp, lag_s - NEARBY_S, lag_s + NEARBY_S))
+    def with_geometry(lag_s: float, reach_s: float) -> list[tuple[float, Warp]]:
+        warp = _rough_warp(window.pairs(window.times_s - lag_s))
+        low_s, high_s = max(lag_s - reach_s, search.low_s - NEARBY_S), min(lag_s + reach_s, search.high_s + NEARBY_S)
+        return by_tracks(warp, low_s, high_s) if warp else []
 
     if known:
-        yield from ((lag_s, known) for lag_s in by_tracks(known, search.low_s, search.high_s))
-    scan = motion_scan(window.instants, window.source, search.low_s, search.high_s)
-    yield from with_geometry(scan.best_lags_s(CANDIDATES))
+        yield from by_tracks(known, search.low_s, search.high_s)
+    for lag_s in motion_scan(window.instants, window.source, search.low_s, search.high_s).best_lags_s(CANDIDATES):
+        # A fixed camera gives its geometry even at a wrong lag, so the tracks look well beyond it.
+        yield from with_geometry(lag_s, FAR_S)
     if not known:  # even motion leaves the whole-picture features flat
-        yield from with_geometry(by_tracks(Warp(), search.low_s, search.high_s))
+        for lag_s, warp in by_tracks(Warp(), search.low_s, search.high_s):
+            yield lag_s, warp
+            yield from with_geometry(lag_s, NEARBY_S)
 
 
 def _rough_warp(pairs: list[KeyPair]) -> Warp | None:
@@ -80,25 +95,39 @@ def _rough_warp(pairs: list[KeyPair]) -> Warp | None:
 def _try(window: Window, lag_s: float, warp: Warp) -> Lock | None:
     """Follow the tracks, fit geometry and gain to the frames that they matched, and follow again."""
     first = follow(window.output(warp, lag_s), window.source, lag_s, None)
-    return _refitted(window, first.shows_s, warp)
+    return _refitted(window, first.shows_s, first.surest_lag_s(), warp) if first.fresh.any() else None
 
 
-def _refitted(window: Window, shows_s: Floats, warp: Warp) -> Lock | None:
+def _refitted(window: Window, shows_s: Floats, lag_s: float, warp: Warp) -> Lock | None:
     pairs = _some(window.pairs(shows_s))
     if not pairs:
         return None
-    warp = fit_geometry(pairs, warp, rough=True).warp
+    fit = fit_geometry(pairs, warp, rough=True)
+    warp = fit.warp
     level = fit_levels(BlockPairs.joined([block_pairs(pair, warp) for pair in pairs])).levels.y
     level = level if level and level.gain > 0 else None
-    lag_s = float(np.nanmedian(window.times_s - shows_s))
     found = follow(window.output(warp, lag_s), window.source, lag_s, level)
-    return Lock(float(np.median(found.lags_s)), warp, level, found) if found.fresh.any() else None
+    return (
+        Lock(found.surest_lag_s(), warp, level, found, fit.unexplained, fit.best_unexplained)
+        if found.fresh.any()
+        else None
+    )
 
 
-def _verified(found: Following) -> bool:
-    known = found.costs.known[found.path.columns]
-    long_enough = found.matched.sum() * found.output.format.instant_s >= MIN_MATCHED_S
-    return bool(long_enough and found.matched[known].mean() > MIN_MATCHED_SHARE and found.correlation > MIN_CORRELATION)
+def _verified(lock: Lock) -> bool:
+    found = lock.following
+    first, last = np.flatnonzero(found.matched)[[0, -1]]
+    between = found.matched[first : last + 1][found.costs.known[found.path.columns[first : last + 1]]]
+    long_enough = len(between) * found.output.format.instant_s >= MIN_MATCHED_S
+    credible = np.abs(lock.warp.vector - Warp().vector).max() < USUAL_WARP or lock.best_unexplained < GOOD_KEY
+    return bool(long_enough and between.mean() > MIN_MATCHED_SHARE and found.correlation > MIN_CORRELATION and credible)
+
+
+def _better(found: Following, other: Following) -> bool:
+    shared = found.costs.known[found.path.columns] & other.costs.known[other.path.columns]
+    if shared.sum() * found.output.format.instant_s < MIN_MATCHED_S:
+        return bool(found.margins().sum() > other.margins().sum())
+    return _log_error(found, other) < _log_error(other, found)
 
 
 def _judged(window: Window, lock: Lock, search: SearchRange) -> Lock | Notice:
@@ -107,7 +136,7 @@ def _judged(window: Window, lock: Lock, search: SearchRange) -> Lock | Notice:
         return notices.EDGE_OF_SEARCH
     if settled is None:
         return notices.EVEN_PAN
-    if settled.following.margins().sum(axis=0).max() < MIN_MARGIN:
+    if settled.following.margins().sum(axis=0).min() < MIN_MARGIN:
         return notices.WEAK_MOTION
     if has_rival(settled.following, window.source, settled.level, search.low_s, search.high_s):
         return notices.PERIODIC
@@ -126,7 +155,7 @@ def _apart_from_pan(window: Window, lock: Lock) -> Lock | None:
             pairs, source = _some(window.pairs(shows_s)), window.source_format(lock.lag_s)
             if not pairs or fit_geometry(pairs, lock.warp).warp.pixels_from(lock.warp, source) < PAN_PIXELS:
                 break
-            beside = _refitted(window, shows_s, lock.warp)
+            beside = _refitted(window, shows_s, lock.lag_s - direction * lock.following.slots.period_s, lock.warp)
             if beside is None or (beside.lag_s - lock.lag_s) * -direction < lock.following.slots.period_s / 2:
                 break
             gain = _log_error(lock.following, beside.following) - _log_error(beside.following, lock.following)

@@ -20,7 +20,8 @@ from core.source_history import SourceSlots
 CHANGE_WEIGHT = 0.8  # beside the level term
 MAX_LEVEL_COST = 3.0
 CHANGE_NOISE = 0.05  # levels squared, beside the quantiser's
-NOISE_SPREAD = 4.0  # how much noisier than the best match in reach a batch's own tracks may be
+NOISE_SPREAD = 8.0  # how much noisier than the best match in reach a batch's own tracks may be
+MIN_NOISE = 0.1
 MAX_NOISE = 25.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
 GAIN_SLACK = 1.4  # the link's gain may have just changed by this much
 OFFSET_SLACK = 45.0
@@ -69,7 +70,7 @@ def match_costs(output: Output, slots: SourceSlots, level: Level | None) -> Cost
             own_noise[columns] = np.median(seen.error.min(axis=0))
             steps.append(seen.step)
 
-    noise = np.clip(_running_median(error.min(axis=1), output.times_s), 0.1, MAX_NOISE)[:, None]
+    noise = np.clip(_running_median(error.min(axis=1), output.times_s), MIN_NOISE, MAX_NOISE)[:, None]
     # Tracks on moving edges are noisier than tracks on a still wall, so each batch is judged by its own noise.
     usual = np.clip(own_noise, noise, NOISE_SPREAD * noise)
     level_cost = np.clip(np.log((error + usual) / (2 * usual)), 0, MAX_LEVEL_COST)

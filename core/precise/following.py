@@ -37,10 +37,17 @@ class Following:
         """The source time of each fresh row, and NaN for the rest."""
         return np.where(self.fresh, self.slots.times_s[self.path.columns], np.nan)
 
-    @property
-    def lags_s(self) -> Floats:
-        """Of the fresh rows."""
-        return (self.output.times_s - self.shows_s)[self.fresh]
+    def surest_lag_s(self) -> float:
+        """The lag at which most of the evidence lies. Rows where nothing moves could be at any lag."""
+        lags_s = (self.output.times_s - self.shows_s)[self.fresh]
+        weights = np.maximum(self.margins().sum(axis=1)[self.fresh], 0) + 1e-6
+        order = np.argsort(lags_s)
+        return float(lags_s[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+
+    def latest_lag_s(self) -> float | None:
+        """Of the last row that can tell."""
+        rows = np.flatnonzero(self.fresh & (self.costs.motion[self.path.columns] > MOVES))
+        return float((self.output.times_s - self.shows_s)[rows[-1]]) if len(rows) else None
 
     def cost_at(self, columns: Ints) -> Floats:
         rows = np.arange(len(columns))

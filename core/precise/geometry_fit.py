@@ -6,6 +6,8 @@ residuals, so the better evidence counts for more.
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
+from statistics import geometric_mean
 
 import cv2
 import numpy as np
@@ -34,6 +36,7 @@ class Fit:
     warp: Warp
     information: Floats  # the inverse of the covariance of warp.vector
     unexplained: float  # the share of the samples' variance that is left over: 0 for a perfect match, 1 for none
+    best_unexplained: float = 1.0  # the same, of the key frame that fits best
 
 
 @dataclass(frozen=True)
@@ -53,19 +56,27 @@ def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> F
 
 def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
     for _ in range(steps):
-        groups = [group for pair in pairs for group in _profile_samples(pair, warp, blur)]
-        groups += [_pixel_samples(pair, warp) for pair in pairs if blur == FINE_BLUR]
-        equations = [normal_equations(group) for group in groups if len(group.source) >= MIN_SAMPLES]
-        if not equations:
+        by_pair = [[normal_equations(group) for group in _samples(pair, warp, blur)] for pair in pairs]
+        if not any(by_pair):
             return Fit(warp, np.zeros((4, 4)), 1.0)
-        information, pull, unexplained = (np.array(part) for part in zip(*equations, strict=True))
+        information, pull, unexplained = (np.array(part) for part in zip(*chain(*by_pair), strict=True))
         step = np.linalg.solve(information.sum(axis=0) + DAMPING * np.eye(4), pull.sum(axis=0))
         moved = edge_pixels(np.abs(step), pairs[0].key.format)
         reach = 2 * blur * pairs[0].interior[1].step * pairs[0].key.format.width
         warp = Warp.of(warp.vector + step * min(1, reach / (moved + 1e-9)))
         if moved < SETTLED_PIXELS:
             break
-    return Fit(warp, information.sum(axis=0), float(np.exp(np.log(unexplained + 1e-4).mean())))
+    best = min(_typical([share for _, _, share in equations]) for equations in by_pair if equations)
+    return Fit(warp, information.sum(axis=0), _typical(unexplained.tolist()), best)
+
+
+def _typical(shares: list[float]) -> float:
+    return geometric_mean(share + 1e-4 for share in shares)
+
+
+def _samples(pair: KeyPair, warp: Warp, blur: float) -> list[Samples]:
+    groups = _profile_samples(pair, warp, blur) + ([_pixel_samples(pair, warp)] if blur == FINE_BLUR else [])
+    return [group for group in groups if len(group.source) >= MIN_SAMPLES]
 
 
 def normal_equations(samples: Samples) -> tuple[Floats, Floats, float]:

@@ -14,6 +14,7 @@ from core.precise.warp import Warp, edge_pixels
 # Neighbouring samples share their coding error, so a fit's own covariance is too small by about this factor.
 OPTIMISM = 4.0
 MAX_ERROR_PIXELS = 0.6  # working pixels at the edge of the picture, as one standard error
+MAX_SCALE_ERROR = 0.0025
 CHANGE_PIXELS = 0.6
 CHANGE_SIGMAS = 3.0
 POOR_FIT = 0.35  # unexplained share
@@ -37,7 +38,8 @@ class Pooled:
         return Warp.of(self.warp.vector - self.covariance[:, scales] @ pull)
 
     def measured(self, source: VideoFormat) -> bool:
-        return self.error_pixels <= MAX_ERROR_PIXELS * layout_of(source).factor_x
+        sure_of_scale = np.diag(self.covariance)[::2].max() <= MAX_SCALE_ERROR**2
+        return bool(sure_of_scale and self.error_pixels <= MAX_ERROR_PIXELS * layout_of(source).factor_x)
 
 
 def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:

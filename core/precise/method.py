@@ -1,6 +1,6 @@
 """The precise method over time: acquire, follow, pool the settings, and acquire again when the match is lost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,7 +41,21 @@ class Pace:
 
 
 LIVE = Pace(hop_s=0.4, pictures_s=3.5, thumbnails_s=10.5, acquire_on_s=(3.0,), revisable_s=2.0)
-FILE = Pace(hop_s=6.0, pictures_s=7.0, thumbnails_s=16.0, acquire_on_s=(6.0, 2.5), revisable_s=2.0)
+FILE = Pace(hop_s=6.0, pictures_s=7.0, thumbnails_s=20.0, acquire_on_s=(12.0, 2.5), revisable_s=2.0)
+
+
+@dataclass(frozen=True)
+class _Steady:
+    """A locked reading, which is worth taking again only when new features or a second of video have come."""
+
+    reading: Reading
+    source_end_s: float
+    video_end_s: float
+    search: SearchRange
+
+    def holds(self, source: SourceHistory, video: ProcessedHistory, search: SearchRange) -> bool:
+        same_origin = abs(search.origin_s - self.search.origin_s) < 0.005
+        return same_origin and source.end_s == self.source_end_s and video.end_s < self.video_end_s + 1.1
 
 
 class Precise:
@@ -62,9 +76,12 @@ class Precise:
         self._failures, self._next_try_s = 0, -np.inf
         self._events: list[Event] = []
         self._search = SearchRange(0, 0, 0)
+        self._steady: _Steady | None = None
 
     def update(self, search: SearchRange, *, final: bool = False) -> Reading:
         self._search = search
+        if self._steady and self._live and self._steady.holds(self._source, self.video, search):
+            return self._steady.reading
         found = self._follow() if self._lag_s is not None else None
         if (since_s := self._lost_since_s()) is not None and self._acquire(search, since_s, final):
             found = self._follow()
@@ -82,7 +99,11 @@ class Precise:
         verdict = self._verdict(search, source, final)
         if not self._live:
             self._record.note(verdict, events, self._settings, found)
-        return self._reading(verdict, search, source, events)
+        reading = self._reading(verdict, search, source, events)
+        self._steady = reading.match and _Steady(
+            replace(reading, events=()), self._source.end_s, self.video.end_s, search
+        )
+        return reading
 
     def summary(self) -> tuple[FileResult, Evidence]:
         source = self._source.format_at(self.video.end_s - (self._lag_s or 0))
@@ -127,8 +148,8 @@ class Precise:
             self._tracks_after_s = fits[-1][0]
             settings.refine([fit for _, fit in fits], self.video.end_s)
         self._account.revise(window.instants, found.steps(window.instants))
-        if found.fresh.any():
-            self._lag_s = float(found.lags_s[-1])
+        if (latest_s := found.latest_lag_s()) is not None:
+            self._lag_s = latest_s
         return found
 
     def _lost_since_s(self) -> float | None:

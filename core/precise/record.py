@@ -100,4 +100,4 @@ def _cost_curve(found: Following) -> Series:
     reach = round(REACH_S / 2 / found.slots.period_s)
     moves, last = np.arange(reach, -reach - 1, -1), len(found.slots.times_s) - 1
     costs = [found.cost_at(np.clip(found.path.columns + move, 0, last))[found.fresh].mean() for move in moves]
-    return Series(np.median(found.lags_s) - moves * found.slots.period_s, np.array(costs))
+    return Series(found.surest_lag_s() - moves * found.slots.period_s, np.array(costs))

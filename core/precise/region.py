@@ -13,6 +13,7 @@ from core.precise.pairs import KeyPair
 from core.precise.warp import Stretch, Warp
 from core.raster import Grid
 from core.result import Level, Region
+from core.standard.valid_region import STEEP_RAMP
 
 BAR_ABOVE_BLACK = 4  # levels
 BAR_SPREAD = 3.0
@@ -64,9 +65,9 @@ def _lit(lines: Floats, grid: Grid, black: float) -> Floats:
         return np.array([0.5, 0.5])
     ends = []
     for end, inward, edge in ((int(lit[0]), 1, 0.0), (int(lit[-1]), -1, 1.0)):
-        has_bar = 0 < end < grid.count - 1
-        # The line beside a bar is often part bar.
-        blended = means[end] - black < 0.75 * (means[end + inward] - black)
+        # The line beside a bar is often part bar, and coding lifts a bar of one line well above black.
+        blended = means[end] + STEEP_RAMP < means[end + inward]
+        has_bar = blended or 0 < end < grid.count - 1
         ends.append(grid.start + grid.step * (end + inward * (blended - 0.5)) if has_bar else edge)
     return np.array(ends)
 

@@ -15,6 +15,7 @@ from core.precise.warp import Warp
 from core.result import Event, EventKind, Geometry, Level, Notice, Region
 
 MAX_KEYS = 32
+REFIT_SHARE = 0.18  # of the pool; fewer new keys would barely move its lines
 Item = TypeVar("Item")
 
 
@@ -66,6 +67,7 @@ class Settings:
         self.fits: Pool[Fit] = Pool()
         self.blocks: Pool[BlockPairs] = Pool()
         self._source = source
+        self._unfitted = 0
         self._extents: Pool[region.Extent] = Pool()
         self._track_fits: Pool[Fit] = Pool()
         self._pooled: Pooled | None = None
@@ -90,8 +92,9 @@ class Settings:
         for pair in pairs:
             if pair.time_s >= self.fits.first_s and not (self.fits.doubt and self.fits.doubt[1] == pair.time_s):
                 events += self._add_levels(block_pairs(pair, self.warp), pair.time_s)
-        if pairs and self.blocks.items:
-            self.level_fit = fit_levels(BlockPairs.joined(self.blocks.items))
+        self._unfitted += len(pairs)
+        if self.blocks.items and self._unfitted > REFIT_SHARE * len(self.blocks.items):
+            self.level_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
         for pair in pairs:
             if pair.time_s >= self.fits.first_s:
                 self._extents.add(region.extent_of(pair, self.luma), pair.time_s)
