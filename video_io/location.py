@@ -16,6 +16,7 @@ _SCHEME = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
 # Up to the last @, since people paste passwords that hold @, / and spaces.
 _CREDENTIALS = re.compile(r"(?<=://).+@")
 _SECRET_VALUE = re.compile(r"((?:pass|pwd|token|key|secret|auth|sig|credential)[\w-]*=)[^&\s]+", re.IGNORECASE)
+_STREAM_KEY = re.compile(r"(rtmps?://[^/\s]+/[^/\s]+/)\S+", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -46,8 +47,9 @@ class Location:
 
 
 def redact(text: str) -> str:
-    """The text without the user names, passwords and tokens of any URL in it."""
-    return _SECRET_VALUE.sub(r"\1***", _CREDENTIALS.sub("***@", text))
+    """The text without the user names, passwords, tokens and stream keys of any URL in it."""
+    text = _CREDENTIALS.sub("***@", text)
+    return _SECRET_VALUE.sub(r"\1***", _STREAM_KEY.sub(r"\1***", text))
 
 
 def locate(name: str | Path) -> Location:

@@ -1,5 +1,6 @@
 """From a stream's timestamps to a nominal rate and a time that always rises."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,6 +16,7 @@ from video_io.options import NTSC_RATES, InputOptions, exact_rate, parse_rate
 USUAL_RATES = (*map(Fraction, (5, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120)), *NTSC_RATES)
 RATE_TOLERANCE = 0.02
 TICK_RATE = 1000  # some encoders state their clock in place of a frame rate
+WRAP_S = 2**33 / 90_000  # of MPEG's clock; FFmpeg undoes only the first
 NUDGE_S = 0.002
 
 
@@ -100,7 +102,7 @@ class Timeline:
         stamp_s = clock.seconds(stamp)
         if stamp_s is None or self._anchor is None or self._last_s is None:
             return float(1 / clock.rate)
-        return stamp_s - self._anchor[0] + self._anchor[1] - self._last_s
+        return math.remainder(stamp_s - self._anchor[0] + self._anchor[1] - self._last_s, WRAP_S)
 
     def rejoin(self, clock: Clock, gap_s: float = 0.0) -> None:
         """Put the next frame about `gap_s` after the last, whatever its timestamp."""

@@ -92,6 +92,7 @@ class Link:
         finally:
             feed.close()
             self._waiting.close()
+            sender.join(POLL_S)  # time to close the outlet, if an error is on its way out
         while sender.is_alive() and not stop.is_set():
             sender.join(POLL_S)
         if self._failure and not isinstance(self._failure, BrokenPipeError):

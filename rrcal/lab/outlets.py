@@ -37,7 +37,7 @@ def open_outlet(name: str) -> Outlet:
             return _NamedPipe(path)
         if path.suffix.lower() != ".ts":
             raise InputError(f"{name} is not a named pipe. A link sends MPEG-TS, so a file's name must end in .ts.")
-        return _File(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+        return _NewFile(path)
     except OSError as error:
         raise InputError(f"{redact(name)}: {error.strerror}.") from None
 
@@ -68,6 +68,17 @@ class _File:
 
     def close(self) -> None:
         os.close(self._descriptor)
+
+
+class _NewFile(_File):
+    def __init__(self, path: Path) -> None:
+        super().__init__(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+        self._path = path
+
+    def close(self) -> None:
+        if not os.fstat(self._descriptor).st_size:  # it would only stand in the way of the next try
+            self._path.unlink(missing_ok=True)
+        super().close()
 
 
 class _NamedPipe:

@@ -11,6 +11,7 @@ from video_io.location import Kind, locate, redact
         ("rtsp://admin:s3 c/r@et@camera/live", "rtsp://***@camera/live"),
         ("http://camera/a.m3u8?X-Amz-Signature=s3cret&size=2", "http://camera/a.m3u8?X-Amz-Signature=***&size=2"),
         ("rtsp://camera/user=admin&password=s3cret&channel=1", "rtsp://camera/user=admin&password=***&channel=1"),
+        ("rtmp://me:s3cret@ingest/live/s3cret", "rtmp://***@ingest/live/***"),
         ("udp://@239.0.0.1:5000", "udp://@239.0.0.1:5000"),
         ("me@work/clip.mp4", "me@work/clip.mp4"),
     ],

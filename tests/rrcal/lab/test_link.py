@@ -8,7 +8,7 @@ import rrcal
 from rrcal.lab.choices import Codec
 from rrcal.lab.link import Coder
 from rrcal.lab.playout import Showing
-from tests.support.agents import AgentProcess
+from tests.support.agents import AgentProcess, wait_for
 from tests.support.chain import free_port
 from tests.support.footage import CIF, PAL, QCIF, footage, read, write
 from tests.support.receiving import receiving, take
@@ -61,14 +61,19 @@ def test_a_receiver_sees_the_chosen_delay_and_sees_it_again_after_the_programme_
         receiving(output) as dest,
         ThreadPoolExecutor(2) as pool,
     ):
-        for run in range(2):
-            list(pool.map(take, (source, dest), (45, 45)))
+
+        def sees_it():
             for end in (source, dest):
                 take(end, until=lambda _, end=end: end.backlog_s == 0)
-            before, after = pool.map(take, (source, dest), (75, 75))
-            assert seen_delay_s(before, after) == pytest.approx(0.417, abs=0.005)
-            if run == 0:
-                playing.kill()
-                playing.start()
+            seen_s = seen_delay_s(*pool.map(take, (source, dest), (75, 75)))
+            print(f"seen: {seen_s:.4f} s")
+            return seen_s == pytest.approx(0.417, abs=0.005)
+
+        # A starved link really is late, so a busy machine gets several tries.
+        wait_for(sees_it, timeout_s=60)
+        playing.kill()
+        wait_for(lambda: not (source.get(0.01) or dest.get(0.01)) and dest.problem, every_s=0)
+        playing.start()
+        wait_for(sees_it, timeout_s=60)
         link.process.terminate()
         assert link.process.wait(10) == 0

@@ -30,6 +30,11 @@ def test_a_named_pipe_may_have_no_reader_and_then_one_after_another(tmp_path):
             os.close(reader)
 
 
+def test_a_file_that_got_no_video_is_not_left_behind(tmp_path):
+    open_outlet(str(tmp_path / "a.ts")).close()
+    assert list(tmp_path.iterdir()) == []
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
