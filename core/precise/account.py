@@ -9,12 +9,13 @@ import numpy as np
 from core.picture import VideoFormat
 from core.precise.confidence import Tally
 from core.precise.events import EventFinder
-from core.precise.steps import Shown, Step
+from core.precise.steps import Anchor, Shown, Step
 from core.processed_history import Instant
 from core.result import Event
 
 RECENT_S = 6.0
 SAME_PICTURE = 2.0  # root mean square, in levels, between thumbnails
+UNSURE_S = 0.25  # the end of a path has nothing after it to bear it out
 MAX_LAGS = 256
 
 
@@ -23,7 +24,9 @@ class Account:
         self.finder = EventFinder()
         self.frame_map: list[int | None] = []
         self.reframed = False
-        self.anchor: Step | None = None  # the newest settled step
+        self.anchor: Anchor | None = None
+        self.settled_s = -np.inf
+        self._fresh_s = 0.0
         self._keep_map = keep_map
         self._settled: deque[Step] = deque()
         self._open: dict[Instant, Step] = {}
@@ -31,21 +34,19 @@ class Account:
         self._run = Tally()
         self._tallies: list[Tally] = []
 
-    @property
-    def settled_s(self) -> float:
-        return self.anchor.time_s if self.anchor else -np.inf
-
     def recent(self) -> list[Step]:
         return [*self._settled, *self._open.values()]
 
     def revise(self, instants: list[Instant], steps: list[Step]) -> None:
         """Replace the open steps. A match that was made under an earlier geometry or lag outranks no match."""
-        before, self._open = self._open, {}
+        sure_s = max((step.time_s for step in self._open.values()), default=0) - UNSURE_S
+        before = {i: s for i, s in self._open.items() if s.shown in (Shown.FRESH, Shown.AGAIN) and s.time_s < sure_s}
+        self._open = {}
         last_match = self._last_match
         for instant, step in zip(instants, steps, strict=True):
             if step.time_s <= self.settled_s:
                 continue
-            if not step.matched and instant in before and before[instant].shown in (Shown.FRESH, Shown.AGAIN):
+            if not step.matched and instant in before:
                 step = before[instant]
             elif step.shown is Shown.OTHER and last_match and _same_picture(instant, last_match[0]):
                 # A long freeze has left the stretch of source that the path can reach.
@@ -66,7 +67,10 @@ class Account:
             events += self.finder.add(step, source, instant.format)
             if self._keep_map:
                 self._record(step, source)
-            self.anchor = step
+            self.settled_s = step.time_s
+            self._fresh_s = step.time_s if step.shown is Shown.FRESH else self._fresh_s
+            held_since_s = self._fresh_s if step.shown is Shown.HELD else None
+            self.anchor = Anchor(step.time_s, step.source_s, held_since_s) if step.matched else None
         while self._settled and self._settled[0].time_s < self.settled_s - RECENT_S:
             self._settled.popleft()
         return events

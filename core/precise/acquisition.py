@@ -47,6 +47,8 @@ class Lock:
 
 def acquire(window: Window, search: SearchRange, known: Warp | None) -> Lock | Notice | None:
     """A lock, or the reason to refuse a match that was found, or None if none was. `known` is an earlier geometry."""
+    if not window.moves():
+        return None
     best: Lock | None = None
     tried: list[tuple[float, Warp]] = []
     for lag_s, warp in _candidates(window, search, known):

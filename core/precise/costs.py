@@ -22,14 +22,14 @@ MAX_LEVEL_COST = 3.0
 CHANGE_NOISE = 0.05  # levels squared, beside the quantiser's
 NOISE_SPREAD = 8.0  # how much noisier than the best match in reach a batch's own tracks may be
 MIN_NOISE = 0.1
-MAX_NOISE = 25.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
+MAX_NOISE = 80.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
 GAIN_SLACK = 1.4  # the link's gain may have just changed by this much
 OFFSET_SLACK = 45.0
 JUMP_UNEXPLAINED = 0.4  # the tracks cannot say what change a jump brings
 UNKNOWN_UNEXPLAINED = 0.8
 UNKNOWN_LEVEL_COST = 0.25
 MIN_VISIBLE_TRACKS = 4
-MISMATCH_SHARE = 0.2  # of the tracks' own variance
+MISMATCH_SHARE = 0.3  # of the tracks' own variance
 MISMATCH_FLOOR = 16.0  # levels squared
 
 

@@ -10,15 +10,18 @@ from core.precise.cadence import cadenced
 from core.precise.costs import MAX_LEVEL_COST, Costs, match_costs
 from core.precise.output import Output
 from core.precise.path import Path, Start, best_path
-from core.precise.steps import Shown, Step
+from core.precise.steps import Anchor, Shown, Step
 from core.processed_history import Instant
 from core.result import Level
 from core.source_history import SourceHistory, SourceSlots
 
 REACH_S = 2.0  # a larger jump is found by a new acquisition
+FREEZE_REACH_S = 20.0
 NEAR_UNKNOWN_S = 0.7
 VOTE_S = 0.1  # each side of a row, when deciding whether it matches
+FLUKE_ROWS = 4
 MOVES = 0.3  # the tracks' mean squared change, in levels squared
+FROZEN_CHANGE = 1.0  # the same over all cells of the output, which a frozen picture stays under
 BLACK_BELOW, BLACK_SPREAD = BLACK + 14, 4.0
 
 
@@ -90,15 +93,13 @@ class Following:
 
 
 def follow(
-    output: Output, source: SourceHistory, lag_s: float, level: Level | None, anchor: Step | None = None
+    output: Output, source: SourceHistory, lag_s: float, level: Level | None, anchor: Anchor | None = None
 ) -> Following:
     """`anchor` is what the first row is already known to show."""
     times_s = output.times_s
-    first_s = times_s[0] - lag_s
-    held_since_s = None
-    if anchor and anchor.matched and abs(anchor.source_s - first_s) < REACH_S:
-        first_s = anchor.source_s
-        held_since_s = first_s + lag_s if anchor.shown is Shown.HELD else None
+    first_s, held_since_s = times_s[0] - lag_s, None
+    if anchor and abs(anchor.source_s - first_s) < (REACH_S if anchor.held_since_s is None else FREEZE_REACH_S):
+        first_s, held_since_s = anchor.source_s, anchor.held_since_s
     slots = source.slots(min(first_s, times_s[0] - lag_s) - REACH_S, times_s[-1] - lag_s + REACH_S)
     costs = _without_escape(match_costs(output, slots, level), slots, times_s - lag_s)
     start = Start(int(slots.nearest(np.array([first_s]))[0]), held_since_s)
@@ -106,9 +107,10 @@ def follow(
 
     known = costs.known[path.columns]
     advanced = np.diff(path.columns, prepend=-1) != 0
-    plausible = _vote(costs.plausible[np.arange(len(output)), path.columns], known, output.format.instant_s)
+    alike = costs.plausible[np.arange(len(output)), path.columns] & (~path.held | (output.energies < FROZEN_CHANGE))
+    plausible = _vote(alike, known, output.format.instant_s)
     agreed = agreement(output, slots, path.columns, plausible & ~path.held & advanced)
-    matched = plausible & ~agreed.contradicted
+    matched = _without_flukes(plausible & ~agreed.contradicted, path.stepped, known)
     return Following(output, slots, costs, path, matched, matched & ~path.held & advanced, agreed.correlation)
 
 
@@ -125,8 +127,18 @@ def _without_escape(costs: Costs, slots: SourceSlots, expected_s: Floats) -> Cos
     return replace(costs, level=np.where(far[:, None] & ~costs.known, barred, costs.level))
 
 
+def _without_flukes(matched: Flags, stepped: Flags, known: Flags) -> Flags:
+    """In other content, a jump can find a frame or two that happen to look alike."""
+    failed = known & ~matched
+    matched = matched.copy()
+    for row in np.flatnonzero(stepped).tolist():
+        if (ahead := failed[row : row + FLUKE_ROWS + 1]).any():
+            matched[row : row + int(ahead.argmax())] = False
+    return matched
+
+
 def _vote(plausible: Flags, known: Flags, period_s: float) -> Flags:
     """A lone row neither makes a match nor breaks one."""
     half = max(round(VOTE_S / period_s), 1)
     votes = np.where(known, np.where(plausible, 1, -1), 0)
-    return known & (np.convolve(np.pad(votes, half), np.ones(2 * half + 1), mode="valid") > 0)
+    return known & (np.convolve(np.pad(votes, half, mode="edge"), np.ones(2 * half + 1), mode="valid") > 0)

@@ -22,7 +22,7 @@ ROUGH_BLURS = (4.0, 2.0)  # in working pixels; each stage brings the next within
 FINE_BLUR = 1.2
 MAX_STEPS = 5
 SETTLED_PIXELS = 0.02
-CAUCHY_WIDTH = 1.6
+OUTLIER_WIDTH = 2.2  # of the Geman-McClure weight, in units of noise
 PROFILE_NOISE, PIXEL_NOISE = 0.03, 0.4  # what quantising alone leaves, in levels
 MIN_SAMPLES = 12
 DAMPING = 100.0  # holds still a number about which the pictures say nothing
@@ -83,14 +83,16 @@ def normal_equations(samples: Samples) -> tuple[Floats, Floats, float]:
     """The information, the pull towards a better warp, and the unexplained share."""
     basis = np.column_stack([samples.processed - samples.processed.mean(), np.ones(len(samples.source))])
     steepness = np.abs(samples.slopes[:, 1]) + np.abs(samples.slopes[:, 3]) + 1e-9
-    weights = np.ones(len(basis))
+    # The edges of a logo are far steeper than the picture's own, and must not outvote them.
+    steep = np.partition(steepness, -len(steepness) // 10)[-len(steepness) // 10]
+    steepness, weights = np.minimum(steepness, steep), np.ones(len(basis))
     for _ in range(2):
         projector = np.linalg.solve((basis.T * weights) @ basis + 1e-6 * np.eye(2), basis.T * weights)
         line = projector @ samples.source
         residuals = samples.source - basis @ line
         # Flat samples say nothing of geometry, so the noise that matters is that of the steep ones.
-        noise = max(1.25 * float(np.abs(residuals) @ steepness / steepness.sum()), samples.noise)
-        weights = 1 / (1 + (residuals / (CAUCHY_WIDTH * noise)) ** 2)
+        noise = max(1.25 * float(np.average(np.abs(residuals), weights=steepness * weights)), samples.noise)
+        weights = 1 / (1 + (residuals / (OUTLIER_WIDTH * noise)) ** 2) ** 2
     slopes = max(line[0], 0) * (samples.slopes - basis @ (projector @ samples.slopes))
     weighted = slopes.T * weights / noise**2
     unexplained = (weights @ residuals**2 + samples.noise**2) / (

@@ -32,6 +32,7 @@ class BlockPairs:
 
     source: Floats
     processed: Floats
+    spread: Floats  # of the processed luma within each block
     key: Ints  # by row, counting from 0
     band_source: Floats  # luma, by key and band
     band_processed: Floats  # by key, band and plane
@@ -39,7 +40,7 @@ class BlockPairs:
     @classmethod
     def joined(cls, parts: "list[BlockPairs]") -> "BlockPairs":
         """Of single keys."""
-        names = ("source", "processed", "band_source", "band_processed")
+        names = ("source", "processed", "spread", "band_source", "band_processed")
         stacked = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return cls(key=np.repeat(np.arange(len(parts)), [len(part.key) for part in parts]), **stacked)
 
@@ -100,7 +101,10 @@ def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
     if pair.shown[0].cb:
         matrices = pair.shown[0].format.matrix, key.format.matrix
         processed, band_processed = (colour.convert(each, *matrices) for each in (processed, band_processed))
-    return BlockPairs(source, processed, np.zeros(len(source), int), band_source[None], band_processed[None])
+    luma = pair.shown[0].y
+    squares = (luma.rows.coverage(rows) @ pair.lumas[0] ** 2 @ luma.columns.coverage(columns).T)[blocks.kept]
+    spread = np.sqrt(np.maximum(squares - seen[0][0] ** 2, 0))[use]
+    return BlockPairs(source, processed, spread, np.zeros(len(source), int), band_source[None], band_processed[None])
 
 
 def fit_levels(blocks: BlockPairs) -> LevelFit:
@@ -131,7 +135,7 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
 
 
 def _lines(blocks: BlockPairs) -> list[Line | None]:
-    return [fit_line(blocks.plane(index)) for index in range(len(PLANES))]
+    return [fit_line(blocks.plane(0), blocks.spread), fit_line(blocks.plane(1)), fit_line(blocks.plane(2))]
 
 
 def _gain_error(line: Line, keys: int) -> float:
@@ -152,9 +156,11 @@ def _untagged_conversion(blocks: BlockPairs, lines: list[Line | None]) -> tuple[
     if lines[0] is None or not np.isfinite(blocks.source + blocks.processed).all():
         return None
     scatter = np.abs(lines[0].residuals(blocks.plane(0)))
+    if np.ptp(blocks.source[:, 1:]) < MIN_SPAN:
+        return None
     for conversion in UNTAGGED_CONVERSIONS:
         points = blocks.undoing(conversion).plane(0)
-        line = fit_line(points)
+        line = fit_line(points, blocks.spread)
         if line and np.percentile(np.abs(line.residuals(points)), 80) + 0.1 < CLEARLY_BETTER * np.percentile(
             scatter, 80
         ):

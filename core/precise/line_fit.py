@@ -13,7 +13,7 @@ MIN_POINTS = 8
 TUKEY_WIDTH = 4.685
 MIN_NOISE = 0.15  # levels
 PLATEAU = 1.5  # levels within which clipped blocks lie together
-KNEE = 4.0  # blocks this near a plateau are partly clipped
+KNEE, KNEE_SPREADS = 2.0, 2.0  # a block this near a plateau, in levels and in its own spread, is partly clipped
 LOST_LEVELS = 3.0  # how far past the plateau the line must run for that to be clipping
 MIN_CLIPPED_SHARE = 0.01
 
@@ -38,12 +38,13 @@ class Line:
         return points.y - self.gain * points.x - self.offset
 
 
-def fit_line(points: Series) -> Line | None:
-    """None where there are too few points."""
+def fit_line(points: Series, spreads: Floats | float = 0.0) -> Line | None:
+    """`spreads` is that of the processed pixels within each block. None where there are too few points."""
     if len(points.x) < MIN_POINTS:
         return None
     low, high = np.percentile(points.y, [0.5, 99.5])
-    inner = (points.y > low + KNEE) & (points.y < high - KNEE)
+    knee = KNEE + KNEE_SPREADS * spreads
+    inner = (points.y > low + knee) & (points.y < high - knee)
     if inner.sum() < MIN_POINTS or np.ptp(points.x[inner]) < MIN_SPAN:
         return _robust_line(points)
     # Clipped blocks may be the majority, so the first line leaves out both extremes.
@@ -52,7 +53,7 @@ def fit_line(points: Series) -> Line | None:
     margin = max(LOST_LEVELS, 4 * first.noise)
     crushed = _enough((points.y < low + PLATEAU) & (expected < low - margin))
     clipped = _enough((points.y > high - PLATEAU) & (expected > high + margin))
-    keep = ((expected > low + KNEE) | (not crushed)) & ((expected < high - KNEE) | (not clipped))
+    keep = ((expected > low + knee) | (not crushed)) & ((expected < high - knee) | (not clipped))
     line = _robust_line(_only(points, keep), first) if keep.sum() >= MIN_POINTS else first
     return replace(line, crushed=crushed, clipped=clipped)
 

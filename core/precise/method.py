@@ -10,7 +10,7 @@ from core.picture import VideoFormat
 from core.precise.account import Account
 from core.precise.acquisition import Lock, acquire
 from core.precise.field_order import fields_reversed
-from core.precise.following import Following, follow, is_black
+from core.precise.following import Following, follow
 from core.precise.geometry_pool import CHANGE_PIXELS
 from core.precise.output import CellSampler
 from core.precise.record import FileRecord, locked_result
@@ -28,19 +28,19 @@ from core.source_history import SourceHistory
 
 DEFAULT_MAX_DELAY_S = 120.0
 LOST_S = 1.2  # of unmatched output, before a new acquisition
-FAILURES_BEFORE_SLOWING = 6
+FIRST_RETRY_S, RETRY_GROWTH, LONGEST_RETRY_S = 0.25, 1.4, 2.9  # an acquisition costs as much as many updates
 
 
 @dataclass(frozen=True)
 class Pace:
-    hop_s: float  # the least new video between two acquisitions, or two looks for a rival
+    hop_s: float  # the most new video between two updates
     pictures_s: float
     thumbnails_s: float
     acquire_on_s: tuple[float, ...]  # a short window finds a delay that keeps changing, and a long one slow motion
     revisable_s: float
 
 
-LIVE = Pace(hop_s=0.4, pictures_s=3.5, thumbnails_s=10.5, acquire_on_s=(3.0,), revisable_s=2.0)
+LIVE = Pace(hop_s=1.0, pictures_s=3.5, thumbnails_s=10.5, acquire_on_s=(3.0,), revisable_s=2.0)
 FILE = Pace(hop_s=6.0, pictures_s=7.0, thumbnails_s=20.0, acquire_on_s=(12.0, 2.5), revisable_s=2.0)
 
 
@@ -165,11 +165,13 @@ class Precise:
 
     def _acquire(self, search: SearchRange, since_s: float, final: bool) -> bool:
         end_s = self.video.end_s
-        if (end_s < self._next_try_s and not final) or (self._live and is_black(self.video.instants[-1])):
+        if self._live and not self._window(end_s - LOST_S).moves():
+            self._failures = 0  # the retries should be quick when the picture comes back
             return False
-        self._failures += 1
-        slowed = self._live and self._failures > FAILURES_BEFORE_SLOWING
-        self._next_try_s = end_s + LIVE.hop_s * (4 if slowed else 1)
+        if end_s < self._next_try_s and not final:
+            return False
+        self._failures = min(self._failures + 1, 20)
+        self._next_try_s = end_s + min(FIRST_RETRY_S * RETRY_GROWTH**self._failures, LONGEST_RETRY_S)
         for start_s in sorted({max(since_s, end_s - length_s) for length_s in self._pace.acquire_on_s}):
             window = self._window(start_s)
             if window.span_s < MIN_OVERLAP_S * 0.9:

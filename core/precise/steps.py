@@ -35,3 +35,12 @@ class Step:
     @property
     def lag_s(self) -> float:
         return self.time_s - self.source_s
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The newest settled match, from which the next path starts."""
+
+    time_s: float
+    source_s: float
+    held_since_s: float | None  # when the picture was first shown, if it is frozen

@@ -18,7 +18,6 @@ STILL_S = 2.0
 STALE_S = 2.5  # features come a second at a time
 EVIDENCE_S = 6.0
 PATIENCE_S = 4.0  # of search, before no match is called a mismatch
-OUTPUT_MOVES = 1.0  # the largest change of a cell, in levels
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def unlocked_verdict(window: Window, search: SearchRange, *, final: bool) -> Ver
     moving = [_source_moves(batch.tracks.values, batch.format.instants_per_frame) for batch in batches if batch.tracks]
     if not any(moving):
         return Verdict(Status.STILL, notices.STILL)
-    if not _output_moves(recent):
+    if not recent.moves():
         if not all(moving[1:-1]):
             return Verdict(Status.STILL, notices.STILL)
         return Verdict(Status.FROZEN, notices.BLACK if is_black(recent.instants[-1]) else notices.FROZEN)
@@ -89,8 +88,3 @@ def _newest_tally(fresh: list[Step], period_s: float) -> Tally:
 def _source_moves(tracks: np.ndarray, apart: int) -> bool:
     """In more than the odd frame, since an intra frame makes even a still picture twitch."""
     return bool((((tracks[:, apart:] - tracks[:, :-apart]) ** 2).mean(axis=0) > MOVES).mean() > 0.2)
-
-
-def _output_moves(window: Window) -> bool:
-    changes = np.abs(window.output(window.sampler.warp, 0).changes).max(axis=1)
-    return bool((changes > OUTPUT_MOVES).mean() > 0.15)

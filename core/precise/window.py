@@ -11,6 +11,9 @@ from core.precise.warp import Warp
 from core.processed_history import Instant, ProcessedHistory
 from core.source_history import SourceHistory
 
+MOVES_LEVELS = 1.0  # the largest change of a cell
+MOVES_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class Window:
@@ -43,6 +46,11 @@ class Window:
     def since(self, start_s: float) -> "Window":
         first = min(int(np.searchsorted(self.times_s, start_s)), len(self.times_s) - 1)
         return replace(self, instants=self.instants[first:], times_s=self.times_s[first:])
+
+    def moves(self) -> bool:
+        """In more than the odd frame, since an intra frame makes even a still picture twitch."""
+        changes = np.abs(self.output(self.sampler.warp, 0).changes).max(axis=1)
+        return bool((changes > MOVES_LEVELS).sum() > max(MOVES_SHARE * len(changes), 2))
 
     def source_format(self, lag_s: float) -> VideoFormat:
         return self.source.format_at(float(self.times_s[-1]) - lag_s)

@@ -1,0 +1,63 @@
+"""The estimator on pictures in memory, through real wire bytes."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+
+from core.choices import Method
+from dest_agent.estimator import Estimator
+from rrcal.calibration import run_estimator
+from rrcal.feature_files import feature_messages, wire_bytes
+
+
+def messages_of(pictures):
+    return feature_messages(wire_bytes(pictures), Path("memory"))
+
+
+def calibrated(source, processed, method=Method.PRECISE, max_delay_s=None):
+    return run_estimator(Estimator(method, max_delay_s, live=False), messages_of(source), processed)[0]
+
+
+def watched(source, processed, method=Method.PRECISE, max_delay_s=None):
+    """Live, on a simulated clock: each second's features come when it ends. Gives (time, reading) twice a second."""
+    estimator, readings, due_s = Estimator(method, max_delay_s, live=True), [], 0.5
+    messages = (message for message, _ in messages_of(source))
+    waiting = next(messages)
+    for picture in processed:
+        estimator.add_picture(picture)
+        while waiting and waiting.batch.end_s <= picture.time_s + 1e-6:
+            estimator.add_features(waiting)
+            waiting = next(messages, None)
+        if picture.time_s >= due_s - 1e-6:
+            readings.append((picture.time_s, estimator.update()))
+            due_s += 0.5
+    return readings
+
+
+def events_of(readings):
+    return [event for _, reading in readings for event in reading.events]
+
+
+def codes(result):
+    return {notice.code for notice in result.warnings}
+
+
+def repainted(pictures, paint, **format_changes):
+    """`paint` takes copies of Y, Cb and Cr, and changes them or gives back new ones."""
+    painted = []
+    for picture in pictures:
+        planes = [plane.copy() for plane in (picture.y, picture.cb, picture.cr)]
+        y, cb, cr = paint(*planes) or planes
+        video = replace(picture.format, width=y.shape[1], height=y.shape[0], **format_changes)
+        painted.append(replace(picture, y=y, cb=cb, cr=cr, format=video))
+    return painted
+
+
+def resized(pictures, width, height):
+    sizes = (width, height), *2 * [(width // 2, height // 2)]
+
+    def resize(*planes):
+        return [cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p, size in zip(planes, sizes, strict=True)]
+
+    return repainted(pictures, resize)
