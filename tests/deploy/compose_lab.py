@@ -41,12 +41,16 @@ def built_lab():
 @pytest.fixture
 def lab(built_lab):
     yield built_lab
-    print(built_lab.compose("logs", "--no-color", "--tail", "15"))
+    built_lab.print_logs()
+
+
+@pytest.fixture(scope="module")
+def chosen_faults(built_lab):
+    built_lab.compose("up", "--detach", LAB_FAULTS=CHOSEN.flags)
 
 
 @pytest.fixture
-def steady_lab(lab):
-    lab.compose("up", "--detach", LAB_FAULTS=CHOSEN.flags)
+def steady_lab(lab, chosen_faults):
     wait_for(lambda: (now := result(lab)) and now["delay"] and is_right(now["delay"], CHOSEN), every_s=0.2)
     return lab
 
@@ -106,7 +110,7 @@ def test_the_lab_measures_its_default_faults(lab):
 def test_every_container_is_healthy_and_none_is_root(lab):
     for service in SERVICES:
         wait_for(lambda service=service: lab.state(service)["Health"]["Status"] == "healthy", every_s=1)
-        assert lab.compose("exec", "-T", service, "id", "--user") == "10001"
+        assert lab.docker("exec", service, "id", "--user") == "10001"
 
 
 def test_users_build_on_the_dockerfiles_own_base_and_publish_only_on_loopback(lab):
@@ -132,10 +136,10 @@ def test_the_lab_measures_chosen_faults(steady_lab):
 )
 def test_a_stopped_container_is_reported_and_its_return_locks(steady_lab, service, status):
     since = get(steady_lab)["time"]
-    steady_lab.compose("stop", service)
+    steady_lab.docker("stop", service)
     assert steady_lab.state(service)["ExitCode"] == 0
     assert wait_for_status(steady_lab, status)["delay"] is None
-    steady_lab.compose("start", service)
+    steady_lab.docker("start", service)
     wait_for_status(steady_lab, "locked")
     wait_for_event(steady_lab, status, since)
 
@@ -155,8 +159,8 @@ def test_a_container_that_is_cut_off_is_reported_and_its_return_locks(steady_lab
 
 def test_history_outlives_a_destination_that_is_killed_and_replaced(steady_lab):
     before = get(steady_lab, "/history")["samples"]
-    steady_lab.compose("kill", "dest")
-    steady_lab.compose("rm", "--force", "dest")
+    steady_lab.docker("kill", "dest")
+    steady_lab.docker("rm", "dest", "--force")
     steady_lab.compose("up", "--detach", "dest")
     wait_for_status(steady_lab, "locked")
     assert any(sample["status"] == "locked" for sample in before)

@@ -27,7 +27,7 @@ class Lab:
     def __init__(self, project, base_image):
         has_plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
         self._command = ["docker", "compose"] if has_plugin else ["docker-compose"]
-        self._network = f"{project}_default"
+        self._project, self._network = project, f"{project}_default"
         port = str(free_port())
         build = {"COMPOSE_PROJECT_NAME": project, "BASE_IMAGE": base_image, "WHEELS": WHEELS}
         self._env = os.environ | build | {"LAB_PORT": port, "LAB_FAULTS": ""}
@@ -37,10 +37,19 @@ class Lab:
         return run(*self._command, *arguments, env=self._env | variables)
 
     def container(self, service):
-        return self.compose("ps", "--all", "--quiet", service)
+        """Asked of docker itself, which answers many times sooner than docker-compose 1 starts."""
+        labels = (f"project={self._project}", f"service={service}")
+        return run("docker", "ps", "--all", "--quiet", *(f"--filter=label=com.docker.compose.{one}" for one in labels))
+
+    def docker(self, verb, service, *arguments):
+        return run("docker", verb, self.container(service), *arguments)
+
+    def print_logs(self):
+        for service in SERVICES:
+            subprocess.run(["docker", "logs", "--tail", "15", self.container(service)])
 
     def state(self, service):
-        return json.loads(run("docker", "inspect", "--format", "{{json .State}}", self.container(service)))
+        return json.loads(self.docker("inspect", service))[0]["State"]
 
     def cut_off(self, service):
         run("docker", "network", "disconnect", self._network, self.container(service))
