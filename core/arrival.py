@@ -63,7 +63,8 @@ class ArrivalEnvelope:
     @property
     def cadence_s(self) -> float:
         """The time from one burst to the next; 0 for video that comes frame by frame."""
-        return max((burst.cadence_s for burst in self._bursts), default=0.0)
+        # One burst is only a hiccup that was caught up.
+        return self._longest_burst_s() if len(self._bursts) > 1 else 0.0
 
     def add(self, time_s: float, arrived_s: float, idle_before: bool) -> None:
         if idle_before and self._frames:
@@ -75,7 +76,7 @@ class ArrivalEnvelope:
 
     def over(self, start_s: float, end_s: float) -> Envelope | None:
         """The envelope that held from one presentation time to another; None if it moved or cannot be seen."""
-        return self._of_bursts() if self._bursts else self._of_paced_frames(start_s, end_s)
+        return self._of_bursts() if self.cadence_s else self._of_paced_frames(start_s, end_s)
 
     def _follow_bursts(self, time_s: float, arrived_s: float, idle_before: bool) -> None:
         run = self._run
@@ -86,8 +87,11 @@ class ArrivalEnvelope:
             return
         run.last_time_s, run.last_arrived_s = time_s, arrived_s
         run.floor_s = min(run.floor_s, arrived_s - time_s)
-        if arrived_s - run.first_arrived_s > self.cadence_s:
+        if arrived_s - run.first_arrived_s > self._longest_burst_s():
             self._bursts.clear()
+
+    def _longest_burst_s(self) -> float:
+        return max((burst.cadence_s for burst in self._bursts), default=0.0)
 
     def _close(self, run: _Run, next_arrived_s: float) -> None:
         video_s = run.last_time_s - run.first_time_s

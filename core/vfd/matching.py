@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from core.picture import Ints
 from core.vfd import verdict
 from core.vfd.best_path import best_causal_path
 from core.vfd.causal_rules import causal_by_rules
@@ -38,9 +39,8 @@ def match_instants(compared: Iterable[Row], causality: Causality, interlaced: bo
         following = list(islice(remaining, PASSAGE))
         settled = PASSAGE if following else len(rows)
         surface = _surface(rows, causality, backward)
-        if causality is not Causality.NONE:
-            surface = surface.not_before(latest - backward)
-        for match in islice(_matches(surface, causality), settled):
+        path = _path(surface, causality, earliest=latest - backward)
+        for match in islice(_matches(surface, path, causality), settled):
             latest = max(latest, match.source or 0)
             yield match
         rows = rows[settled:] + following
@@ -62,14 +62,17 @@ def _most_correlated(row: Row) -> int:
     return row.first + int(correlation.argmax()) if correlation.max() > 1 - verdict.FOREIGN_SHARE / 2 else -1
 
 
-def _matches(surface: Surface, causality: Causality) -> Iterator[InstantMatch]:
+def _path(surface: Surface, causality: Causality, earliest: int) -> Ints:
+    if causality is Causality.NONE:
+        return surface.best
+    surface = surface.not_before(earliest)
+    if causality is Causality.PAPER:
+        return causal_by_rules(surface, fuzzy_candidates(surface))
+    return verdict.within_source(surface, best_causal_path(surface))
+
+
+def _matches(surface: Surface, path: Ints, causality: Causality) -> Iterator[InstantMatch]:
     candidates = fuzzy_candidates(surface)
-    if causality is Causality.BEST_PATH:
-        path = verdict.within_source(surface, best_causal_path(surface))
-    elif causality is Causality.PAPER:
-        path = causal_by_rules(surface, candidates)
-    else:
-        path = surface.best
     believed = verdict.believable(surface, path, drop_replays=causality is Causality.BEST_PATH)
     still = verdict.resembles(surface, path) & ~verdict.shows_motion(surface)
     limited = verdict.resembles(surface, path) & verdict.at_search_limit(surface, path) & ~still

@@ -85,6 +85,12 @@ def test_segments_are_timed_by_their_last_frames(segment_s):
     assert envelope.cadence_s == pytest.approx(segment_s, abs=0.1)
 
 
+def test_two_hiccups_in_a_row_are_not_taken_for_segments():
+    lateness_s = np.zeros(150)
+    lateness_s[100:148] = np.tile(np.arange(24, 0, -1), 2) / RATE
+    assert fed(lateness_s).cadence_s == 0
+
+
 def test_one_frame_a_second_is_paced_and_not_bursty():
     envelope = fed(np.zeros(12), rate=1)
     assert envelope.cadence_s == 0

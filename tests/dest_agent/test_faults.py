@@ -85,7 +85,7 @@ class Rig(ExitStack):
         assert locked_s <= LOCKED_WITHIN_S
         if shows:
             assert shown_s is not None, seen
-            assert shown_s <= SHOWN_WITHIN_S
+            assert shown_s <= SHOWN_WITHIN_S, [(round(at_s, 1), signs) for at_s, signs in seen[::4]]
             assert shows in seen[-1][1]
 
         def recorded():
