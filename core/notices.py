@@ -76,11 +76,11 @@ REFRAMED = Notice(
 )
 CRUSHED_BLACKS = Notice(
     code="crushed_blacks",
-    message="Dark levels that differ in the source are one level in the output. Check black level, range and legaliser.",
+    message="Dark levels that differ in the source are one in the output. Check black level, range and legaliser.",
 )
 CLIPPED_WHITES = Notice(
     code="clipped_whites",
-    message="Bright levels that differ in the source are one level in the output. Check gain, range and legaliser.",
+    message="Bright levels that differ in the source are one in the output. Check gain, range and legaliser.",
 )
 ADDED_BARS = Notice(
     code="added_bars",
@@ -102,6 +102,6 @@ def uncertain_level(plane: str) -> Notice:
 def wrong_matrix(converted_from: str, converted_to: str) -> Notice:
     return Notice(
         code="colour_matrix",
-        message=f"The colours were converted from {converted_from} to {converted_to}, which the two videos' tags do not "
+        message=f"The colours were converted from {converted_from} to {converted_to}, which the videos' tags do not "
         "account for. Levels are given with that undone. Check the matrix settings and tags along the link.",
     )

@@ -30,7 +30,7 @@ class Grid:
 
     def ends(self) -> Floats:
         """The outer edges of the first and the last sample."""
-        return self.start + self.step * np.array([-0.5, self.count - 0.5])
+        return np.array([self.start - self.step / 2, self.start + self.step * (self.count - 0.5)])
 
     def coverage(self, edges: Floats) -> Floats:
         """Weights that average the samples between each pair of neighbouring edges."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -49,11 +50,11 @@ class SourceSlots:
     def runs(self) -> Iterator[tuple[FeatureBatch, slice]]:
         """Each batch with the slots that it fills."""
         edges = [0, *(np.flatnonzero(np.diff(self.batch)) + 1).tolist(), len(self.batch)]
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             if self.batch[start] >= 0:
                 yield self.batches[self.batch[start]], slice(start, stop)
 
-    def _by_slot(self, parts: list[Floats]) -> Floats:
+    def _by_slot(self, parts: list[Floats] | list[Ints]) -> Floats:
         starts = np.cumsum([0, *map(len, parts)])
         return np.concatenate([*parts, [np.nan]])[np.where(self.known, starts[self.batch] + self.instant, -1)]
 

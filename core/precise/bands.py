@@ -24,7 +24,7 @@ MIN_KEYS_TO_COMPARE = 3
 def band_means(pair: KeyPair, warp: Warp) -> tuple[Floats, Floats]:
     """The source's luma in each band, rows first; and the output's Y, Cb and Cr there. NaN where the link cropped."""
     rows, columns = pair.interior
-    row_edges, column_edges = (np.linspace(*grid.ends().tolist(), BANDS + 1) for grid in (rows, columns))
+    row_edges, column_edges = (np.linspace(grid.ends()[0], grid.ends()[1], BANDS + 1) for grid in (rows, columns))
     features = pair.key.features
     sent = np.r_[
         rows.coverage(row_edges) @ features.row_profile, columns.coverage(column_edges) @ features.column_profile

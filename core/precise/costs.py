@@ -77,7 +77,7 @@ def match_costs(output: Output, slots: SourceSlots, level: Level | None) -> Cost
     floor = CHANGE_NOISE + min(steps) ** 2 / 6 + noise
 
     def change_cost(unexplained: Floats) -> Floats:
-        return CHANGE_WEIGHT * np.log1p(np.maximum(unexplained, 0) / floor)
+        return np.asarray(CHANGE_WEIGHT * np.log1p(np.maximum(unexplained, 0) / floor))
 
     explained[:, ~known] = (energy * (1 - UNKNOWN_UNEXPLAINED))[:, None]
     hold = change_cost(energy[:, None])

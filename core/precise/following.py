@@ -61,7 +61,7 @@ class Following:
         columns = self.path.columns
         beside = [np.clip(columns + step, 0, len(self.slots.times_s) - 1) for step in (-1, 1)]
         dearer = [(self.cost_at(near) - self.cost_at(columns)) * self.costs.known[near] for near in beside]
-        return np.column_stack(dearer) * self.fresh[:, None]  # type: ignore[no-any-return]
+        return np.column_stack(dearer) * self.fresh[:, None]
 
     def steps(self, instants: list[Instant]) -> list[Step]:
         columns, known = self.path.columns, self.costs.known[self.path.columns]

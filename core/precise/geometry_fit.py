@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 from statistics import geometric_mean
+from typing import cast
 
 import cv2
 import numpy as np
@@ -127,7 +128,8 @@ def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: G
     table[:, 0], table[:, 1] = sent[inside], (near * weights).sum(axis=1)
     table[:, 2 + at], table[:, 3 + at] = slope * (shares[inside] - 0.5), slope
     kernel = _band_pass(blur)
-    passed = cv2.filter2D(table, -1, kernel)[len(kernel) // 2 : -(len(kernel) // 2)] if len(table) else table
+    reach = len(kernel) // 2
+    passed = cast(Floats, cv2.filter2D(table, -1, kernel))[reach:-reach] if len(table) else table
     return Samples(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
 
 
@@ -165,4 +167,4 @@ def _band_pass(blur: float) -> Floats:
     """The difference of a Gaussian, as a column."""
     reach = int(np.ceil(2.5 * blur))
     bell = np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * blur**2))
-    return np.diff(bell / bell.sum(), prepend=0, append=0)[:, None]
+    return cast(Floats, np.diff(bell / bell.sum(), prepend=0, append=0)[:, None])

@@ -100,9 +100,8 @@ class Precise:
         if not self._live:
             self._record.note(verdict, events, self._settings, found)
         reading = self._reading(verdict, search, source, events)
-        self._steady = reading.match and _Steady(
-            replace(reading, events=()), self._source.end_s, self.video.end_s, search
-        )
+        steady = _Steady(replace(reading, events=()), self._source.end_s, self.video.end_s, search)
+        self._steady = steady if reading.match else None
         return reading
 
     def summary(self) -> tuple[FileResult, Evidence]:

@@ -105,4 +105,4 @@ def _offer(best: Floats, came: Ints, advance: int, before: Floats, change: Float
 def _stepped(columns: Ints, held: Flags, times_s: Floats, period_s: float) -> Flags:
     moves = zip(np.diff(columns).tolist(), (np.diff(times_s) / period_s).tolist(), strict=True)
     unnatural = np.array([move not in natural_advances(slots) for move, slots in moves], bool)
-    return np.r_[False, ~held[1:] & (held[:-1] | unnatural)]
+    return np.append(False, ~held[1:] & (held[:-1] | unnatural))

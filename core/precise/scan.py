@@ -28,7 +28,8 @@ class Scan:
 
     def best(self, count: int) -> list[int]:
         """The places of the lowest separate minima."""
-        scores, found = self.scores.copy(), []
+        scores = self.scores.copy()
+        found: list[int] = []
         while len(found) < count and np.isfinite(scores.min(initial=np.inf)):
             found.append(int(scores.argmin()))
             scores[np.abs(self.lags_s - self.lags_s[found[-1]]) < PEAK_WIDTH_S] = np.inf
@@ -110,7 +111,7 @@ def _diagonals(slots: SourceSlots, times_s: Floats) -> Ints:
     """By lag and row: the slot that the row would show."""
     offsets = np.rint((times_s - times_s[0]) / slots.period_s).astype(int)
     starts = np.arange(max(len(slots.times_s) - offsets.max(), 0))
-    return np.maximum(starts[:, None] + offsets, 0)
+    return np.asarray(np.maximum(starts[:, None] + offsets, 0))
 
 
 def _rows_in_overlap(times_s: Floats) -> float:

@@ -121,12 +121,12 @@ class Settings:
             self._source, self._extents = pair.key.format, Pool()
         source, before, events = self._source, self._pooled, []
         fit = fit_key(pair, self.warp)
+        trusted = fit.unexplained < POOR_FIT and pair.exact
         if not (before and len(self.fits.items) > 1 and before.measured(source) and departs(fit, before, source)):
             self.fits.add(fit, pair.time_s)
-        elif fit.unexplained < POOR_FIT and pair.exact:
-            if self.fits.dissent(fit, pair.time_s, lambda other: _same_geometry(fit, other, source)):
-                self._track_fits, self._extents = Pool(), Pool()
-                events.append(geometry_change(pool_fits(self.fits.items, source).warp, source, self.fits.first_s))
+        elif trusted and self.fits.dissent(fit, pair.time_s, lambda other: _same_geometry(fit, other, source)):
+            self._track_fits, self._extents = Pool(), Pool()
+            events.append(geometry_change(pool_fits(self.fits.items, source).warp, source, self.fits.first_s))
         self._pool()
         return events
 

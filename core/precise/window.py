@@ -62,6 +62,6 @@ class Window:
         """The keys later than `after_s` with the pictures that show them; `shows_s` is by instant, NaN for none."""
         if np.isnan(shows_s).all():
             return []
-        keys = self.source.keys(max(np.nanmin(shows_s), after_s) - 1e-3, np.nanmax(shows_s) + 1e-3)
+        keys = self.source.keys(max(float(np.nanmin(shows_s)), after_s) - 1e-3, float(np.nanmax(shows_s)) + 1e-3)
         found = (pair_with(key, self.instants, shows_s, self.video) for key in keys if key.time_s > after_s)
         return [pair for pair in found if pair]

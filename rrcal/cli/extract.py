@@ -31,9 +31,9 @@ def extract(
         VideoFile(source, options) as video,
         new_file(output, overwrite, [source]) as scratch,
         progress_bar("Extracting") as bar,
+        scratch.open("wb") as file,
     ):
-        with scratch.open("wb") as file:
-            file.writelines(wire_bytes(reported(video, bar)))
+        file.writelines(wire_bytes(reported(video, bar)))
     for notice in video.warnings:
         typer.echo(f"warning: {notice.message}", err=True)
     typer.echo(f"Wrote {output.stat().st_size:,} bytes to {output}", err=True)
