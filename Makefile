@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test system-test lab-test lint
+.PHONY: demo test system-test lab-test bench lint
 
 demo: $(VENV)/.product
 	$(BIN)/rrcal demo $(VIDEO)
@@ -16,6 +16,9 @@ system-test: $(VENV)/.tools
 
 lab-test: $(VENV)/.tools
 	$(BIN)/pytest -q tests/deploy/compose_lab.py
+
+bench: $(VENV)/.tools
+	$(BIN)/python -m benchmarks.speed
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -8,7 +8,6 @@ Exits 1 unless every reading was locked and right, and the 99th percentile was u
 
 import argparse
 import multiprocessing
-import os
 import sys
 import tempfile
 import time
@@ -19,6 +18,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
+from benchmarks.usage import cpu_s
 from tests.support.agents import AgentProcess, DestProcess
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
@@ -43,11 +43,6 @@ def poll(url, delays_s, seconds):
                 errors_ms.append(abs(result["delay"]["ms"] - delays_s[name] * 1000))
             time.sleep(max(0.0, start_s + 1 / REQUESTS_PER_SECOND - time.monotonic()))
     return np.percentile(times_ms, (50, 99)), outcomes, max(errors_ms, default=float("nan"))
-
-
-def cpu_s(agent):
-    user, system = Path(f"/proc/{agent.process.pid}/stat").read_text().split()[13:15]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def start(stack, folder, delays_s):
@@ -77,9 +72,9 @@ def main():
         for name in delays_s:
             dest.wait_for_status("locked", name)
         time.sleep(SETTLE_S)
-        start_s, used_s = time.monotonic(), cpu_s(dest)
+        start_s, used_s = time.monotonic(), cpu_s(dest.process.pid)
         busy_ms, outcomes, error_ms = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
-        cores = (cpu_s(dest) - used_s) / (time.monotonic() - start_s)
+        cores = (cpu_s(dest.process.pid) - used_s) / (time.monotonic() - start_s)
         shed = sum(dest.result(name)["dest"]["shed_frames"] for name in delays_s)
     print(f"{arguments.links} links: readings {dict(outcomes)}; largest error in delay {error_ms:.1f} ms")
     print(f"the agent used {cores:.2f} cores and shed {shed} frames")

@@ -21,6 +21,7 @@ from fractions import Fraction
 from pathlib import Path
 from statistics import median
 
+from benchmarks.usage import resident_mb
 from core.picture import MIN_SIDE, VideoFormat
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
@@ -37,10 +38,6 @@ MOST_GROWTH = 0.05
 LEAST_LOCKED = 0.8
 FAULT_EVERY_MINUTES = 7
 FAULTS = ("connected", "frozen", "dest_has_video", "source_sheds", "source_has_video", "dest_sheds")
-
-
-def resident_mb(pid):
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def simulated(minutes, folder, statuses):

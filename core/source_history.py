@@ -1,7 +1,7 @@
 """The source's features as the destination remembers them."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -54,7 +54,7 @@ class SourceSlots:
             if self.batch[start] >= 0:
                 yield self.batches[self.batch[start]], slice(start, stop)
 
-    def _by_slot(self, parts: list[Floats] | list[Ints]) -> Floats:
+    def _by_slot(self, parts: Sequence[Floats | Ints]) -> Floats:
         starts = np.cumsum([0, *map(len, parts)])
         return np.concatenate([*parts, [np.nan]])[np.where(self.known, starts[self.batch] + self.instant, -1)]
 

@@ -65,7 +65,7 @@ class VideoFile:
         if flagged is Scan.PROGRESSIVE and self.format.interlaced:
             self._warn("interlace_flag", f"is interlaced but not flagged so: {mend}")
         elif flagged is not self.format.scan:
-            self._warn("field_order", f"has its field order reversed: {mend}")
+            self._warn("field_order_flag", f"has its field order reversed: {mend}")
 
     def _place(self, stamp: Stamp, timeline: Timeline, track: Track, last_s: float) -> float:
         step_s = timeline.step_s(stamp, self._clock)

@@ -97,7 +97,7 @@ def test_hdr_against_sdr_is_warned_of(link, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flagged", "code"), [(Scan.PROGRESSIVE, "interlace_flag"), (Scan.BOTTOM_FIRST, "field_order")]
+    ("flagged", "code"), [(Scan.PROGRESSIVE, "interlace_flag"), (Scan.BOTTOM_FIRST, "field_order_flag")]
 )
 def test_wrong_interlace_flags_give_the_clean_result_and_a_warning(flagged, code, tmp_path):
     fields = footage(replace(CIF, rate=Fraction(50)), 126)

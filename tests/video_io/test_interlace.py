@@ -33,8 +33,8 @@ def test_true_flags_are_kept_however_heavy_the_coding(scan, name, coding, tmp_pa
 @pytest.mark.parametrize(
     ("true", "flagged", "code"),
     [
-        (TFF, BFF, "field_order"),
-        (BFF, TFF, "field_order"),
+        (TFF, BFF, "field_order_flag"),
+        (BFF, TFF, "field_order_flag"),
         (TFF, PROGRESSIVE, "interlace_flag"),
         (BFF, PROGRESSIVE, "interlace_flag"),
     ],

@@ -1,0 +1,171 @@
+"""Every speed and memory target beside its floor. `make bench` runs it; name parts to run only those:
+
+    python -m benchmarks.speed [files] [start] [uhd] [length] [live]
+
+Exits 1 if a target is missed.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+
+from benchmarks import media, usage
+from core.picture import VideoFormat
+from rrcal.lab.programme import programme
+from tests.support.agents import AgentProcess, DestProcess
+from tests.support.footage import CIF, NTSC
+
+HD = VideoFormat(1920, 1080, Fraction(30))
+UHD = VideoFormat(3840, 2160, Fraction(60))
+RRCAL = [Path(sys.executable).with_name("rrcal")]
+DECODE = [sys.executable, Path(__file__).with_name("decode.py")]
+HD_FRAMES, SD_FRAMES, UHD_FRAMES = 1800, 840, 180
+DELAY_FRAMES = 150  # the agents play files, so this must outlast the gap between their starts
+ROUNDS = 3
+LIVE_S = 15
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    unit: str
+    most: float | None
+    floor: str = ""
+
+    @property
+    def missed(self):
+        return self.most is not None and self.value > self.most
+
+
+def hd_pair():
+    return media.pair("1080p", HD, media.real_footage, HD_FRAMES, DELAY_FRAMES)
+
+
+def middle(*commands):
+    """Each command's run of median CPU time. They take turns, so that a busy moment does not favour one."""
+    rounds = [[usage.run(command) for command in commands] for _ in range(ROUNDS)]
+    return [sorted(runs, key=lambda run: run.cpu_s)[ROUNDS // 2] for runs in zip(*rounds, strict=True)]
+
+
+def check_delay(run, frames):
+    found = json.loads(run.output)["delay"]["frames"]
+    assert found == frames, f"the delay came out as {found} frames and not {frames}, so the time means nothing"
+
+
+def files(folder):
+    source, processed = hd_pair()
+    one, extract, both, calibrate, frames = middle(
+        [*DECODE, source],
+        [*RRCAL, "extract", source, "-o", folder / "source.rrf", "--overwrite"],
+        [*DECODE, source, processed],
+        [*RRCAL, "calibrate", source, processed, "--json"],
+        [*RRCAL, "frames", source, processed, "--json"],
+    )
+    check_delay(calibrate, DELAY_FRAMES)
+    check_delay(frames, DELAY_FRAMES)
+    for name, run, floor, most in (
+        ("extract", extract, one, 1.3),
+        ("calibrate", calibrate, both, 1.6),
+        ("frames", frames, both, 4),
+    ):
+        words = f"{run.cpu_s:.1f} s of CPU; decoding alone {floor.cpu_s:.1f} s"
+        yield Figure(f"{name}, a minute of 1080p30", run.cpu_s / floor.cpu_s, "x decoding", most, words)
+
+
+def start(folder):
+    pair = media.pair("ntsc-8s", NTSC, media.real_footage, 240, 12)
+    calibrate, decode = middle([*RRCAL, "calibrate", *pair, "--json"], [*DECODE, *pair])
+    check_delay(calibrate, 12)
+    yield Figure("calibrate, 8 s of NTSC", calibrate.wall_s, "s", 2, f"decoding alone {decode.wall_s:.2f} s")
+    helping, python = middle([*RRCAL, "--help"], [sys.executable, "-c", ""])
+    yield Figure("rrcal --help", helping.wall_s, "s", 0.3, f"Python alone {python.wall_s:.2f} s")
+
+
+def uhd(folder):
+    raw = media.stored("2160p.y4m", UHD, islice(media.real_footage(UHD), UHD_FRAMES))
+    try:
+        extract, read = middle([*RRCAL, "extract", raw, "-o", folder / "uhd.rrf", "--overwrite"], [*DECODE, raw])
+    finally:
+        raw.unlink()  # it is over 2 GB
+    video_s = UHD_FRAMES * UHD.frame_s
+    floor = f"reading alone {read.cpu_s / video_s:.2f} cores"
+    yield Figure("extract, uncompressed 2160p60", extract.cpu_s / video_s, "cores", 1, floor)
+
+
+def length(folder):
+    def reel(video):
+        return programme(video, seed=1)
+
+    pairs = [media.pair(f"cif-{seconds}s", CIF, reel, 30 * seconds, 12) for seconds in (60, 600)]
+    for command in ("calibrate", "frames"):
+        short, long = (usage.run([*RRCAL, command, *pair, "--json"]) for pair in pairs)
+        check_delay(long, 12)
+        name = f"{command}, 10 minutes of CIF against 1"
+        yield Figure(f"{name}: time", long.cpu_s / short.cpu_s, "x", 11, f"{long.cpu_s:.1f} and {short.cpu_s:.1f} s")
+        sizes = f"{long.peak_mb:.0f} and {short.peak_mb:.0f} MB"
+        yield Figure(f"{name}: memory", long.peak_mb / short.peak_mb, "x", 1.05, sizes)
+
+
+def live(folder):
+    sd = media.pair("ntsc", NTSC, media.real_footage, SD_FRAMES, DELAY_FRAMES)
+    links = {"NTSC": (sd, NTSC, SD_FRAMES), "1080p30": (hd_pair(), HD, HD_FRAMES)}
+    links["1080p60"] = hd_pair(), replace(HD, rate=Fraction(60)), HD_FRAMES
+    for name, (pair, video, frames) in links.items():
+        (folder / name).mkdir()
+        cores, peaks_mb, faults = live_link(folder / name, pair, video)
+        floor = usage.run([*DECODE, *pair]).cpu_s / (frames * video.frame_s)
+        words = f"source {cores[0]:.2f}, destination {cores[1]:.2f}; decoding alone {floor:.2f}"
+        yield Figure(f"live {name}: both agents", sum(cores), "cores", 2 if name == "1080p60" else None, words)
+        yield Figure(f"live {name}: frames shed, and readings not locked", faults, "", 0)
+        words = f"source {peaks_mb[0]:.0f}, destination {peaks_mb[1]:.0f}"
+        yield Figure(f"live {name}: the larger agent's peak", max(peaks_mb), "MB", 400, words)
+
+
+def live_link(folder, pair, video):
+    """Once it has locked: each agent's cores and peak memory, and a count of what went wrong."""
+    options = "--link", "lab", "--rate", video.rate
+    with (
+        DestProcess(folder, pair[1], *options) as dest,
+        AgentProcess(folder / "source.log", "source", pair[0], *options, "--to", dest.url) as source,
+    ):
+        dest.wait_for_status("locked")
+        pids, start_s = [source.process.pid, dest.process.pid], time.monotonic()
+        before_s, results = [usage.cpu_s(pid) for pid in pids], []
+        for _ in range(LIVE_S):
+            time.sleep(1)
+            results.append(dest.result())
+        elapsed_s = time.monotonic() - start_s
+        cores = [(usage.cpu_s(pid) - used_s) / elapsed_s for pid, used_s in zip(pids, before_s, strict=True)]
+        shed = sum(results[-1][end]["shed_frames"] for end in ("source", "dest"))
+        unlocked = sum(result["status"] != "locked" for result in results)
+        return cores, [usage.peak_mb(pid) for pid in pids], shed + unlocked
+
+
+def main():
+    parts = {part.__name__: part for part in (files, start, uhd, length, live)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {unknown.pop()}.\n\n{__doc__}")
+    table, missed = Table("", "measured", "target", "", "beside", box=None), False
+    for name in sys.argv[1:] or parts:
+        print(f"Measuring: {name}", file=sys.stderr)
+        with tempfile.TemporaryDirectory() as folder:
+            for figure in parts[name](Path(folder)):
+                target = "" if figure.most is None else f"{figure.most:g} at most"
+                verdict = target and ("MISSED" if figure.missed else "met")
+                table.add_row(figure.name, f"{figure.value:.3g} {figure.unit}", target, verdict, figure.floor)
+                missed |= figure.missed
+    Console(width=160).print(table)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,51 @@
+"""What a process costs. Linux only."""
+
+import os
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Usage:
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+    output: str
+
+
+def run(command):
+    """A command that must succeed, from its start to its end."""
+    with tempfile.TemporaryFile("w+") as output:
+        start_s, peak = time.monotonic(), 0.0
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL)
+        # The peak that wait4 gives would include this process's own memory, from before the exec.
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peak = max(peak, peak_mb(process.pid))
+            time.sleep(0.005)
+        wall_s, process.returncode = time.monotonic() - start_s, os.waitstatus_to_exitcode(ended[1])
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+        output.seek(0)
+        return Usage(ended[2].ru_utime + ended[2].ru_stime, wall_s, peak, output.read())
+
+
+def cpu_s(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().split()[13:15]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(pid):
+    return _memory_mb(pid, "VmRSS")
+
+
+def peak_mb(pid):
+    return _memory_mb(pid, "VmHWM")
+
+
+def _memory_mb(pid, name):
+    """0 for a process that has ended."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(name)) * 1024 / 1e6
