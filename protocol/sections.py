@@ -91,10 +91,9 @@ def unpack_tracks(data: bytes, video: VideoFormat, frames: int) -> Tracks:
     return Tracks(tuple(cells.tolist()), step, (codes * step).astype(np.float32))
 
 
-def tracks_within(tracks: Tracks, bits: float) -> int:
-    """How many of the tracks, from the first, fit in a section of this size."""
-    sizes = TRACK_HEADER_BITS + np.cumsum(series_bits(_track_codes(tracks), TRACK_BITS) + CELL_BITS)
-    return int((sizes <= bits).sum())
+def track_section_bits(tracks: Tracks) -> Ints:
+    """The section's size with the first track, with the first two, and so on."""
+    return TRACK_HEADER_BITS + np.cumsum(series_bits(_track_codes(tracks), TRACK_BITS) + CELL_BITS)
 
 
 def _unpack_region(data: bytes, whole: Region) -> Region:

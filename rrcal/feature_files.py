@@ -39,15 +39,15 @@ def stored_bytes(path: Path) -> Iterator[bytes]:
 
 def feature_messages(chunks: Iterable[bytes], path: Path) -> Iterator[tuple[FeatureMessage, int]]:
     """The feature messages of one stream, with their sizes in bytes; `path` names it in errors."""
-    first = None
+    last = None
     try:
         for message, size in decode_stream(chunks):
             if isinstance(message, FeatureMessage):
-                first = first or message
-                if message.stream_id != first.stream_id:
-                    raise InputError(f"{path} holds more than one feature stream")
+                if last and (message.stream_id != last.stream_id or message.batch.start_s <= last.batch.start_s):
+                    raise InputError(f"{path} holds more than one feature stream, or goes back in time")
+                last = message
                 yield message, size
     except ProtocolError as error:
         raise InputError(f"{path} is not a whole feature file ({error}). Extract it again.") from None
-    if first is None:
+    if last is None:
         raise InputError(f"{path} holds no features")

@@ -8,9 +8,9 @@ from core.picture import Picture
 from protocol.budget import HTTP_BYTES_PER_SECOND, budget_for, key_plan
 from protocol.codec import encode
 from protocol.messages import FeatureMessage
-from protocol.sections import tracks_within
+from protocol.sections import track_section_bits
 
-MIN_TRACKS = 8
+MIN_TRACKS, MIN_TRACKS_WHILE_SAVING = 8, 4
 LIVE_FIELDS_BITS = 160  # arrival offset, jitter and the tracks' own framing, which come after the size is taken
 MAX_CREDIT_S = 0.25
 
@@ -39,19 +39,25 @@ class FeatureEncoder:
 
     def _message(self, batch: FeatureBatch) -> FeatureMessage:
         bits_per_second = budget_for(batch.format).total - 8 * HTTP_BYTES_PER_SECOND
-        allowance = bits_per_second * min(batch.end_s - batch.start_s, 1.1)
-        if self._credit_bits + allowance < bits_per_second * 0.9:
-            batch = replace(batch, key=None)  # the stream is in debt, or this is a scrap of a second
-        message = FeatureMessage(self._stream_id, self._sequence, replace(batch, tracks=None))
+        full_credit = bits_per_second * MAX_CREDIT_S
+        allowance = self._credit_bits + bits_per_second * min(batch.end_s - batch.start_s, 1.1)
+        message = FeatureMessage(self._stream_id, self._sequence, batch)
         self._sequence += 1
-        if tracks := batch.tracks:
-            spare_bits = self._credit_bits + allowance - _size_bits(message)
-            count = max(tracks_within(tracks, spare_bits), MIN_TRACKS)
-            fitted = replace(tracks, cells=tracks.cells[:count], values=tracks.values[:count])
-            message = replace(message, batch=replace(batch, tracks=fitted))
-        self._credit_bits = min(self._credit_bits + allowance - _size_bits(message), bits_per_second * MAX_CREDIT_S)
-        return message
+        fitted, size_bits = _fitted(message, allowance)
+        # A small picture at a high rate, or full of noise, has to save up for its key frames.
+        if size_bits > allowance and self._credit_bits < full_credit:
+            fitted, size_bits = _fitted(replace(message, batch=replace(batch, key=None)), allowance - full_credit)
+        self._credit_bits = min(allowance - size_bits, full_credit)
+        return fitted
 
 
-def _size_bits(message: FeatureMessage) -> int:
-    return 8 * len(encode(message)) + LIVE_FIELDS_BITS
+def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMessage, int]:
+    """The message with as many tracks as the allowance leaves room for, and its size in bits."""
+    batch, tracks = message.batch, message.batch.tracks
+    size_bits = 8 * len(encode(replace(message, batch=replace(batch, tracks=None)))) + LIVE_FIELDS_BITS
+    if tracks is None:
+        return message, size_bits
+    sizes_bits = size_bits + track_section_bits(tracks)
+    count = max(int((sizes_bits <= allowance_bits).sum()), MIN_TRACKS if batch.key else MIN_TRACKS_WHILE_SAVING)
+    fitted = replace(tracks, cells=tracks.cells[:count], values=tracks.values[:count])
+    return replace(message, batch=replace(batch, tracks=fitted)), int(sizes_bits[count - 1])

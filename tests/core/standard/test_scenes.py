@@ -1,0 +1,25 @@
+import pytest
+
+from core.choices import Method
+from core.result import Geometry, Level, Levels, Result, Status
+from core.standard.scenes import median_of, without_minor_scaling
+
+
+def scene(shift_x, gain):
+    figures = {"geometry": Geometry(shift_x=shift_x), "levels": Levels(y=Level(gain=gain, offset=0))}
+    return Result(status=Status.LOCKED, method=Method.STANDARD, **figures)
+
+
+def test_the_median_passes_over_one_wild_scene_and_one_with_no_figures():
+    still = Result(status=Status.STILL, method=Method.STANDARD)
+    median = median_of([scene(2, 0.9), scene(-17, 0.91), scene(2, 1.4), still])
+    assert (median.status, median.geometry.shift_x, median.levels.y.gain) == (Status.LOCKED, 2, 0.91)
+    assert median.levels.cb is None
+
+
+@pytest.mark.parametrize(("thousandths", "kept"), [(-3, True), (-2, False), (2, False), (3, True)])
+def test_scaling_within_two_thousandths_is_none(thousandths, kept):
+    scale = 1 / (1 + thousandths / 1000)
+    assert without_minor_scaling(Geometry(scale_x=scale, scale_y=1.05)) == Geometry(
+        scale_x=scale if kept else 1, scale_y=1.05
+    )
