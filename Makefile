@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test system-test lab-test bench lint
+.PHONY: demo test system-test lab-test bench docs lint
 
 demo: $(VENV)/.product
 	$(BIN)/rrcal demo $(VIDEO)
@@ -19,6 +19,9 @@ lab-test: $(VENV)/.tools
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
+
+docs: $(VENV)/.tools
+	$(BIN)/python -m tests.support.command_reference
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
