@@ -13,7 +13,7 @@ from rrcal.lab.impair import impair
 from rrcal.output import new_file
 from tests.support.footage import CLIPS, clip_path, woven
 from video_io.reader import VideoFile
-from video_io.writer import VideoWriter, h264
+from video_io.writer import VideoWriter, h264, mpeg2
 
 FOLDER = Path(__file__).parents[1] / "build" / "bench"
 FAULTS = Geometry(shift_x=4, shift_y=-2, scale_x=1.02, scale_y=1.02), Level(gain=0.9, offset=6), Level(gain=1, offset=0)
@@ -46,7 +46,8 @@ def stored(name, video, pictures, coding=None):
 
 
 def pair(name, video, reel, frames, delay_frames):
-    """H.264 at CRF 20, and the same delayed, moved, scaled and dimmed at CRF 26. `reel` gives the pictures anew."""
+    """A source, and the same delayed, moved, scaled, dimmed and coded harder. `reel` gives the pictures anew."""
     source = islice(reel(video), delay_frames, delay_frames + frames)
     processed = (impair(picture, *FAULTS) for picture in islice(reel(video), frames))
-    return stored(f"{name}-in.mp4", video, source, h264(20)), stored(f"{name}-out.mp4", video, processed, h264(26))
+    fine, coarse = (mpeg2(2), mpeg2(6)) if video.interlaced else (h264(20), h264(26))  # H.264 cannot hold 486i
+    return stored(f"{name}-in.mp4", video, source, fine), stored(f"{name}-out.mp4", video, processed, coarse)
