@@ -9,21 +9,21 @@ from protocol.errors import Cause, ProtocolError, require
 
 class BitWriter:
     def __init__(self) -> None:
-        self._parts: list[Ints] = [np.zeros(0, np.uint8)]
+        self._parts: list[Ints] = [np.zeros((2, 0), np.int64)]
 
     def fixed(self, values: ArrayLike, widths: ArrayLike) -> None:
         """Each value in its own number of bits."""
-        flat, sizes = (a.ravel() for a in np.broadcast_arrays(np.asarray(values, np.int64), np.asarray(widths)))
-        self._parts.append((np.repeat(flat, sizes) >> _places(sizes) & 1).astype(np.uint8))
+        part = np.empty((2, *np.shape(values)), np.int64)
+        part[0], part[1] = values, widths
+        self._parts.append(part.reshape(2, -1))
 
     def unary(self, values: Ints) -> None:
         """Each value as that many zeros and then a one."""
-        bits = np.zeros(int(values.sum()) + values.size, np.uint8)
-        bits[np.cumsum(values + 1) - 1] = 1
-        self._parts.append(bits)
+        self.fixed(np.ones_like(values), values + 1)
 
     def bytes(self) -> bytes:
-        return np.packbits(np.concatenate(self._parts)).tobytes()
+        values, sizes = np.hstack(self._parts)
+        return np.packbits(np.repeat(values, sizes) >> _places(sizes) & 1).tobytes()
 
 
 class BitReader:

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from core.choices import Method
 from core.errors import InputError
 from core.picture import Picture
@@ -37,14 +39,15 @@ def calibrate(
     precise method and 1 for the others. A figure that could not be measured is None, and `status` and `warnings`
     say why. Unreadable input raises InputError.
     """
-    return examine(
-        source,
-        processed,
-        method=method,
-        max_delay=max_delay,
-        source_options=source_options,
-        processed_options=processed_options,
-    )[0]
+    with threadpool_limits(1, "blas"):  # the matrices are small, so more threads only spin
+        return examine(
+            source,
+            processed,
+            method=method,
+            max_delay=max_delay,
+            source_options=source_options,
+            processed_options=processed_options,
+        )[0]
 
 
 def examine(

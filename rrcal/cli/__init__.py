@@ -38,8 +38,9 @@ app.command()(link)
 
 
 def main() -> None:
-    # The matrices are small, so BLAS threads only spin.
+    # The matrices and pictures are small, so these libraries' threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     try:
         app()
     except InputError as error:
