@@ -56,7 +56,8 @@ class SourceSlots:
 
     def _by_slot(self, parts: Sequence[Floats | Ints]) -> Floats:
         starts = np.cumsum([0, *map(len, parts)])
-        return np.concatenate([*parts, [np.nan]])[np.where(self.known, starts[self.batch] + self.instant, -1)]
+        values = np.concatenate([*parts, [np.nan]], dtype=np.float64)
+        return values[np.where(self.known, starts[self.batch] + self.instant, -1)]
 
 
 class SourceHistory:
