@@ -78,7 +78,7 @@ class Account:
     def tallies(self, source: VideoFormat) -> list[Tally]:
         """Of a file: every lag that it settled at, the longest held first."""
         self._close_run(source)
-        return sorted(self._tallies, key=lambda tally: -tally.count)
+        return sorted(self._tallies, key=lambda tally: -tally.telling_count)
 
     def _record(self, step: Step, source: VideoFormat) -> None:
         self.frame_map += [None] * (step.frame + 1 - len(self.frame_map))
@@ -96,7 +96,7 @@ class Account:
         if same := next((tally for tally in self._tallies if tally.agrees(run, source.instant_s)), None):
             same.absorb(run)
         else:
-            self._tallies = sorted([*self._tallies, run], key=lambda tally: -tally.count)[:MAX_LAGS]
+            self._tallies = sorted([*self._tallies, run], key=lambda tally: -tally.telling_count)[:MAX_LAGS]
 
 
 def _matched(last: tuple[Instant, Step] | None, instant: Instant, step: Step) -> tuple[Instant, Step] | None:

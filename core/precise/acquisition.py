@@ -32,6 +32,7 @@ MIN_MATCHED_SHARE = 0.75
 MIN_CORRELATION = 0.6
 MAX_CLIMB = 6
 PAN_PIXELS = 0.3
+CLEARLY_SURER = 1.5  # as a ratio of margins
 CLEARLY_LOWER = 0.05  # in the mean logarithm of the tracks' error
 
 
@@ -126,9 +127,12 @@ def _verified(lock: Lock) -> bool:
 
 
 def _better(found: Following, other: Following) -> bool:
+    """By evidence first, since a wrong match can get a low error by dwelling on a quiet second of the source."""
     shared = found.costs.known[found.path.columns] & other.costs.known[other.path.columns]
-    if shared.sum() * found.output.format.instant_s < MIN_MATCHED_S:
-        return bool(found.margins().sum() > other.margins().sum())
+    ours, theirs = found.margins().sum(), other.margins().sum()
+    apart = shared.sum() * found.output.format.instant_s < MIN_MATCHED_S
+    if apart or max(ours, theirs) > CLEARLY_SURER * min(ours, theirs):
+        return bool(ours > theirs)
     return _log_error(found, other) < _log_error(other, found)
 
 

@@ -9,14 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from core.picture import Floats, Ints
-from core.precise.line_fit import TUKEY_WIDTH, Line
+from core.precise.line_fit import TUKEY_WIDTH, Line, coded_line
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp
 from core.reading import Series
-from core.standard.gain import weighted_line
 
 BANDS = 8  # along each axis
-BAND_WEIGHT = 6.0  # over a block with the same scatter, for the bias that blocks have and bands have not
+BAND_WEIGHT = 12.0  # over a block with the same scatter, for the bias that blocks have and bands have not
 MIN_NOISE = 0.2  # levels
 MIN_KEYS_TO_COMPARE = 3
 
@@ -51,11 +50,11 @@ def with_bands(line: Line, blocks: Series, block_keys: Ints, bands: Series) -> t
         noise = np.hypot(spread, MIN_NOISE)
         weights = np.maximum(1 - (misfit / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2 / noise**2
         weights *= np.where(kind > 0, BAND_WEIGHT, 1)
-        gain, offset = weighted_line(points, weights)
-        line = replace(line, gain=gain, offset=offset)
+        gain, offset, restored = coded_line(points, weights)
+        line = replace(line, gain=gain, offset=offset, restored=restored)
     if keys < MIN_KEYS_TO_COMPARE:
         return line, 0.0
-    without = [weighted_line(points, weights * (key != left_out) + 1e-12)[0] for left_out in range(keys)]
+    without = [coded_line(points, weights * (key != left_out) + 1e-12)[0] for left_out in range(keys)]
     return line, float(np.std(without) * np.sqrt(keys - 1))
 
 

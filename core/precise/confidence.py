@@ -10,6 +10,7 @@ from core.result import Delay
 # In units of path cost. Neighbouring frames share their coding error, so a margin is worth far less than it says.
 MARGIN_PER_LOGIT = 2.0
 MIN_MARGIN = 4.0
+TELLING_MARGIN = 0.25  # of one step
 
 
 @dataclass
@@ -36,6 +37,11 @@ class Tally:
     @property
     def lag_s(self) -> float:
         return self.lag_sum_s / self.count
+
+    @property
+    def telling_count(self) -> float:
+        """The count, as far as evidence bears it out. A still stretch would fit any lag, however long it lasts."""
+        return min(self.count, min(self.earlier, self.later) / TELLING_MARGIN)
 
     def agrees(self, other: "Tally", period_s: float) -> bool:
         return abs(self.lag_s - other.lag_s) < 0.6 * period_s

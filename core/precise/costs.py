@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.features import FeatureBatch
-from core.picture import Flags, Floats
+from core.picture import Flags, Floats, Ints
 from core.precise.output import Output
 from core.result import Level
 from core.source_history import SourceSlots
@@ -21,6 +21,7 @@ CHANGE_WEIGHT = 0.8  # beside the level term
 MAX_LEVEL_COST = 3.0
 CHANGE_NOISE = 0.05  # levels squared, beside the quantiser's
 NOISE_SPREAD = 8.0  # how much noisier than the best match in reach a batch's own tracks may be
+USUAL_NOISE = float(__import__("os").environ.get("UN",4))  # levels squared; coding may leave this much on any batch, however well another fits
 MIN_NOISE = 0.1
 MAX_NOISE = 80.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
 GAIN_SLACK = 1.4  # the link's gain may have just changed by this much
@@ -72,7 +73,7 @@ def match_costs(output: Output, slots: SourceSlots, level: Level | None) -> Cost
 
     noise = np.clip(_running_median(error.min(axis=1), output.times_s), MIN_NOISE, MAX_NOISE)[:, None]
     # Tracks on moving edges are noisier than tracks on a still wall, so each batch is judged by its own noise.
-    usual = np.clip(own_noise, noise, NOISE_SPREAD * noise)
+    usual = np.clip(own_noise, noise, np.maximum(NOISE_SPREAD * noise, USUAL_NOISE))
     level_cost = np.clip(np.log((error + usual) / (2 * usual)), 0, MAX_LEVEL_COST)
     floor = CHANGE_NOISE + min(steps) ** 2 / 6 + noise
 
@@ -107,12 +108,7 @@ def _compare(
         return None
     tracks = batch.tracks.values[visible].T.astype(float) * level.gain + level.offset
     lead, instants = batch.format.instants_per_frame, slots.instant[columns]
-    # The source's change over the time of one output frame. Before the batch, the nearest change stands in.
-    apart = max(round(output.format.frame_s / slots.period_s), 1)
-    earlier = np.where(np.arange(len(instants)) >= apart, np.roll(instants, apart), np.arange(len(instants)) - apart)
-    reached = np.maximum(earlier + lead, 0)
     sent = tracks[instants + lead]
-    sent_change = (sent - tracks[reached]) * np.where(earlier + lead < 0, apart / (instants + lead), 1)[:, None]
     seen, seen_change = output.means[:, cells[visible]].astype(float), output.changes[:, cells[visible]].astype(float)
 
     weights = np.full(len(sent.T), 1 / len(sent.T))
@@ -121,9 +117,24 @@ def _compare(
     weights = 1 / (misfit + 2 * np.median(misfit) + 0.5)
     weights /= weights.sum()
     error, contrast = _level_error(seen, sent, weights)
-    motion = sent_change**2 @ weights
-    explained = 2 * (seen_change * weights) @ sent_change.T - motion
+
+    def explained_over(frames: int) -> tuple[Floats, Floats]:
+        apart = max(round(frames * output.format.frame_s / slots.period_s), 1)
+        sent_change = _track_change(tracks, instants, lead, apart)
+        energy = sent_change**2 @ weights
+        return 2 * (seen_change * weights) @ sent_change.T - energy, energy
+
+    explained, motion = explained_over(1)
+    for frames in set(output.showings.tolist()) - {1}:  # a new picture brings the change of those that were dropped
+        np.maximum(explained, explained_over(frames)[0], out=explained, where=(output.showings == frames)[:, None])
     return _Comparison(error, contrast, explained, seen_change**2 @ weights, motion, batch.tracks.step)
+
+
+def _track_change(tracks: Floats, instants: Ints, lead: int, apart: int) -> Floats:
+    """By slot, since `apart` slots before. Where that is before the batch, the nearest change stands in."""
+    earlier = np.where(np.arange(len(instants)) >= apart, np.roll(instants, apart), np.arange(len(instants)) - apart)
+    change = tracks[instants + lead] - tracks[np.maximum(earlier + lead, 0)]
+    return np.asarray(change * np.where(earlier + lead < 0, apart / (instants + lead), 1)[:, None])
 
 
 def _level_error(seen: Floats, sent: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from core.picture import BLACK, Flags, Floats, Ints
 from core.precise.agreement import agreement
-from core.precise.cadence import cadenced
 from core.precise.costs import MAX_LEVEL_COST, Costs, match_costs
 from core.precise.output import Output
 from core.precise.path import Path, Start, best_path
@@ -103,11 +102,14 @@ def follow(
     slots = source.slots(min(first_s, times_s[0] - lag_s) - REACH_S, times_s[-1] - lag_s + REACH_S)
     costs = _without_escape(match_costs(output, slots, level), slots, times_s - lag_s)
     start = Start(int(slots.nearest(np.array([first_s]))[0]), held_since_s)
-    path = best_path(costs, times_s, slots.period_s, cadenced(output), start, fields=output.format.interlaced)
+    cadenced = output.showings > 1
+    path = best_path(costs, times_s, slots.period_s, cadenced, start, fields=output.format.interlaced)
 
     known = costs.known[path.columns]
     advanced = np.diff(path.columns, prepend=-1) != 0
-    alike = costs.plausible[np.arange(len(output)), path.columns] & (~path.held | (output.energies < FROZEN_CHANGE))
+    # An encoder goes on refining a repeated picture, so in a cadence a held one need not stand still.
+    may_hold = cadenced | (output.energies < FROZEN_CHANGE)
+    alike = costs.plausible[np.arange(len(output)), path.columns] & (~path.held | may_hold)
     plausible = _vote(alike, known, output.format.instant_s)
     agreed = agreement(output, slots, path.columns, plausible & ~path.held & advanced)
     matched = _without_flukes(plausible & ~agreed.contradicted, path.stepped, known)

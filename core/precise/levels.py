@@ -19,6 +19,7 @@ from core.standard.gain import MIN_SPAN
 
 PLANES = ("y", "cb", "cr")
 MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error
+RESTORED_DOUBT = 0.5  # the share of the allowance for coding that may be wrong
 CHANGE_LEVELS = 1.5
 RANGE_RATIO = 255 / 219
 RANGE_TOLERANCE = 0.015
@@ -125,7 +126,7 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
     for name, line, error in zip(PLANES[:1] if swapped else PLANES, lines, errors, strict=False):
         if line and line.span < MIN_SPAN:
             warnings.append(notices.narrow_range(name))
-        elif line and error > MAX_GAIN_ERROR[name]:
+        elif line and np.hypot(error, RESTORED_DOUBT * line.restored) > MAX_GAIN_ERROR[name]:
             warnings.append(notices.uncertain_level(name))
         elif line:
             fitted[name] = line.level

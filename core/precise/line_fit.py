@@ -16,6 +16,7 @@ PLATEAU = 1.5  # levels within which clipped blocks lie together
 KNEE, KNEE_SPREADS = 2.0, 2.0  # a block this near a plateau, in levels and in its own spread, is partly clipped
 LOST_LEVELS = 3.0  # how far past the plateau the line must run for that to be clipping
 MIN_CLIPPED_SHARE = 0.01
+MIN_EXPLAINED = 0.5  # of the output's variance; a plane that the link has wiped explains none, and keeps a gain of 0
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Line:
     spread: float  # of the source levels that it rests on
     span: float
     count: float
+    restored: float  # the part of the gain that makes up for coding
     crushed: bool = False
     clipped: bool = False
 
@@ -58,6 +60,17 @@ def fit_line(points: Series, spreads: Floats | float = 0.0) -> Line | None:
     return replace(line, crushed=crushed, clipped=clipped)
 
 
+def coded_line(points: Series, weights: Floats) -> tuple[float, float, float]:
+    """Gain, offset, and how much steeper that gain is than the least-squares one.
+
+    What an encoder drops is part of the source and no part of the output, so least squares reads it as lost gain.
+    Fitting the source to the output instead does not.
+    """
+    plain, inverse = weighted_line(points, weights)[0], weighted_line(Series(points.y, points.x), weights)[0]
+    gain = plain / max(plain * inverse, MIN_EXPLAINED)
+    return gain, float(np.average(points.y - gain * points.x, weights=weights)), abs(gain - plain)
+
+
 def _robust_line(points: Series, start: Line | None = None) -> Line:
     """Tukey's biweight, from a median of slopes."""
     gain, offset = (start.gain, start.offset) if start else _median_line(points)
@@ -65,10 +78,11 @@ def _robust_line(points: Series, start: Line | None = None) -> Line:
         residuals = points.y - gain * points.x - offset
         noise = max(1.4826 * float(np.median(np.abs(residuals))), MIN_NOISE)
         weights = np.maximum(1 - (residuals / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2
-        gain, offset = weighted_line(points, weights)
+        gain, offset, restored = coded_line(points, weights)
     centre = float(np.average(points.x, weights=weights))
     spread = float(np.sqrt(np.average((points.x - centre) ** 2, weights=weights)))
-    return Line(gain, offset, noise, centre, spread, float(np.ptp(points.x[weights > 0])), float(weights.sum()))
+    span = float(np.ptp(points.x[weights > 0]))
+    return Line(gain, offset, noise, centre, spread, span, float(weights.sum()), restored)
 
 
 def _median_line(points: Series) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.cells import cell_means, visible_cells
 from core.picture import Flags, Floats, Ints, VideoFormat
+from core.precise.cadence import showings
 from core.precise.warp import Warp
 from core.processed_history import Instant
 
@@ -20,6 +21,8 @@ class Output:
     means: Floats  # by row and cell
     changes: Floats  # since the same field of the frame before
     spans_s: Floats  # the time that each change covers; 0 where there is no frame before
+    energies: Floats  # the mean squared change
+    showings: Ints  # how many times the link shows each picture around here
     visible: Flags  # by cell
     format: VideoFormat
     warp: Warp
@@ -27,14 +30,9 @@ class Output:
     def __len__(self) -> int:
         return len(self.times_s)
 
-    @property
-    def energies(self) -> Floats:
-        """The mean squared change of each row."""
-        return np.einsum("ij,ij->i", self.changes, self.changes) / self.changes.shape[1]  # type: ignore[no-any-return]
-
     def rows(self, part: slice | Ints) -> "Output":
-        by_row = {name: getattr(self, name)[part] for name in ("times_s", "means", "changes", "spans_s")}
-        return replace(self, **by_row)
+        by_row = "times_s", "means", "changes", "spans_s", "energies", "showings"
+        return replace(self, **{name: getattr(self, name)[part] for name in by_row})
 
 
 class CellSampler:
@@ -53,5 +51,16 @@ class CellSampler:
         means, video = np.array([self._means[instant] for instant in instants]), instants[-1].format
         before = np.arange(len(instants)) - video.instants_per_frame
         before = np.where(before < 0, np.arange(len(instants)), before)
-        spans_s = times_s - times_s[before]
-        return Output(times_s, means, means - means[before], spans_s, visible_cells(rows, columns), video, self.warp)
+        changes = means - means[before]
+        energies = np.einsum("ij,ij->i", changes, changes) / changes.shape[1]
+        return Output(
+            times_s=times_s,
+            means=means,
+            changes=changes,
+            spans_s=times_s - times_s[before],
+            energies=energies,
+            showings=showings(energies, video),
+            visible=visible_cells(rows, columns),
+            format=video,
+            warp=self.warp,
+        )

@@ -62,10 +62,13 @@ def best_path(costs: Costs, times_s: Floats, period_s: float, cadenced: Flags, s
             if advance:
                 _offer(best, came, advance, held + RESUME_PRICE, change, width)
 
-        catch_up = held + (CADENCE_PRICE if cadenced[row] else CATCH_UP_PRICE) + costs.jump[row]
-        targets = slots + np.rint((times_s[row] - shown_s) / period_s).astype(int)
-        catch_up[targets >= width] = np.inf
-        targets = np.minimum(targets, width - 1)
+        reached = slots + np.rint((times_s[row] - shown_s) / period_s).astype(int)
+        targets = np.minimum(reached, width - 1)
+        if cadenced[row]:
+            catch_up = held + CADENCE_PRICE + np.minimum(costs.advance[row, targets], costs.jump[row])
+        else:
+            catch_up = held + CATCH_UP_PRICE + costs.jump[row]
+        catch_up[reached >= width] = np.inf
         np.minimum.at(best, targets, catch_up)
         won = np.flatnonzero(catch_up == best[targets])
         came[targets[won]] = won + width

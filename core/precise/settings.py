@@ -114,7 +114,8 @@ class Settings:
 
     def _pool(self) -> None:
         self._pooled = pool_fits([*self.fits.items, *self._track_fits.items], self._source)
-        self.warp = self._pooled.warp
+        if self._pooled.measured(self._source):  # a featureless key frame would lead the next ones astray
+            self.warp = self._pooled.warp
 
     def _add_geometry(self, pair: KeyPair) -> list[Event]:
         if pair.key.format != self._source:

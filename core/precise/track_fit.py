@@ -17,6 +17,7 @@ from core.raster import Grid
 ROWS_PER_BATCH = 6
 NUDGE = 0.002  # of the picture; a fifth of a cell's width
 TRACK_NOISE = 0.4  # levels
+TRACK_WEIGHT = 3.0  # over a key frame, whose filtered profiles count each error about three times
 
 
 def track_fits(found: Following, instants: list[Instant], after_s: float) -> list[tuple[float, Fit]]:
@@ -50,6 +51,5 @@ def _fit(found: Following, instants: list[Instant], rows: Ints, cells: Ints, sen
     slopes = np.stack([across * x, across, down * y, down], axis=-1).reshape(-1, 4)
     seen = found.output.means[np.ix_(rows, cells)]
     information, pull, unexplained = normal_equations(Samples(sent.ravel(), seen.ravel(), slopes, TRACK_NOISE))
-    return Fit(
-        Warp.of(warp.vector + np.linalg.solve(information + DAMPING * np.eye(4), pull)), information, unexplained
-    )
+    step = np.linalg.solve(information + DAMPING * np.eye(4), pull)
+    return Fit(Warp.of(warp.vector + step), TRACK_WEIGHT * information, unexplained)
