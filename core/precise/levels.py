@@ -1,6 +1,8 @@
 """Gain and offset of Y, Cb and Cr from block means pooled over key frames, and the faults that they betray."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from core.standard.gain import MIN_SPAN
 PLANES = ("y", "cb", "cr")
 MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error
 RESTORED_DOUBT = 0.5  # the share of the allowance for coding that may be wrong
+TRACK_DOUBT = 2.0  # the same for tracks, which are small and lose more to coding than their scatter shows
+LEAST_GAIN_ERROR = 0.002
 CHANGE_LEVELS = 1.5
 RANGE_RATIO = 255 / 219
 RANGE_TOLERANCE = 0.015
@@ -62,11 +66,37 @@ class BlockPairs:
 
 @dataclass(frozen=True)
 class LevelFit:
-    levels: Levels
-    warnings: tuple[Notice, ...]
-    lines: list[Line | None]
+    lines: list[Line | None]  # by plane
+    errors: list[float]  # of each gain
+    swapped: bool
     conversion: tuple[Matrix, Matrix] | None
     blocks: BlockPairs
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels(**{name: line.level for name, line, doubt in self._judged() if not doubt})
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        found = [notices.SWAPPED_CHROMA] * self.swapped
+        if self.conversion:
+            found.append(notices.wrong_matrix(*(colour.NAMES[matrix] for matrix in self.conversion)))
+        found += [doubt for _, _, doubt in self._judged() if doubt]
+        return (*found, *(_luma_faults(self.lines[0]) if self.lines[0] and self.levels.y else ()))
+
+    def with_tracks(self, tracks: Line) -> "LevelFit":
+        """Tracks lie on whatever moves, so they have contrast where a plain background leaves the blocks none."""
+        luma, error = self.lines[0], max(self.errors[0], LEAST_GAIN_ERROR)
+        if luma is None or luma.crushed or luma.clipped or self.conversion or tracks.span < MIN_SPAN:
+            return self
+        track_error = float(np.hypot(LEAST_GAIN_ERROR, TRACK_DOUBT * tracks.restored))
+        share = error**2 / (error**2 + track_error**2)
+        turn = share * (tracks.gain - luma.gain)
+        luma = replace(luma, gain=luma.gain + turn, offset=luma.offset - turn * luma.centre)
+        # Where the two disagree, neither is as sure as it seems.
+        apart = max(abs(turn) / share / float(np.hypot(error, track_error)), 1)
+        error = track_error * share**0.5 * apart
+        return replace(self, lines=[luma, *self.lines[1:]], errors=[error, *self.errors[1:]])
 
     def departure(self, blocks: BlockPairs) -> Floats:
         """By plane, how far new blocks lie from these lines, as a multiple of what would mean a change."""
@@ -80,6 +110,14 @@ class LevelFit:
                 expected = np.clip(expected, seen.min() if line.crushed else -256, seen.max() if line.clipped else 256)
                 sizes[index] = np.median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
         return sizes
+
+    def _judged(self) -> Iterator[tuple[str, Line, Notice | None]]:
+        """Each plane that has a line, and the reason to withhold it."""
+        for name, line, error in zip(PLANES[:1] if self.swapped else PLANES, self.lines, self.errors, strict=False):
+            if line and line.span < MIN_SPAN:
+                yield name, line, notices.narrow_range(name)
+            elif line:
+                yield name, line, notices.uncertain_level(name) if error > MAX_GAIN_ERROR[name] else None
 
 
 def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
@@ -112,27 +150,16 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
     swapped = _chroma_swapped(blocks)
     lines = _lines(blocks)
     conversion = None if swapped else _untagged_conversion(blocks, lines)
-    warnings = [notices.SWAPPED_CHROMA] * swapped
     if conversion:
         blocks = blocks.undoing(conversion)
         lines = _lines(blocks)
-        warnings.append(notices.wrong_matrix(*(colour.NAMES[matrix] for matrix in conversion)))
     errors = [_gain_error(line, blocks.keys) if line else np.inf for line in lines]
     if lines[0] and not (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
         bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
         lines[0], between_keys = with_bands(lines[0], blocks.plane(0), blocks.key, bands)
         errors[0] = max(errors[0] / 2, between_keys)
-    fitted = {}
-    for name, line, error in zip(PLANES[:1] if swapped else PLANES, lines, errors, strict=False):
-        if line and line.span < MIN_SPAN:
-            warnings.append(notices.narrow_range(name))
-        elif line and np.hypot(error, RESTORED_DOUBT * line.restored) > MAX_GAIN_ERROR[name]:
-            warnings.append(notices.uncertain_level(name))
-        elif line:
-            fitted[name] = line.level
-    if lines[0] and "y" in fitted:
-        warnings += _luma_faults(lines[0])
-    return LevelFit(Levels(**fitted), tuple(warnings), lines, conversion, blocks)
+    restored = [line.restored if line else 0 for line in lines]
+    return LevelFit(lines, np.hypot(errors, RESTORED_DOUBT * np.array(restored)).tolist(), swapped, conversion, blocks)
 
 
 def _lines(blocks: BlockPairs) -> list[Line | None]:

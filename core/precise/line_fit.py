@@ -48,15 +48,15 @@ def fit_line(points: Series, spreads: Floats | float = 0.0) -> Line | None:
     knee = KNEE + KNEE_SPREADS * spreads
     inner = (points.y > low + knee) & (points.y < high - knee)
     if inner.sum() < MIN_POINTS or np.ptp(points.x[inner]) < MIN_SPAN:
-        return _robust_line(points)
+        return robust_line(points)
     # Clipped blocks may be the majority, so the first line leaves out both extremes.
-    first = _robust_line(_only(points, inner))
+    first = robust_line(_only(points, inner))
     expected = first.gain * points.x + first.offset
     margin = max(LOST_LEVELS, 4 * first.noise)
     crushed = _enough((points.y < low + PLATEAU) & (expected < low - margin))
     clipped = _enough((points.y > high - PLATEAU) & (expected > high + margin))
     keep = ((expected > low + knee) | (not crushed)) & ((expected < high - knee) | (not clipped))
-    line = _robust_line(_only(points, keep), first) if keep.sum() >= MIN_POINTS else first
+    line = robust_line(_only(points, keep), first) if keep.sum() >= MIN_POINTS else first
     return replace(line, crushed=crushed, clipped=clipped)
 
 
@@ -71,7 +71,7 @@ def coded_line(points: Series, weights: Floats) -> tuple[float, float, float]:
     return gain, float(np.average(points.y - gain * points.x, weights=weights)), abs(gain - plain)
 
 
-def _robust_line(points: Series, start: Line | None = None) -> Line:
+def robust_line(points: Series, start: Line | None = None) -> Line:
     """Tukey's biweight, from a median of slopes."""
     gain, offset = (start.gain, start.offset) if start else _median_line(points)
     for _ in range(8):

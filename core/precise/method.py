@@ -144,8 +144,8 @@ class Precise:
             if changes or moved or not had_luma:
                 found = run(window)
         if fits := track_fits(found, window.instants, self._tracks_after_s):
-            self._tracks_after_s = fits[-1][0]
-            settings.refine([fit for _, fit in fits], self.video.end_s)
+            self._tracks_after_s = fits[-1].source_s
+            settings.refine(fits)
         self._account.revise(window.instants, found.steps(window.instants))
         if (latest_s := found.latest_lag_s()) is not None:
             self._lag_s = latest_s

@@ -4,14 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from core import notices
 from core.picture import VideoFormat
 from core.precise import region
 from core.precise.geometry_fit import Fit
 from core.precise.geometry_pool import POOR_FIT, Pooled, departs, fit_key, pool_fits
 from core.precise.levels import BlockPairs, LevelFit, block_pairs, fit_levels
+from core.precise.line_fit import Line, robust_line
 from core.precise.pairs import KeyPair
+from core.precise.track_fit import TrackFit
 from core.precise.warp import Warp
+from core.reading import Series
 from core.result import Event, EventKind, Geometry, Level, Notice, Region
 
 MAX_KEYS = 32
@@ -63,7 +68,6 @@ class Shape:
 class Settings:
     def __init__(self, warp: Warp, source: VideoFormat) -> None:
         self.warp = warp
-        self.level_fit: LevelFit | None = None
         self.fits: Pool[Fit] = Pool()
         self.blocks: Pool[BlockPairs] = Pool()
         self._source = source
@@ -71,10 +75,19 @@ class Settings:
         self._extents: Pool[region.Extent] = Pool()
         self._track_fits: Pool[Fit] = Pool()
         self._pooled: Pooled | None = None
+        self._block_fit: LevelFit | None = None
+        self._track_lumas: Pool[Series] = Pool()
+        self._track_line: Line | None = None
+        self._levels_changed_s = -np.inf
+
+    @property
+    def level_fit(self) -> LevelFit | None:
+        fit = self._block_fit
+        return fit.with_tracks(self._track_line) if fit and self._track_line else fit
 
     @property
     def luma(self) -> Level | None:
-        return self.level_fit.levels.y if self.level_fit else None
+        return fit.levels.y if (fit := self.level_fit) else None
 
     def shape(self) -> Shape:
         if self._pooled is None:
@@ -94,7 +107,7 @@ class Settings:
                 events += self._add_levels(block_pairs(pair, self.warp), pair.time_s)
         self._unfitted += len(pairs)
         if self.blocks.items and self._unfitted > REFIT_SHARE * len(self.blocks.items):
-            self.level_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
+            self._block_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
         for pair in pairs:
             if pair.time_s >= self.fits.first_s:
                 self._extents.add(region.extent_of(pair, self.luma), pair.time_s)
@@ -104,13 +117,18 @@ class Settings:
         self.warp, self._pooled = warp, None
         self.fits, self._track_fits, self._extents = Pool(), Pool(), Pool()
 
-    def refine(self, fits: list[Fit], time_s: float) -> None:
-        """Take in fits from the tracks, which sharpen a geometry but never change it."""
+    def refine(self, fits: list[TrackFit]) -> None:
+        """Take in fits from the tracks, which sharpen the settings but never change them."""
+        if self._pooled is None or self.fits.doubt:
+            return
         for fit in fits:
-            if self._pooled and not self.fits.doubt and not departs(fit, self._pooled, self._source):
-                self._track_fits.add(fit, time_s)
-        if fits and self._pooled:
-            self._pool()
+            if not departs(fit.geometry, self._pooled, self._source):
+                self._track_fits.add(fit.geometry, fit.time_s)
+                if fit.luma and not self.blocks.doubt and fit.time_s >= self._levels_changed_s:
+                    self._track_lumas.add(fit.luma, fit.time_s)
+        self._pool()
+        if lumas := self._track_lumas.items:
+            self._track_line = robust_line(Series(np.hstack([s.x for s in lumas]), np.hstack([s.y for s in lumas])))
 
     def _pool(self) -> None:
         self._pooled = pool_fits([*self.fits.items, *self._track_fits.items], self._source)
@@ -134,10 +152,11 @@ class Settings:
     def _add_levels(self, blocks: BlockPairs, time_s: float) -> list[Event]:
         if not len(blocks.source):
             return []
-        if self.level_fit is None or self.level_fit.departure(blocks).max() < 1:
+        if (fit := self.level_fit) is None or fit.departure(blocks).max() < 1:
             self.blocks.add(blocks, time_s)
         elif self.blocks.dissent(blocks, time_s, lambda other: _same_levels(blocks, other)):
-            self.level_fit = fit_levels(BlockPairs.joined(self.blocks.items))
+            self._block_fit = fit_levels(BlockPairs.joined(self.blocks.items))
+            self._track_lumas, self._track_line, self._levels_changed_s = Pool(), None, self.blocks.first_s
             now = f": luma gain is now {self.luma.gain:.2f} and offset {self.luma.offset:+.1f}" if self.luma else ""
             message = f"Levels changed{now}."
             return [Event(kind=EventKind.LEVELS_CHANGE, time_s=self.blocks.first_s, duration_s=0, message=message)]

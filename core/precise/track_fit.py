@@ -1,8 +1,10 @@
-"""What the tracks say of shift and scale.
+"""What the tracks say of shift, scale and luma gain.
 
 They are few, but they lie on edges, reach further out than the profiles, and see every frame's coding error
 instead of one frame's in each second.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from core.precise.geometry_fit import DAMPING, MIN_SAMPLES, Fit, Samples, normal
 from core.precise.warp import Warp
 from core.processed_history import Instant
 from core.raster import Grid
+from core.reading import Series
 
 ROWS_PER_BATCH = 6
 NUDGE = 0.002  # of the picture; a fifth of a cell's width
@@ -20,8 +23,18 @@ TRACK_NOISE = 0.4  # levels
 TRACK_WEIGHT = 3.0  # over a key frame, whose filtered profiles count each error about three times
 
 
-def track_fits(found: Following, instants: list[Instant], after_s: float) -> list[tuple[float, Fit]]:
-    """One fit for each batch that starts after `after_s` and that the output has got to the end of, with that start."""
+@dataclass(frozen=True)
+class TrackFit:
+    """Of one batch."""
+
+    source_s: float
+    time_s: float  # processed
+    geometry: Fit
+    luma: Series | None  # None across a change of matrix, which takes chroma to undo
+
+
+def track_fits(found: Following, instants: list[Instant], after_s: float) -> list[TrackFit]:
+    """For each batch that starts after `after_s`, and that the output has got to the end of."""
     fits, reached_s = [], np.nanmax(found.shows_s, initial=-np.inf)
     for batch, columns in found.slots.runs():
         rows = np.flatnonzero(found.fresh & (found.path.columns >= columns.start) & (found.path.columns < columns.stop))
@@ -32,13 +45,15 @@ def track_fits(found: Following, instants: list[Instant], after_s: float) -> lis
             places = found.slots.instant[found.path.columns[rows]] + batch.format.instants_per_frame
             sent = batch.tracks.values[visible][:, places].T
             if sent.size >= 2 * MIN_SAMPLES:
-                fits.append((batch.start_s, _fit(found, [instants[row] for row in rows], rows, cells[visible], sent)))
+                levels = Series(sent.ravel(), found.output.means[np.ix_(rows, cells[visible])].ravel())
+                geometry = _fit(found.output.warp, [instants[row] for row in rows], cells[visible], levels)
+                luma = levels if batch.format.matrix == found.output.format.matrix else None
+                fits.append(TrackFit(batch.start_s, float(found.output.times_s[rows[0]]), geometry, luma))
     return fits
 
 
-def _fit(found: Following, instants: list[Instant], rows: Ints, cells: Ints, sent: Floats) -> Fit:
+def _fit(warp: Warp, instants: list[Instant], cells: Ints, levels: Series) -> Fit:
     """The cells are wide, so one linear step from the warp at which they were taken is enough."""
-    warp = found.output.warp
 
     def slope(number: int) -> Floats:
         nudged = (Warp.of(warp.vector + sign * NUDGE * np.eye(4)[number]).cell_grids() for sign in (1, -1))
@@ -49,7 +64,6 @@ def _fit(found: Following, instants: list[Instant], rows: Ints, cells: Ints, sen
     y = Grid.across(CELL_ROWS).centres()[cells // CELL_COLUMNS] - 0.5
     across, down = slope(1), slope(3)
     slopes = np.stack([across * x, across, down * y, down], axis=-1).reshape(-1, 4)
-    seen = found.output.means[np.ix_(rows, cells)]
-    information, pull, unexplained = normal_equations(Samples(sent.ravel(), seen.ravel(), slopes, TRACK_NOISE))
+    information, pull, unexplained = normal_equations(Samples(levels.x, levels.y, slopes, TRACK_NOISE))
     step = np.linalg.solve(information + DAMPING * np.eye(4), pull)
     return Fit(Warp.of(warp.vector + step), TRACK_WEIGHT * information, unexplained)
