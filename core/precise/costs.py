@@ -21,9 +21,7 @@ CHANGE_WEIGHT = 0.8  # beside the level term
 MAX_LEVEL_COST = 3.0
 CHANGE_NOISE = 0.05  # levels squared, beside the quantiser's
 NOISE_SPREAD = 8.0  # how much noisier than the best match in reach a batch's own tracks may be
-USUAL_NOISE = float(
-    __import__("os").environ.get("UN", 4)
-)  # levels squared; coding may leave this much on any batch, however well another fits
+USUAL_NOISE = 4.0  # levels squared; coding may leave this much on any batch, however well another fits
 MIN_NOISE = 0.1
 MAX_NOISE = 80.0  # levels squared; a worse best match is no match, and must not pass for the link's noise
 GAIN_SLACK = 1.4  # the link's gain may have just changed by this much

@@ -14,10 +14,12 @@ import cv2
 import numpy as np
 
 from core.picture import Floats, Ints
+from core.precise.overlay import NO_OVERLAY, Overlay, find_overlay
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp, edge_pixels
 from core.random_pixels import pixel_positions
 from core.raster import Grid
+from core.reading import Series
 
 ROUGH_BLURS = (4.0, 2.0)  # in working pixels; each stage brings the next within reach
 FINE_BLUR = 1.2
@@ -56,8 +58,10 @@ def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> F
 
 
 def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
+    overlays = [_overlay(pair, warp) if blur == FINE_BLUR else NO_OVERLAY for pair in pairs]
     for _ in range(steps):
-        by_pair = [[normal_equations(group) for group in _samples(pair, warp, blur)] for pair in pairs]
+        groups = (_samples(pair, warp, blur, overlay) for pair, overlay in zip(pairs, overlays, strict=True))
+        by_pair = [[normal_equations(group) for group in each] for each in groups]
         if not any(by_pair):
             return Fit(warp, np.zeros((4, 4)), 1.0)
         information, pull, unexplained = (np.array(part) for part in zip(*chain(*by_pair), strict=True))
@@ -75,8 +79,17 @@ def _typical(shares: list[float]) -> float:
     return geometric_mean(share + 1e-4 for share in shares)
 
 
-def _samples(pair: KeyPair, warp: Warp, blur: float) -> list[Samples]:
-    groups = _profile_samples(pair, warp, blur) + ([_pixel_samples(pair, warp)] if blur == FINE_BLUR else [])
+def _overlay(pair: KeyPair, warp: Warp) -> Overlay:
+    y, x, sent, seen = _pixel_table(pair, warp).T[:4]
+    return find_overlay(y, x, Series(sent, seen)) if len(y) >= MIN_SAMPLES else NO_OVERLAY
+
+
+def _samples(pair: KeyPair, warp: Warp, blur: float, overlay: Overlay) -> list[Samples]:
+    groups = _profile_samples(pair, warp, blur, overlay)
+    if blur == FINE_BLUR:
+        table = _pixel_table(pair, warp)
+        table = table[~overlay.covers(table[:, 0], table[:, 1])]
+        groups.append(Samples(table[:, 2], table[:, 3], table[:, 4:], PIXEL_NOISE))
     return [group for group in groups if len(group.source) >= MIN_SAMPLES]
 
 
@@ -102,7 +115,7 @@ def normal_equations(samples: Samples) -> tuple[Floats, Floats, float]:
     return weighted @ slopes, weighted @ residuals, min(float(unexplained), 1.0) if line[0] > 0 else 1.0
 
 
-def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[Samples]:
+def _profile_samples(pair: KeyPair, warp: Warp, blur: float, overlay: Overlay) -> list[Samples]:
     rows, columns = pair.interior
     features, fields = pair.key.features, pair.key.format.field_rows
     down_span, across_span = warp.y.forward(rows.ends()), warp.x.forward(columns.ends())
@@ -110,15 +123,16 @@ def _profile_samples(pair: KeyPair, warp: Warp, blur: float) -> list[Samples]:
     for field, picture, luma in zip(fields, pair.shown, pair.lumas, strict=True):
         across.append(picture.y.rows.coverage(down_span)[0] @ luma)
         profile, shares = luma @ picture.y.columns.coverage(across_span)[0], rows.sliced(field).centres()
-        sent = features.row_profile[field]
+        sent = np.where(overlay.crosses_rows(shares), np.nan, features.row_profile[field])
         groups.append(_along(sent, shares, warp.y.forward(shares), profile, picture.y.rows, blur / len(fields), 2))
     shares, grid = columns.centres(), pair.shown[0].y.columns
     mean = np.mean([profile for profile in across if len(profile) == grid.count], axis=0)
-    return [*groups, _along(features.column_profile, shares, warp.x.forward(shares), mean, grid, blur, 0)]
+    sent = np.where(overlay.crosses_columns(shares), np.nan, features.column_profile)
+    return [*groups, _along(sent, shares, warp.x.forward(shares), mean, grid, blur, 0)]
 
 
 def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: Grid, blur: float, at: int) -> Samples:
-    """One profile, band-passed. `at` is where this axis's two numbers stand in the warp's vector."""
+    """One profile, band-passed, less its NaNs. `at` is where this axis's two numbers stand in the warp's vector."""
     places = grid.index(moved)
     inside = (places >= 1) & (places < grid.count - 2)
     taps, weights, slope_weights = _cubic(places[inside])
@@ -130,10 +144,12 @@ def _along(sent: Floats, shares: Floats, moved: Floats, profile: Floats, grid: G
     kernel = _band_pass(blur)
     reach = len(kernel) // 2
     passed = cast(Floats, cv2.filter2D(table, -1, kernel))[reach:-reach] if len(table) else table
+    passed = passed[np.isfinite(passed[:, 0])]
     return Samples(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
 
 
-def _pixel_samples(pair: KeyPair, warp: Warp) -> Samples:
+def _pixel_table(pair: KeyPair, warp: Warp) -> Floats:
+    """A row for each random pixel: its y and x, its level at both ends, and its four slopes."""
     rows, columns = pair.interior
     key, parts = pair.key, []
     down, across = pixel_positions(
@@ -150,9 +166,8 @@ def _pixel_samples(pair: KeyPair, warp: Warp) -> Samples:
         slope_x = np.einsum("nij,ni,nj->n", near, by_row, column_slope) / picture.y.columns.step
         slope_y = (lines * row_slope).sum(axis=1) / picture.y.rows.step
         slopes = [slope_x * (x[use] - 0.5), slope_x, slope_y * (y[use] - 0.5), slope_y]
-        parts.append(np.column_stack([key.features.pixels[use], (lines * by_row).sum(axis=1), *slopes]))
-    table = np.vstack(parts)
-    return Samples(table[:, 0], table[:, 1], table[:, 2:], PIXEL_NOISE)
+        parts.append(np.column_stack([y[use], x[use], key.features.pixels[use], (lines * by_row).sum(axis=1), *slopes]))
+    return np.vstack(parts)
 
 
 def _cubic(places: Floats) -> tuple[Ints, Floats, Floats]:
