@@ -49,7 +49,10 @@ class EventFinder:
         return ended
 
     def finish(self, end_s: float) -> list[Event]:
-        return self._end_stutters() + self._end_run(Step(end_s, Shown.UNKNOWN, 0, 0))
+        ended = self._end_run(Step(end_s, Shown.UNKNOWN, 0, 0))
+        if self.dropping_frames:  # the last picture is repeated like all the rest
+            ended = [event for event in ended if event.duration_s >= SHORT_FREEZE_S]
+        return self._end_stutters() + ended
 
     def _end_run(self, step: Step) -> list[Event]:
         run = self._run

@@ -19,6 +19,7 @@ CHANGE_PIXELS = 0.6
 CHANGE_SIGMAS = 3.0
 POOR_FIT = 0.35  # unexplained share
 CLEARLY_BETTER = 0.6
+WORSE_THAN_USUAL, RECENT_FITS = 3.0, 5
 UNSCALED_CHI_SQUARE = 9.2  # 99 % of two degrees of freedom
 
 
@@ -62,10 +63,15 @@ def departs(fit: Fit, pooled: Pooled, source: VideoFormat) -> bool:
     return fit.warp.pixels_from(pooled.warp, source) > max(CHANGE_PIXELS * layout_of(source).factor_x, doubt)
 
 
-def fit_key(pair: KeyPair, expected: Warp) -> Fit:
-    """Start from the expected warp, and search afresh only if that fits poorly."""
-    near = fit_geometry([pair], expected)
-    if near.unexplained < POOR_FIT:
+def as_good_as_usual(fit: Fit, earlier: list[Fit]) -> bool:
+    usual = float(np.median([each.unexplained for each in earlier[-RECENT_FITS:]])) if earlier else 1.0
+    return fit.unexplained < min(POOR_FIT, WORSE_THAN_USUAL * usual)
+
+
+def fit_key(pair: KeyPair, expected: list[Warp], earlier: list[Fit]) -> Fit:
+    """Start from the expected warps, and search afresh only if they fit worse than usual."""
+    near = min((fit_geometry([pair], warp) for warp in expected), key=lambda fit: fit.unexplained)
+    if as_good_as_usual(near, earlier):
         return near
     far = fit_geometry([pair], search_geometry([pair]).warp, rough=True)
     return far if far.unexplained < min(CLEARLY_BETTER * near.unexplained, POOR_FIT) else near

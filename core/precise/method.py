@@ -22,7 +22,7 @@ from core.precise.verdict import Verdict, present_verdict, unlocked_verdict
 from core.precise.window import Window
 from core.processed_history import ProcessedHistory
 from core.reading import Evidence, Match, Reading
-from core.result import Event, FileResult, Notice, Result, Status
+from core.result import Event, EventKind, FileResult, Notice, Result, Status
 from core.search_range import SearchRange
 from core.source_history import SourceHistory
 
@@ -69,7 +69,7 @@ class Precise:
         self._record = FileRecord()
         self._settings: Settings | None = None
         self._lag_s: float | None = None
-        self._keys_after_s = self._tracks_after_s = -np.inf  # source time of the last that were used
+        self._keys_after_s = self._probed_s = self._tracks_after_s = -np.inf  # source time of the last that were used
         self._cleared_s = -np.inf  # no rival lag lies below this
         self._fields_swapped = False
         self._refusal: Notice | None = None
@@ -136,13 +136,19 @@ class Precise:
         if fields_reversed(found, window.instants):
             self._fields_swapped = not self._fields_swapped
             found = run(window := self._window())
+        had_luma, changes = settings.luma, []
         if pairs := window.pairs(found.shows_s, self._keys_after_s):
             self._keys_after_s = pairs[-1].key.time_s
-            had_luma, changes = settings.luma, settings.add(pairs)
-            self._events += changes
-            moved = settings.warp.pixels_from(self._sampler.warp, pairs[-1].key.format) > CHANGE_PIXELS
-            if changes or moved or not had_luma:
-                found = run(window)
+            changes += settings.add(pairs)
+        if unmatched := window.pairs(window.times_s - lag_s, max(self._keys_after_s, self._probed_s)):
+            self._probed_s = unmatched[-1].key.time_s
+            changes += settings.probe(unmatched)
+        self._events += changes
+        moved = settings.warp.pixels_from(self._sampler.warp, window.source_format(lag_s)) > CHANGE_PIXELS
+        if any(change.kind is EventKind.GEOMETRY_CHANGE for change in changes):
+            anchor = None  # it was matched under the old one
+        if changes or moved or (pairs and not had_luma):
+            found = run(window)
         if fits := track_fits(found, window.instants, self._tracks_after_s):
             self._tracks_after_s = fits[-1].source_s
             settings.refine(fits)
@@ -193,7 +199,7 @@ class Precise:
             self._settings.restart_geometry(lock.warp)
             self._events.append(geometry_change(lock.warp, source, float(window.times_s[0])))
         self._lag_s, self._refusal, self._failures = lock.lag_s, None, 0
-        self._keys_after_s = self._tracks_after_s = -np.inf
+        self._keys_after_s = self._probed_s = self._tracks_after_s = -np.inf
         self._cleared_s = self._searchable_s(float(window.times_s[-1]), search)
 
     def _searchable_s(self, time_s: float, search: SearchRange) -> float:

@@ -10,7 +10,7 @@ from core import notices
 from core.picture import VideoFormat
 from core.precise import region
 from core.precise.geometry_fit import Fit
-from core.precise.geometry_pool import POOR_FIT, Pooled, departs, fit_key, pool_fits
+from core.precise.geometry_pool import POOR_FIT, Pooled, as_good_as_usual, departs, fit_key, pool_fits
 from core.precise.levels import BlockPairs, LevelFit, block_pairs, fit_levels
 from core.precise.line_fit import Line, robust_line
 from core.precise.pairs import KeyPair
@@ -95,6 +95,8 @@ class Settings:
         if not self._pooled.measured(self._source):
             return Shape(warnings=(notices.NO_GEOMETRY,))
         warp = self._pooled.reported()
+        if not self._extents.items:
+            return Shape(warp.geometry(self._source))
         seen = self._extents.items, warp, self._source
         warnings = (notices.ADDED_BARS,) * region.has_added_bars(*seen)
         return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings)
@@ -112,6 +114,10 @@ class Settings:
             if pair.time_s >= self.fits.first_s:
                 self._extents.add(region.extent_of(pair, self.luma), pair.time_s)
         return events
+
+    def probe(self, pairs: list[KeyPair]) -> list[Event]:
+        """Look for a new geometry in key frames that the tracks did not match, since it may be why they did not."""
+        return [event for pair in pairs for event in self._add_geometry(pair, matched=False)]
 
     def restart_geometry(self, warp: Warp) -> None:
         self.warp, self._pooled = warp, None
@@ -135,13 +141,16 @@ class Settings:
         if self._pooled.measured(self._source):  # a featureless key frame would lead the next ones astray
             self.warp = self._pooled.warp
 
-    def _add_geometry(self, pair: KeyPair) -> list[Event]:
+    def _add_geometry(self, pair: KeyPair, *, matched: bool = True) -> list[Event]:
         if pair.key.format != self._source:
             self._source, self._extents = pair.key.format, Pool()
         source, before, events = self._source, self._pooled, []
-        fit = fit_key(pair, self.warp)
-        trusted = fit.unexplained < POOR_FIT and pair.exact
+        expected = [self.warp, self.fits.doubt[0].warp] if self.fits.doubt else [self.warp]
+        fit = fit_key(pair, expected, self.fits.items)
+        trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else as_good_as_usual(fit, self.fits.items))
         if not (before and len(self.fits.items) > 1 and before.measured(source) and departs(fit, before, source)):
+            if not matched:
+                return []
             self.fits.add(fit, pair.time_s)
         elif trusted and self.fits.dissent(fit, pair.time_s, lambda other: _same_geometry(fit, other, source)):
             self._track_fits, self._extents = Pool(), Pool()

@@ -1,5 +1,6 @@
 """A match for every frame, and what the link did, from the features alone."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 
@@ -63,6 +64,13 @@ def test_a_frame_rate_drop_is_one_event(reel):
     assert (event.time_s, event.duration_s) == pytest.approx((3, 3), abs=0.15)
 
 
+def test_repeats_that_the_encoder_goes_on_refining_are_still_repeats():
+    reel, frames = retimed(footage(QCIF, 500)[::3]), [n // 3 * 3 for n in range(120)]
+    result = calibrated(retimed(reel[9:]), coded(shown(reel, frames), h264(35)))
+    assert result.delay.frames == 9
+    assert [event.kind for event in result.events] == ["rate_drop"]
+
+
 @pytest.mark.parametrize(("kind", "status"), [("black", "frozen"), ("other_content", "mismatch")])
 def test_black_and_other_content(reel, kind, status):
     other = black(reel[:90]) if kind == "black" else reel[385:475]
@@ -102,6 +110,18 @@ def test_a_change_is_followed_within_four_seconds(fault, kind):
             assert (found.geometry.shift_x, found.geometry.shift_y) == pytest.approx(
                 fault.get("shift", (0, 0)), abs=0.2
             )
+
+
+@pytest.mark.parametrize("shift", [(0, 5), (8, -6)])
+def test_a_change_of_geometry_is_followed_in_a_fixed_camera(shift):
+    wall, film = footage(CIF, 1, start=200)[0], footage(QCIF, 240, start=260)
+    reel = retimed([wall] * len(film))
+    for index, (picture, inset) in enumerate(zip(reel, film, strict=True)):
+        reel[index] = replace(picture, y=picture.y.copy())
+        reel[index].y[120:168, 150:208] = inset.y[::3, 1:-1:3]
+    _, reading = watched(reel, coded(retimed([*reel[:110], *impaired(reel[110:], shift=shift)]), h264(26)))[-1]
+    assert reading.result.delay.frames == 0
+    assert (reading.result.geometry.shift_x, reading.result.geometry.shift_y) == pytest.approx(shift, abs=0.2)
 
 
 def test_a_file_whose_levels_change_gives_those_that_hold_longest(reel):

@@ -210,15 +210,30 @@ def test_a_long_delay_in_either_direction(delay_s):
     assert calibrated(*(ends if delay_s > 0 else ends[::-1])).delay.ms == delay_s * 1000
 
 
-def test_levels_hold_under_a_logo_and_a_caption(reel):
+def test_heavy_coding_is_no_loss_of_chroma_gain():
+    source, shown = late(footage(QCIF, 300, start=200))
+    levels = calibrated(source, coded(impaired(shown, chroma=(1.1, 0)), h264(32))).levels
+    assert (levels.cb.gain, levels.cr.gain) == pytest.approx((1.1, 1.1), abs=0.025)
+
+
+def captioned(reel):
     def overlay(y, cb, cr):
         y[20:70, 270:330], cb[10:35, 135:165] = 235, 60
         y[225:265] = y[225:265] // 3 + 10
         cv2.putText(y, "BREAKING NEWS", (20, 255), cv2.FONT_HERSHEY_SIMPLEX, 1.2, 235, 3)
 
     source, shown = late(reel)
-    result = calibrated(source, coded(repainted(impaired(shown, shift=(2, 0), luma=(0.92, 5)), overlay), h264(28)))
+    return calibrated(source, coded(repainted(impaired(shown, shift=(2, 0), luma=(0.92, 5)), overlay), h264(28)))
+
+
+def test_levels_hold_under_a_logo_and_a_caption(reel):
+    result = captioned(reel)
     assert result.delay.frames == 7
     assert_geometry(result, (2, 0), pixels=0.2)
     assert_level(result.levels.y, 0.92, 5)
     assert result.events == ()
+
+
+@pytest.mark.parametrize("start", [0, 130, 260])
+def test_a_logo_and_a_caption_do_not_move_the_geometry(start):
+    assert_geometry(captioned(footage(CIF, 130, start=start)), (2, 0))
