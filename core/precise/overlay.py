@@ -53,4 +53,4 @@ def find_overlay(y: Floats, x: Floats, levels: Series) -> Overlay:
 
 
 def _tile(shares: Floats, side: int) -> Ints:
-    return np.clip((shares * side).astype(int), 0, side - 1)
+    return np.asarray(np.clip((shares * side).astype(int), 0, side - 1))
