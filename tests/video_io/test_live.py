@@ -218,8 +218,9 @@ def test_video_outside_the_limits_is_named(stream):
 
 
 def test_a_reader_that_falls_behind_loses_frames_and_is_told(pipe, y4m, monkeypatch):
-    for name in ("PICTURE_BYTES", "PACKET_BYTES"):
-        monkeypatch.setattr(video_io.live, name, 200_000)
+    # Room for ten packets: the decoder holds the first six back to learn the rate, so at least six must reach it.
+    monkeypatch.setattr(video_io.live, "PACKET_BYTES", 400_000)
+    monkeypatch.setattr(video_io.live, "PICTURE_BYTES", 200_000)
     with receiving(pipe) as video:
         pipe.write_bytes(y4m)
         problem_with(video, "stopped")
