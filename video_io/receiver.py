@@ -131,9 +131,12 @@ class Receiver:
                 return
             if self._given_up is track:
                 raise InputError(f"{track.location} is sending video that cannot be decoded.")
-            if packet.stream_index != demuxer.stream.index or not packet.size:
-                if arrived_s - heard_s > self._silence_s:  # audio alone keeps FFmpeg's own timeout from running out
-                    raise InputError(f"{track.location} is sending no video.")
+            video = packet.stream_index == demuxer.stream.index and packet.size
+            # Audio alone keeps FFmpeg's timeout from running out. When it does run out, FFmpeg hands over the frames
+            # that it was holding, which must not pass for new ones. A pipe has no timeout, so its video is new.
+            if arrived_s - heard_s > self._silence_s and not (video and self._pipe is not None):
+                raise InputError(f"{track.location} is sending no video.")
+            if not video:
                 continue
             if packet.dts is not None:
                 if last_dts is not None and 0 < (dts_step_s := float((packet.dts - last_dts) * track.tick_s)) <= 1:

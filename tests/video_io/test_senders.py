@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -13,6 +14,7 @@ from core.arrival import ArrivalEnvelope
 from rrcal.lab.programme import programme
 from tests.support.agents import wait_for
 from tests.support.chain import free_port
+from tests.support.feeds import Show, UdpFeed
 from tests.support.footage import QCIF, h264, read, write
 from tests.support.forms import remux, silence
 from tests.support.receiving import problem_with, receiving, take
@@ -150,7 +152,16 @@ def test_srt_through_the_documented_ffmpeg_pipe(clip, frame_numbers, tmp_path):
         assert_true_to_the_clip(take(video, 200), frame_numbers)
 
 
+def test_frames_left_in_the_demuxer_when_a_sender_stops_do_not_arrive_later():
+    with UdpFeed(Show(QCIF)) as feed, receiving(feed.location) as video:
+        take(video, 20)
+        feed.lost_share, stopped_s = 1, time.monotonic()
+        problem_with(video, "sending no video")
+        left = list(iter(lambda: video.get(0.2), None))
+    assert [arrival for arrival in left if arrival.arrived_s > stopped_s + 1] == []
+
+
 def test_audio_without_video_is_not_mistaken_for_a_live_picture(clip):
-    url = f"tcp://127.0.0.1:{free_port()}"
-    with receiving(url) as video, ffmpeg(clip, "-vn", "-f", "mpegts", f"{url}?listen=1"):
+    url = f"udp://127.0.0.1:{free_port()}"
+    with receiving(url) as video, ffmpeg(clip, "-vn", "-f", "mpegts", f"{url}?pkt_size=1316"):
         problem_with(video, "audio but no video")
