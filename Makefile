@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test system-test lab-test bench docs lint
+.PHONY: demo test slow-test system-test lab-test bench docs lint
 
 demo: $(VENV)/.product
 	$(BIN)/rrcal demo $(VIDEO)
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -q -n 2 -m "not system"
+	$(BIN)/pytest -q -n 2 -m "not system and not slow"
+
+# One process, at low priority, so that it can run beside system-test.
+slow-test: $(VENV)/.tools
+	nice -n 19 $(BIN)/pytest -q -m slow
 
 system-test: $(VENV)/.tools
 	$(BIN)/pytest -q -m system

@@ -99,7 +99,7 @@ def damaged(body, choose):
 
 
 @pytest.mark.parametrize(
-    ("rounds", "measured"), [(500, 5), pytest.param(6000, 60, marks=pytest.mark.system)], ids=["short", "long"]
+    ("rounds", "measured"), [(500, 5), pytest.param(6000, 60, marks=pytest.mark.slow)], ids=["short", "long"]
 )
 def test_fuzzed_bodies_are_refused_by_name_or_measured_without_a_crash(features, pictures, rounds, measured):
     choose, body = random.Random(rounds), b"".join(map(encode, [clock(0), *features[:2]]))

@@ -91,6 +91,7 @@ def test_the_papers_methods_work_live(method):
     assert_reads(SimulatedLink(VIDEO, DELAY_S, method).run(14), DELAY_S)
 
 
+@pytest.mark.slow
 def test_video_in_segments_is_timed_by_their_last_frames_and_its_pauses_are_no_fault():
     link = SimulatedLink(VIDEO, 1.0)
     link.segment_frames = 60
@@ -156,6 +157,7 @@ def test_a_restarted_source_takes_over(link):
     assert set(kinds(updates)) <= {"no_features"}
 
 
+@pytest.mark.slow
 def test_the_wait_for_a_restarted_sources_pictures_to_cross_a_long_link_is_no_mismatch():
     link = SimulatedLink(VideoFormat(176, 144, Fraction(10)), 7)
     link.run(10)

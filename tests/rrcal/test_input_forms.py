@@ -48,7 +48,7 @@ def link(tmp_path_factory):
     return source, processed, clean
 
 
-@pytest.mark.parametrize("form", [pytest.param(f, marks=() if f in QUICK else pytest.mark.system) for f in FORMS])
+@pytest.mark.parametrize("form", [pytest.param(f, marks=() if f in QUICK else pytest.mark.slow) for f in FORMS])
 def test_each_form_gives_the_clean_result(form, link, tmp_path):
     source, processed, clean = link
     path, options = FORMS[form](tmp_path, processed)

@@ -49,6 +49,7 @@ def test_stalls_are_mapped_and_told_alike_for_files_and_live(reel, frames, expec
     assert told(result.events) == told(events_of(watched(source, output))) == expected
 
 
+@pytest.mark.slow
 def test_a_long_freeze_changes_the_status_and_the_new_delay_is_found(reel):
     frames = [*range(120), *[119] * 150, *range(120, 330)]
     readings = watched(retimed(reel[9:]), coded(shown(reel, frames), h264(24)))
@@ -72,6 +73,7 @@ def test_repeats_that_the_encoder_goes_on_refining_are_still_repeats():
 
 
 @pytest.mark.parametrize(("kind", "status"), [("black", "frozen"), ("other_content", "mismatch")])
+@pytest.mark.slow
 def test_black_and_other_content(reel, kind, status):
     other = black(reel[:90]) if kind == "black" else reel[385:475]
     readings = watched(retimed(reel[9:370]), coded(retimed([*reel[:120], *other, *reel[210:360]]), h264(24)))
@@ -81,6 +83,7 @@ def test_black_and_other_content(reel, kind, status):
 
 
 @pytest.mark.parametrize("paint", [black, list], ids=["black", "still"])
+@pytest.mark.slow
 def test_a_still_or_black_source_is_no_fault_of_the_link(reel, paint):
     programme = retimed([*reel[:120], *paint([reel[119]] * 120), *reel[120:270]])
     readings = watched(retimed(programme[9:]), coded(programme, h264(28)))
@@ -97,6 +100,7 @@ def test_a_still_or_black_source_is_no_fault_of_the_link(reel, paint):
         ({"shift": (20, -14)}, "geometry_change"),
     ],
 )
+@pytest.mark.slow
 def test_a_change_is_followed_within_four_seconds(fault, kind):
     reel = footage(CIF, 360)
     output = coded(retimed([*reel[:160], *impaired(reel[160:], **fault)]), h264(24))
@@ -130,6 +134,7 @@ def test_a_file_whose_levels_change_gives_those_that_hold_longest(reel):
     assert "settings_vary" in codes(result)
 
 
+@pytest.mark.slow
 def test_a_minute_of_delay_on_a_simulated_clock():
     reel = list(islice(programme(VideoFormat(96, 64, Fraction(10)), 3), 1300))
     readings = watched(retimed(reel[600:]), retimed(reel[:700]))

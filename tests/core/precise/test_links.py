@@ -203,6 +203,7 @@ def test_a_new_tag_without_a_conversion_is_the_wrong_matrix(reel):
 
 
 @pytest.mark.parametrize("delay_s", [95, -95])
+@pytest.mark.slow
 def test_a_long_delay_in_either_direction(delay_s):
     video = VideoFormat(96, 64, Fraction(10))
     reel = [picture for picture, _ in zip(programme(video, 5), range(1020), strict=False)]
@@ -235,5 +236,6 @@ def test_levels_hold_under_a_logo_and_a_caption(reel):
 
 
 @pytest.mark.parametrize("start", [0, 130, 260])
+@pytest.mark.slow
 def test_a_logo_and_a_caption_do_not_move_the_geometry(start):
     assert_geometry(captioned(footage(CIF, 130, start=start)), (2, 0))

@@ -47,6 +47,7 @@ def test_an_output_that_never_moves():
     assert_declined(calibrated(reel, shown(reel, [20] * 150)), "frozen", "frozen_output")
 
 
+@pytest.mark.slow
 def test_a_looped_clip_until_the_search_is_shorter_than_the_loop():
     clip = footage(QCIF, 60, start=60)
     source = shown(clip, [n % 60 for n in range(240)])
@@ -55,6 +56,7 @@ def test_a_looped_clip_until_the_search_is_shorter_than_the_loop():
     assert calibrated(source, output, max_delay_s=0.9).delay.frames == 9
 
 
+@pytest.mark.slow
 def test_live_a_loop_is_refused_once_it_has_come_round():
     clip = footage(QCIF, 90, start=60)
     source, output = (shown(clip, [(n - delay) % 90 for n in range(360)]) for delay in (0, 9))

@@ -87,6 +87,7 @@ def test_passages_join_without_a_seam(monkeypatch, causality):
     assert frame_map(source(), coded(shown(source(), STALLS), h264(24)), causality) == STALLS
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(monkeypatch):
     monkeypatch.setattr(matching, "PASSAGE", 40)
     monkeypatch.setattr(matching, "LOOK_AHEAD", 10)
