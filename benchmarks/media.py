@@ -21,13 +21,6 @@ FAULTS = Geometry(shift_x=4, shift_y=-2, scale_x=1.02, scale_y=1.02), Level(gain
 
 def real_footage(video):
     """2,008 pictures that do not repeat: the test clips, mirrored each of four ways."""
-    pictures = _mirrored(replace(video, scan=Scan.PROGRESSIVE, rate=video.rate * video.instants_per_frame))
-    if not video.interlaced:
-        return pictures
-    return (woven(fields, video.scan)[0] for fields in zip(pictures, pictures, strict=False))
-
-
-def _mirrored(video):
     sizes = (video.width, video.height), *2 * [(video.width // 2, video.height // 2)]
     for down, across in product((1, -1), repeat=2):
         for picture in chain.from_iterable(VideoFile(clip_path(name)) for name in CLIPS):
@@ -47,7 +40,15 @@ def stored(name, video, pictures, coding=None):
 
 def pair(name, video, reel, frames, delay_frames):
     """A source, and the same delayed, moved, scaled, dimmed and coded harder. `reel` gives the pictures anew."""
-    source = islice(reel(video), delay_frames, delay_frames + frames)
-    processed = (impair(picture, *FAULTS) for picture in islice(reel(video), frames))
+    instants = replace(video, scan=Scan.PROGRESSIVE, rate=video.rate * video.instants_per_frame)
+    source = islice(_frames(reel(instants), video), delay_frames, delay_frames + frames)
+    # Impaired before it is woven, since scaling a woven frame blends its two fields.
+    processed = islice(_frames((impair(picture, *FAULTS) for picture in reel(instants)), video), frames)
     fine, coarse = (mpeg2(2), mpeg2(6)) if video.interlaced else (h264(20), h264(26))  # H.264 cannot hold 486i
     return stored(f"{name}-in.mp4", video, source, fine), stored(f"{name}-out.mp4", video, processed, coarse)
+
+
+def _frames(pictures, video):
+    if not video.interlaced:
+        return pictures
+    return (woven(fields, video.scan)[0] for fields in zip(pictures, pictures, strict=False))

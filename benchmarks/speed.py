@@ -125,19 +125,20 @@ def live(folder):
         floor = usage.run([*DECODE, *pair]).cpu_s / (frames * video.frame_s)
         words = f"source {cores[0]:.2f}, destination {cores[1]:.2f}; decoding alone {floor:.2f}"
         yield Figure(f"live {name}: both agents", sum(cores), "cores", 2 if name == "1080p60" else None, words)
-        yield Figure(f"live {name}: frames shed, and readings not locked", faults, "", 0)
+        words = "shed while acquiring {}, shed afterwards {}, readings {}".format(*faults)
+        yield Figure(f"live {name}: frames shed, and readings not locked", sum(faults), "", 0, words)
         words = f"source {peaks_mb[0]:.0f}, destination {peaks_mb[1]:.0f}"
         yield Figure(f"live {name}: the larger agent's peak", max(peaks_mb), "MB", 400, words)
 
 
 def live_link(folder, pair, video):
-    """Once it has locked: each agent's cores and peak memory, and a count of what went wrong."""
+    """Once it has locked: each agent's cores and peak memory, and counts of what went wrong."""
     options = "--link", "lab", "--rate", video.rate
     with (
         DestProcess(folder, pair[1], *options) as dest,
         AgentProcess(folder / "source.log", "source", pair[0], *options, "--to", dest.url) as source,
     ):
-        dest.wait_for_status("locked")
+        locked = dest.wait_for_status("locked")
         pids, start_s = [source.process.pid, dest.process.pid], time.monotonic()
         before_s, results = [usage.cpu_s(pid) for pid in pids], []
         for _ in range(LIVE_S):
@@ -145,9 +146,9 @@ def live_link(folder, pair, video):
             results.append(dest.result())
         elapsed_s = time.monotonic() - start_s
         cores = [(usage.cpu_s(pid) - used_s) / elapsed_s for pid, used_s in zip(pids, before_s, strict=True)]
-        shed = sum(results[-1][end]["shed_frames"] for end in ("source", "dest"))
+        early, shed = (sum(one[end]["shed_frames"] for end in ("source", "dest")) for one in (locked, results[-1]))
         unlocked = sum(result["status"] != "locked" for result in results)
-        return cores, [usage.peak_mb(pid) for pid in pids], shed + unlocked
+        return cores, [usage.peak_mb(pid) for pid in pids], (early, shed - early, unlocked)
 
 
 def main():
