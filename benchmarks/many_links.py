@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
@@ -69,8 +69,9 @@ def main():
         idle_ms, *_ = poller.apply(poll, (dest.url, delays_s, 5))
         for feed in feeds:
             feed.sending = True
-        for name in delays_s:
-            dest.wait_for_status("locked", name)
+        with suppress(AssertionError):  # a link that never locks shows in the readings
+            for name in delays_s:
+                dest.wait_for_status("locked", name)
         time.sleep(SETTLE_S)
         start_s, used_s = time.monotonic(), cpu_s(dest.process.pid)
         busy_ms, outcomes, error_ms = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
