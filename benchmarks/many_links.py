@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
@@ -58,6 +58,16 @@ def start(stack, folder, delays_s):
     return dest, feeds.values()
 
 
+def all_lock(dest, names):
+    try:
+        for name in names:
+            dest.wait_for_status("locked", name)
+    except AssertionError as error:
+        print(f"{name} did not lock: {error}")
+        return False
+    return True
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--links", type=int, default=8)
@@ -69,9 +79,7 @@ def main():
         idle_ms, *_ = poller.apply(poll, (dest.url, delays_s, 5))
         for feed in feeds:
             feed.sending = True
-        with suppress(AssertionError):  # a link that never locks shows in the readings
-            for name in delays_s:
-                dest.wait_for_status("locked", name)
+        locked_in_time = all_lock(dest, delays_s)
         time.sleep(SETTLE_S)
         start_s, used_s = time.monotonic(), cpu_s(dest.process.pid)
         busy_ms, outcomes, error_ms = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
@@ -82,7 +90,7 @@ def main():
     for name, (middle_ms, high_ms) in (("with no video", idle_ms), ("while measuring", busy_ms)):
         print(f"GET /v1/links/{{link}} {name}: median {middle_ms:.1f} ms, 99th percentile {high_ms:.1f} ms")
     print(f"target: all locked within {RIGHT_MS} ms, and a 99th percentile under {TARGET_MS} ms")
-    return int(set(outcomes) != {"locked"} or error_ms > RIGHT_MS or busy_ms[1] >= TARGET_MS)
+    return int(not locked_in_time or set(outcomes) != {"locked"} or error_ms > RIGHT_MS or busy_ms[1] >= TARGET_MS)
 
 
 if __name__ == "__main__":
