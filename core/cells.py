@@ -57,10 +57,10 @@ def telling_cells(means: Floats, instants_per_frame: int, count: int) -> tuple[i
     free = np.zeros((CELL_ROWS, CELL_COLUMNS), np.float32)
     free[EDGE_CELLS:-EDGE_CELLS, EDGE_CELLS:-EDGE_CELLS] = 1
     covered = np.full(len(change), LOST_IN_CODING, np.float32)
-    chosen = []
+    chosen, tie_breaks = [], (contrast.max() - contrast + 1e-9, contrast + 1e-9)
     for turn in range(count):
-        worth = (1 / covered) @ change + (contrast if turn % 2 else contrast.max() - contrast) + 1e-9
-        cell = int(np.argmax(worth * free.ravel()))
+        worth = (1 / covered) @ change + tie_breaks[turn % 2]
+        cell = int((worth * free.ravel()).argmax())
         chosen.append(cell)
         covered += change[:, cell]
         row, column = divmod(cell, CELL_COLUMNS)

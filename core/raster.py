@@ -34,8 +34,8 @@ class Grid:
 
     def coverage(self, edges: Floats) -> Floats:
         """Weights that average the samples between each pair of neighbouring edges."""
-        before_edge = np.clip(self.index(edges)[:, None] + 0.5 - np.arange(self.count), 0, 1)
-        weights = np.diff(before_edge, axis=0)
+        before_edge = np.minimum(np.maximum(self.index(edges)[:, None] + 0.5 - np.arange(self.count), 0), 1)
+        weights = before_edge[1:] - before_edge[:-1]
         return cast(Floats, (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)).astype(np.float32))
 
     def halved(self) -> "Grid":

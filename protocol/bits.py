@@ -34,22 +34,22 @@ class BitReader:
     def fixed(self, widths: Ints) -> Ints:
         sizes = widths.ravel()
         weighted = self._take(int(sizes.sum())).astype(np.int64) << _places(sizes)
-        totals = np.concatenate([[0], np.cumsum(weighted)])
-        return np.diff(totals[np.cumsum(sizes)], prepend=0).reshape(widths.shape)
+        totals, ends = np.concatenate([[0], weighted.cumsum()]), sizes.cumsum()
+        return np.asarray(totals[ends] - totals[ends - sizes]).reshape(widths.shape)
 
     def repeated(self, count: int, width: int) -> Ints:
-        self.expect(count * width)
-        return self.fixed(np.full(count, width))
+        return self._take(count * width).reshape(count, width) @ (1 << np.arange(width - 1, -1, -1))
 
     def one(self, width: int) -> int:
         return int(self.repeated(1, width)[0])
 
     def unary(self, count: int) -> Ints:
-        ones = np.flatnonzero(self._bits)[:count]
+        ones = self._bits.view(bool).nonzero()[0][:count]
         if len(ones) < count:
             raise self._too_short()
         self._take(int(ones[-1]) + 1 if count else 0)
-        return np.diff(ones, prepend=-1) - 1
+        ones[1:] -= ones[:-1] + 1
+        return ones
 
     def expect(self, bits: int) -> None:
         """Refuse a count that the data cannot hold, before anything is allocated for it."""
@@ -70,5 +70,5 @@ class BitReader:
 
 def _places(sizes: Ints) -> Ints:
     """For every bit, how far it is from the end of its value."""
-    ends = np.cumsum(sizes)
-    return np.repeat(ends, sizes) - 1 - np.arange(int(sizes.sum()))
+    ends: Ints = sizes.cumsum().repeat(sizes)
+    return ends - np.arange(1, len(ends) + 1)

@@ -49,8 +49,9 @@ def series_bits(samples: Ints, width: int) -> Ints:
 
 def _residuals(samples: Ints) -> list[Ints]:
     """First and second differences, folded to 0, -1, 1, -2, ... = 0, 1, 2, 3, ..."""
-    first = cast(Ints, np.diff(samples.astype(np.int64), axis=1))
-    second = cast(Ints, np.diff(np.pad(first, ((0, 0), (1, 0))), axis=1))
+    first = samples[:, 1:].astype(np.int64) - samples[:, :-1]
+    second = first.copy()
+    second[:, 1:] -= first[:, :-1]
     return [change << 1 ^ change >> 63 for change in (first, second)]
 
 

@@ -29,7 +29,7 @@ def agreement(output: Output, slots: SourceSlots, columns: Ints, use: Flags) -> 
         cells = np.array(batch.tracks.cells)
         visible = output.visible[cells]
         sent = batch.tracks.values[visible][:, slots.instant[columns[rows]] + batch.format.instants_per_frame].T
-        seen = output.means[rows][:, cells[visible]]
+        seen = output.means[rows[:, None], cells[visible]]
         sent, seen = sent - sent.mean(axis=0), seen - seen.mean(axis=0)
         shared, sent_energy, seen_energy = (float((a * b).sum()) for a, b in ((sent, seen), (sent, sent), (seen, seen)))
         correlation = shared / np.sqrt(sent_energy * seen_energy + 1e-6)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.picture import Floats, Ints
-from core.precise.line_fit import TUKEY_WIDTH, Line, coded_line
+from core.precise.line_fit import TUKEY_WIDTH, Line, LineSums
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp
 from core.reading import Series
@@ -44,17 +44,18 @@ def with_bands(line: Line, blocks: Series, block_keys: Ints, bands: Series) -> t
     key = np.r_[block_keys, np.repeat(np.arange(keys), per_key)[has]]
     # Blocks, row bands and column bands each get their own scatter: a caption across the picture spoils only the last.
     kind = np.r_[np.zeros(len(blocks.x), int), np.tile(1 + np.arange(per_key) // BANDS, keys)[has]]
+    sums = LineSums(points)
     for _ in range(4):
         misfit = np.abs(line.residuals(points))
         spread = np.hypot(_medians(misfit, kind), _medians(misfit, 3 * key + kind))
         noise = np.hypot(spread, MIN_NOISE)
         weights = np.maximum(1 - (misfit / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2 / noise**2
         weights *= np.where(kind > 0, BAND_WEIGHT, 1)
-        gain, offset, restored = coded_line(points, weights)
+        gain, offset, restored = sums.coded_line(weights)
         line = replace(line, gain=gain, offset=offset, restored=restored)
     if keys < MIN_KEYS_TO_COMPARE:
         return line, 0.0
-    without = [coded_line(points, weights * (key != left_out) + 1e-12)[0] for left_out in range(keys)]
+    without = [sums.coded_line(weights * (key != left_out) + 1e-12)[0] for left_out in range(keys)]
     return line, float(np.std(without) * np.sqrt(keys - 1))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from core.features import FeatureBatch
 from core.picture import Flags, Floats, Ints
+from core.precise.median import median
 from core.precise.output import Output
 from core.result import Level
 from core.source_history import SourceSlots
@@ -68,7 +69,7 @@ def match_costs(output: Output, slots: SourceSlots, level: Level | None) -> Cost
         if seen := _compare(output, batch, slots, columns, level or Level(gain=1, offset=0)):
             error[:, columns], explained[:, columns], known[columns] = seen.error, seen.explained, True
             contrast[columns], motion[columns], energy = seen.contrast, seen.motion, np.maximum(energy, seen.energy)
-            own_noise[columns] = np.median(seen.error.min(axis=0))
+            own_noise[columns] = median(seen.error.min(axis=0))
             steps.append(seen.step)
 
     noise = np.clip(_running_median(error.min(axis=1), output.times_s), MIN_NOISE, MAX_NOISE)[:, None]
@@ -109,12 +110,12 @@ def _compare(
     tracks = batch.tracks.values[visible].T.astype(float) * level.gain + level.offset
     lead, instants = batch.format.instants_per_frame, slots.instant[columns]
     sent = tracks[instants + lead]
-    seen, seen_change = output.means[:, cells[visible]].astype(float), output.changes[:, cells[visible]].astype(float)
+    seen, seen_change = (each.take(cells[visible], axis=1).astype(float) for each in (output.means, output.changes))
 
     weights = np.full(len(sent.T), 1 / len(sent.T))
     # A track under a logo, a caption or clipping fits badly even where the rest fit best.
     misfit = ((seen[_level_error(seen, sent, weights)[0].argmin(axis=0)] - sent) ** 2).mean(axis=0)
-    weights = 1 / (misfit + 2 * np.median(misfit) + 0.5)
+    weights = 1 / (misfit + 2 * median(misfit) + 0.5)
     weights /= weights.sum()
     error, contrast = _level_error(seen, sent, weights)
 
@@ -132,7 +133,7 @@ def _compare(
 
 def _track_change(tracks: Floats, instants: Ints, lead: int, apart: int) -> Floats:
     """By slot, since `apart` slots before. Where that is before the batch, the nearest change stands in."""
-    earlier = np.where(np.arange(len(instants)) >= apart, np.roll(instants, apart), np.arange(len(instants)) - apart)
+    earlier = np.concatenate([np.arange(-apart, 0), instants])[: len(instants)]
     change = tracks[instants + lead] - tracks[np.maximum(earlier + lead, 0)]
     return np.asarray(change * np.where(earlier + lead < 0, apart / (instants + lead), 1)[:, None])
 
@@ -144,7 +145,7 @@ def _level_error(seen: Floats, sent: Floats, weights: Floats) -> tuple[Floats, F
     seen_variance, sent_variance = (seen**2 @ weights)[:, None], sent**2 @ weights
     covariance, apart = (seen * weights) @ sent.T, np.abs(seen_mean[:, None] - sent_mean)
     fixed = seen_variance + sent_variance - 2 * covariance + apart**2
-    gain = np.clip(covariance / (sent_variance + 1e-9), 1 / GAIN_SLACK, GAIN_SLACK)
+    gain = np.minimum(np.maximum(covariance / (sent_variance + 1e-9), 1 / GAIN_SLACK), GAIN_SLACK)
     free = seen_variance + gain**2 * sent_variance - 2 * gain * covariance + np.maximum(apart - OFFSET_SLACK, 0) ** 2
     return np.maximum(np.minimum(fixed, 1.5 * free + 0.5), 0), sent_variance
 

@@ -17,7 +17,6 @@ from core.picture import Floats, Ints
 from core.precise.overlay import NO_OVERLAY, Overlay, find_overlay
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp, edge_pixels
-from core.random_pixels import pixel_positions
 from core.raster import Grid
 from core.reading import Series
 
@@ -32,6 +31,8 @@ DAMPING = 100.0  # holds still a number about which the pictures say nothing
 
 # Catmull-Rom weights of four neighbours, by power of the fraction.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_CUBIC_SLOPE = _CUBIC[1:] * [[1], [2], [3]]
+_NO_PIXELS = np.zeros((0, 8))  # single pixels are too sharp for the rough stages
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,11 @@ def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> F
 
 
 def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
-    overlays = [_overlay(pair, warp) if blur == FINE_BLUR else NO_OVERLAY for pair in pairs]
+    overlays: list[Overlay] = []
     for _ in range(steps):
-        groups = (_samples(pair, warp, blur, overlay) for pair, overlay in zip(pairs, overlays, strict=True))
+        tables = [_pixel_table(pair, warp) if blur == FINE_BLUR else _NO_PIXELS for pair in pairs]
+        overlays = overlays or [_overlay(table) for table in tables]
+        groups = (_samples(*each, warp, blur) for each in zip(pairs, tables, overlays, strict=True))
         by_pair = [[normal_equations(group) for group in each] for each in groups]
         if not any(by_pair):
             return Fit(warp, np.zeros((4, 4)), 1.0)
@@ -79,40 +82,41 @@ def _typical(shares: list[float]) -> float:
     return geometric_mean(share + 1e-4 for share in shares)
 
 
-def _overlay(pair: KeyPair, warp: Warp) -> Overlay:
-    y, x, sent, seen = _pixel_table(pair, warp).T[:4]
+def _overlay(pixels: Floats) -> Overlay:
+    y, x, sent, seen = pixels.T[:4]
     return find_overlay(y, x, Series(sent, seen)) if len(y) >= MIN_SAMPLES else NO_OVERLAY
 
 
-def _samples(pair: KeyPair, warp: Warp, blur: float, overlay: Overlay) -> list[Samples]:
+def _samples(pair: KeyPair, pixels: Floats, overlay: Overlay, warp: Warp, blur: float) -> list[Samples]:
+    pixels = pixels[~overlay.covers(pixels[:, 0], pixels[:, 1])]
     groups = _profile_samples(pair, warp, blur, overlay)
-    if blur == FINE_BLUR:
-        table = _pixel_table(pair, warp)
-        table = table[~overlay.covers(table[:, 0], table[:, 1])]
-        groups.append(Samples(table[:, 2], table[:, 3], table[:, 4:], PIXEL_NOISE))
+    groups.append(Samples(pixels[:, 2], pixels[:, 3], pixels[:, 4:], PIXEL_NOISE))
     return [group for group in groups if len(group.source) >= MIN_SAMPLES]
 
 
 def normal_equations(samples: Samples) -> tuple[Floats, Floats, float]:
     """The information, the pull towards a better warp, and the unexplained share."""
-    basis = np.column_stack([samples.processed - samples.processed.mean(), np.ones(len(samples.source))])
+    source, count = samples.source, len(samples.source)
     steepness = np.abs(samples.slopes[:, 1]) + np.abs(samples.slopes[:, 3]) + 1e-9
     # The edges of a logo are far steeper than the picture's own, and must not outvote them.
-    steep = np.partition(steepness, -len(steepness) // 10)[-len(steepness) // 10]
-    steepness, weights = np.minimum(steepness, steep), np.ones(len(basis))
+    steepness = np.minimum(steepness, np.partition(steepness, -count // 10)[-count // 10])
+    weights = np.ones(count)
     for _ in range(2):
-        projector = np.linalg.solve((basis.T * weights) @ basis + 1e-6 * np.eye(2), basis.T * weights)
-        line = projector @ samples.source
-        residuals = samples.source - basis @ line
+        shares = weights / weights.sum()
+        centred = samples.processed - shares @ samples.processed
+        leverage = weights * centred / (weights @ centred**2 + 1e-6)
+        gain = float(leverage @ source)
+        residuals = source - shares @ source - gain * centred
         # Flat samples say nothing of geometry, so the noise that matters is that of the steep ones.
-        noise = max(1.25 * float(np.average(np.abs(residuals), weights=steepness * weights)), samples.noise)
+        noise = max(1.25 * float(np.abs(residuals) @ (steepness * weights) / (steepness @ weights)), samples.noise)
         weights = 1 / (1 + (residuals / (OUTLIER_WIDTH * noise)) ** 2) ** 2
-    slopes = max(line[0], 0) * (samples.slopes - basis @ (projector @ samples.slopes))
-    weighted = slopes.T * weights / noise**2
-    unexplained = (weights @ residuals**2 + samples.noise**2) / (
-        weights.sum() * samples.source.var() + samples.noise**2
-    )
-    return weighted @ slopes, weighted @ residuals, min(float(unexplained), 1.0) if line[0] > 0 else 1.0
+    # What a change of gain and offset could mimic says nothing of the warp.
+    slopes = max(gain, 0) * (samples.slopes - shares @ samples.slopes - centred[:, None] * (leverage @ samples.slopes))
+    weighted = slopes.T * (weights / noise**2)
+    spread = source - source.sum() / count
+    left, whole = weights @ residuals**2, weights.sum() * (spread @ spread) / count
+    unexplained = float((left + samples.noise**2) / (whole + samples.noise**2))
+    return weighted @ slopes, weighted @ residuals, min(unexplained, 1.0) if gain > 0 else 1.0
 
 
 def _profile_samples(pair: KeyPair, warp: Warp, blur: float, overlay: Overlay) -> list[Samples]:
@@ -152,11 +156,9 @@ def _pixel_table(pair: KeyPair, warp: Warp) -> Floats:
     """A row for each random pixel: its y and x, its level at both ends, and its four slopes."""
     rows, columns = pair.interior
     key, parts = pair.key, []
-    down, across = pixel_positions(
-        key.features.seed, key.frame_index, len(key.features.pixels), rows.count, columns.count
-    )
+    down, across = pair.pixel_places
+    y, x = rows.start + rows.step * down, columns.start + columns.step * across
     for field, picture, luma in zip(key.format.field_rows, pair.shown, pair.lumas, strict=True):
-        y, x = rows.start + rows.step * down, columns.start + columns.step * across
         row, column = picture.y.rows.index(warp.y.forward(y)), picture.y.columns.index(warp.x.forward(x))
         use = (row >= 1) & (row < luma.shape[0] - 2) & (column >= 1) & (column < luma.shape[1] - 2)
         use &= down % field.step == field.start
@@ -173,8 +175,9 @@ def _pixel_table(pair: KeyPair, warp: Warp) -> Floats:
 def _cubic(places: Floats) -> tuple[Ints, Floats, Floats]:
     """The four neighbours of each place, their weights, and their weights for the slope."""
     whole = np.floor(places)
-    powers = np.vander(places - whole, 4, increasing=True)
-    return whole.astype(int)[:, None] + np.arange(-1, 3), powers @ _CUBIC, powers[:, :3] * (1, 2, 3) @ _CUBIC[1:]
+    part = places - whole
+    powers = np.array([np.ones(len(part)), part, part * part, part * part * part]).T
+    return whole.astype(int)[:, None] + np.arange(-1, 3), powers @ _CUBIC, powers[:, :3] @ _CUBIC_SLOPE
 
 
 @cache

@@ -8,6 +8,7 @@ from core.layout import layout_of
 from core.picture import Floats, VideoFormat
 from core.precise.geometry_fit import DAMPING, Fit, fit_geometry
 from core.precise.geometry_search import search_geometry
+from core.precise.median import median
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp, edge_pixels
 
@@ -16,6 +17,7 @@ OPTIMISM = 4.0
 MAX_ERROR_PIXELS = 0.6  # working pixels at the edge of the picture, as one standard error
 MAX_SCALE_ERROR = 0.0025
 CHANGE_PIXELS = 0.6
+SETTLED_PIXELS = 0.0005
 CHANGE_SIGMAS = 3.0
 POOR_FIT = 0.35  # unexplained share
 CLEARLY_BETTER = 0.6
@@ -49,22 +51,27 @@ def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:
     centre = np.median(vectors, axis=0)
     for _ in range(5):
         distances = np.einsum("ni,nij,nj->n", vectors - centre, informations, vectors - centre) / 4
-        optimism = max(float(np.median(distances)), OPTIMISM)
+        optimism = max(median(distances), OPTIMISM)
         weighted = informations / (1 + distances / (2 * optimism))[:, None, None]
         total = weighted.sum(axis=0) + DAMPING * np.eye(4)
-        centre = centre + np.linalg.solve(total, np.einsum("nij,nj->i", weighted, vectors - centre))
+        step = np.linalg.solve(total, np.einsum("nij,nj->i", weighted, vectors - centre))
+        centre = centre + step
+        if edge_pixels(np.abs(step), source) < SETTLED_PIXELS:
+            break
     covariance = np.linalg.inv(total) * optimism
     return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(covariance)), source), covariance)
 
 
 def departs(fit: Fit, pooled: Pooled, source: VideoFormat) -> bool:
     """Whether one fit says that the geometry is no longer the pool's."""
-    doubt = CHANGE_SIGMAS * np.hypot(pool_fits([fit], source).error_pixels, pooled.error_pixels)
-    return fit.warp.pixels_from(pooled.warp, source) > max(CHANGE_PIXELS * layout_of(source).factor_x, doubt)
+    apart = fit.warp.pixels_from(pooled.warp, source)
+    if apart <= CHANGE_PIXELS * layout_of(source).factor_x:
+        return False
+    return apart > CHANGE_SIGMAS * float(np.hypot(pool_fits([fit], source).error_pixels, pooled.error_pixels))
 
 
 def as_good_as_usual(fit: Fit, earlier: list[Fit]) -> bool:
-    usual = float(np.median([each.unexplained for each in earlier[-RECENT_FITS:]])) if earlier else 1.0
+    usual = median(np.array([each.unexplained for each in earlier[-RECENT_FITS:]])) if earlier else 1.0
     return fit.unexplained < min(POOR_FIT, WORSE_THAN_USUAL * usual)
 
 

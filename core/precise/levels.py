@@ -13,6 +13,7 @@ from core.picture import NEUTRAL_CHROMA, Floats, Ints
 from core.precise import colour
 from core.precise.bands import band_means, with_bands
 from core.precise.line_fit import Line, fit_line
+from core.precise.median import median
 from core.precise.pairs import KeyPair
 from core.precise.warp import Warp
 from core.reading import Series
@@ -28,6 +29,7 @@ CHANGE_LEVELS = 1.5
 RANGE_RATIO = 255 / 219
 RANGE_TOLERANCE = 0.015
 CLEARLY_BETTER = 0.6  # the share of the scatter that another reading of the colours may leave
+LEAST_SCATTER = 0.1  # levels
 UNTAGGED_CONVERSIONS = ((Matrix.BT601, Matrix.BT709), (Matrix.BT709, Matrix.BT601))
 
 
@@ -108,7 +110,7 @@ class LevelFit:
                 seen = self.blocks.plane(index).y
                 expected = line.gain * points.x + line.offset
                 expected = np.clip(expected, seen.min() if line.crushed else -256, seen.max() if line.clipped else 256)
-                sizes[index] = np.median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
+                sizes[index] = median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
         return sizes
 
     def _judged(self) -> Iterator[tuple[str, Line, Notice | None]]:
@@ -183,17 +185,19 @@ def _untagged_conversion(blocks: BlockPairs, lines: list[Line | None]) -> tuple[
     """A change of matrix leaks chroma into luma, which no gain and offset can explain."""
     if lines[0] is None or not np.isfinite(blocks.source + blocks.processed).all():
         return None
-    scatter = np.abs(lines[0].residuals(blocks.plane(0)))
-    if np.ptp(blocks.source[:, 1:]) < MIN_SPAN:
+    scatter = _scatter(lines[0], blocks.plane(0))
+    if np.ptp(blocks.source[:, 1:]) < MIN_SPAN or CLEARLY_BETTER * scatter <= LEAST_SCATTER:
         return None
     for conversion in UNTAGGED_CONVERSIONS:
         points = blocks.undoing(conversion).plane(0)
         line = fit_line(points, blocks.spread)
-        if line and np.percentile(np.abs(line.residuals(points)), 80) + 0.1 < CLEARLY_BETTER * np.percentile(
-            scatter, 80
-        ):
+        if line and _scatter(line, points) + LEAST_SCATTER < CLEARLY_BETTER * scatter:
             return conversion
     return None
+
+
+def _scatter(line: Line, points: Series) -> float:
+    return float(np.percentile(np.abs(line.residuals(points)), 80))
 
 
 def _luma_faults(line: Line) -> list[Notice]:

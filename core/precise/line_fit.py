@@ -1,13 +1,15 @@
 """A gain and offset for one plane that clipping, coding and overlays do not move."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.picture import Flags, Floats
+from core.picture import WHITE, Flags, Floats
+from core.precise.median import median
 from core.reading import Series
 from core.result import Level
-from core.standard.gain import MIN_SPAN, weighted_line
+from core.standard.gain import MIN_SPAN
 
 MIN_POINTS = 8
 TUKEY_WIDTH = 4.685
@@ -16,6 +18,8 @@ PLATEAU = 1.5  # levels within which clipped blocks lie together
 KNEE, KNEE_SPREADS = 2.0, 2.0  # a block this near a plateau, in levels and in its own spread, is partly clipped
 LOST_LEVELS = 3.0  # how far past the plateau the line must run for that to be clipping
 MIN_CLIPPED_SHARE = 0.01
+MIN_VARIANCE = 1e-6  # levels squared; less is rounding error
+SETTLED_LEVELS = 0.002
 MIN_EXPLAINED = 0.5  # of the output's variance; a plane that the link has wiped explains none, and keeps a gain of 0
 
 
@@ -60,29 +64,42 @@ def fit_line(points: Series, spreads: Floats | float = 0.0) -> Line | None:
     return replace(line, crushed=crushed, clipped=clipped)
 
 
-def coded_line(points: Series, weights: Floats) -> tuple[float, float, float]:
-    """Gain, offset, and how much steeper that gain is than the least-squares one.
+class LineSums:
+    """Points, ready for a line under any weights."""
 
-    What an encoder drops is part of the source and no part of the output, so least squares reads it as lost gain.
-    Fitting the source to the output instead does not.
-    """
-    plain, inverse = weighted_line(points, weights)[0], weighted_line(Series(points.y, points.x), weights)[0]
-    gain = plain / max(plain * inverse, MIN_EXPLAINED)
-    return gain, float(np.average(points.y - gain * points.x, weights=weights)), abs(gain - plain)
+    def __init__(self, points: Series) -> None:
+        self._origin = float(points.x[0]), float(points.y[0])  # keeps the squares small
+        x, y = points.x.astype(float) - self._origin[0], points.y.astype(float) - self._origin[1]
+        self._powers = np.array([np.ones(len(x)), x, y, x * x, x * y, y * y])
+
+    def coded_line(self, weights: Floats) -> tuple[float, float, float]:
+        """Gain, offset, and how much steeper that gain is than the least-squares one.
+
+        What an encoder drops is part of the source and no part of the output, so least squares reads it as lost gain.
+        Fitting the source to the output instead does not.
+        """
+        sums = self._powers @ weights
+        x, y, xx, xy, yy = (sums[1:] / sums[0]).tolist()
+        plain, inverse = ((xy - x * y) / max(variance, MIN_VARIANCE) for variance in (xx - x * x, yy - y * y))
+        gain = plain / max(plain * inverse, MIN_EXPLAINED)
+        return gain, y + self._origin[1] - gain * (x + self._origin[0]), abs(gain - plain)
 
 
 def robust_line(points: Series, start: Line | None = None) -> Line:
     """Tukey's biweight, from a median of slopes."""
     gain, offset = (start.gain, start.offset) if start else _median_line(points)
+    sums = LineSums(points)
     for _ in range(8):
-        residuals = points.y - gain * points.x - offset
-        noise = max(1.4826 * float(np.median(np.abs(residuals))), MIN_NOISE)
-        weights = np.maximum(1 - (residuals / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2
-        gain, offset, restored = coded_line(points, weights)
-    centre = float(np.average(points.x, weights=weights))
-    spread = float(np.sqrt(np.average((points.x - centre) ** 2, weights=weights)))
-    span = float(np.ptp(points.x[weights > 0]))
-    return Line(gain, offset, noise, centre, spread, span, float(weights.sum()), restored)
+        misfit, before = np.abs(points.y - gain * points.x - offset), (gain, offset)
+        noise = max(1.4826 * median(misfit), MIN_NOISE)
+        weights = np.maximum(1 - (misfit / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2
+        gain, offset, restored = sums.coded_line(weights)
+        if abs(gain - before[0]) * WHITE + abs(offset - before[1]) < SETTLED_LEVELS:
+            break
+    count = float(weights.sum())
+    centre = float(weights @ points.x / count)
+    spread = math.sqrt(weights @ (points.x - centre) ** 2 / count)
+    return Line(gain, offset, noise, centre, spread, float(np.ptp(points.x[weights > 0])), count, restored)
 
 
 def _median_line(points: Series) -> tuple[float, float]:
@@ -93,7 +110,7 @@ def _median_line(points: Series) -> tuple[float, float]:
     # A long run gives a surer slope, so it gets a larger vote.
     by_slope = np.argsort(slopes)
     gain = float(slopes[by_slope[np.searchsorted(np.cumsum(run[by_slope]), run.sum() / 2)]])
-    return gain, float(np.median(points.y - gain * points.x))
+    return gain, median(points.y - gain * points.x)
 
 
 def _only(points: Series, keep: Flags) -> Series:

@@ -8,8 +8,9 @@ import cv2
 import numpy as np
 
 from core.layout import layout_of
-from core.picture import Floats, Plane
+from core.picture import Floats, Ints, Plane
 from core.processed_history import Instant, ProcessedHistory
+from core.random_pixels import pixel_positions
 from core.raster import Grid, Raster
 from core.source_history import SourceKey
 from core.working import WorkingPicture
@@ -36,6 +37,12 @@ class KeyPair:
         columns = Grid(layout.factor_x / video.width / 2, layout.factor_x / video.width, layout.whole.width)
         down, across = layout.interior.slices
         return rows.sliced(down), columns.sliced(across)
+
+    @cached_property
+    def pixel_places(self) -> tuple[Ints, Ints]:
+        """The row and the column of each random pixel, within the interior."""
+        features, (rows, columns) = self.key.features, self.interior
+        return pixel_positions(features.seed, self.key.frame_index, len(features.pixels), rows.count, columns.count)
 
 
 def pair_with(key: SourceKey, instants: list[Instant], shows_s: Floats, video: ProcessedHistory) -> KeyPair | None:
