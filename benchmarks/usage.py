@@ -37,6 +37,12 @@ def cpu_s(pid):
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
+def own_mb(pid):
+    """Resident memory, with each shared page split among the processes that share it."""
+    lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) * 1024 / 1e6
+
+
 def resident_mb(pid):
     return _memory_mb(pid, "VmRSS")
 

@@ -10,8 +10,9 @@ from datetime import timedelta
 from dest_agent.config import DestConfig
 from dest_agent.history.reader import HistoryReader
 from dest_agent.history.writer import HistoryWriter
+from dest_agent.measurer import wall_time
 from dest_agent.models import GapKind, LiveEvent
-from dest_agent.runner import LinkRunner, wall_time
+from dest_agent.runner import LinkRunner
 
 FLUSH_S = 1.0
 EXPIRE_EVERY_FLUSHES = 10
@@ -23,17 +24,15 @@ class DestAgent:
         self.config = config
         self.writer = HistoryWriter(config.data_dir)
         self.reader = HistoryReader(self.writer.path)
-        turn = threading.Lock()
-        self.links = {link.name: LinkRunner(link, self.writer, turn) for link in config.links}
+        # A lone link has none to be kept apart from, and a mistake in its input is a usage error.
+        apart = len(config.links) > 1
+        self.links = {link.name: LinkRunner(link, self.writer, own_process=apart) for link in config.links}
         self.refusals: Counter[str] = Counter()
         self.stopping = threading.Event()
         self._links_stopped = threading.Event()
         self._historian = threading.Thread(target=self._keep_history, name="history", daemon=True)
 
     def start(self) -> None:
-        if len(self.links) == 1:
-            # A lone link's mistake is a usage error. Among many, it must not keep the others from running.
-            next(iter(self.links.values())).open_input()
         for runner in self.links.values():
             self._record_absence(runner)
             runner.start()

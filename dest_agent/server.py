@@ -1,5 +1,6 @@
 """Runs a destination agent on uvicorn until it is told to stop."""
 
+import gc
 import logging
 import socket
 import threading
@@ -30,6 +31,7 @@ class Running:
 
 def serve(config: DestConfig, stop: threading.Event) -> None:
     with running(config) as server:
+        gc.freeze()  # or each full collection would hold up every request, to walk what the imports made
         log.info("Listening on %s", server.url)
         while not stop.wait(WATCH_S):
             if not server.thread.is_alive():

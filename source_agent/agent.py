@@ -28,7 +28,7 @@ SHED_LOG_S = 10.0
 @dataclass(frozen=True)
 class SourceConfig:
     input: str = field(repr=False)
-    link: str
+    links: tuple[str, ...]
     destinations: tuple[str, ...]
     options: InputOptions = field(default_factory=InputOptions)
     feature_token: str | None = field(default=None, repr=False)
@@ -37,10 +37,10 @@ class SourceConfig:
 
 class SourceAgent:
     def __init__(self, config: SourceConfig) -> None:
-        path = f"{link_path(check_link_name(config.link))}/features"
-        urls = dict.fromkeys(route_url(agent_url(address), path) for address in config.destinations)
+        paths = [f"{link_path(check_link_name(link))}/features" for link in config.links]
+        urls = dict.fromkeys(route_url(agent_url(address), path) for address in config.destinations for path in paths)
         if len(urls) > MAX_DESTINATIONS:
-            raise InputError(f"--to is given {len(urls)} times, and the limit is {MAX_DESTINATIONS}.")
+            raise InputError(f"--to and the links' names make {len(urls)} streams; the limit is {MAX_DESTINATIONS}.")
         token = check_token(config.feature_token) if config.feature_token else None
         stream_id, authorities = secrets.randbits(32), trust(config.tls_ca)
         self._input = LiveInput(config.input, config.options)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from core.errors import InputError
@@ -23,6 +23,8 @@ PICTURE_BYTES = 32 << 20
 PACKET_OVERHEAD_BYTES = 1024
 PACKET_LATE_S = 2.0
 PICTURE_LATE_S = 1.0  # sooner, since a shed packet costs every frame up to the next key frame
+EXCUSED_S = 1.5  # more than that, when the reader has been at other work
+GATHER_S, GATHER_BYTES = 0.1, 500_000  # small pictures go a few at a time: to wake for each costs as much as its work
 RETRY_S = 0.5
 QUIET_S = 2.0
 KEY_WAIT = 150  # packets; few live encoders go longer without a key frame
@@ -35,7 +37,7 @@ class Playback:
 
     def __init__(self, pictures: Iterable[Picture], name: str) -> None:
         self._stored, self._name = pictures, name
-        self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S)
+        self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S, GATHER_BYTES)
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
         self.failure: str | None = None  # why it ended, if that was not simply the end of the video
@@ -64,7 +66,15 @@ class Playback:
     def get(self, timeout_s: float) -> Arrival | None:
         if self.ended:  # a caller that polls must not spin
             self._stopping.wait(timeout_s)
-        return self._pictures.get(timeout_s)
+        deadline_s = time.monotonic() + timeout_s
+        while not (arrival := self._pictures.get(min(deadline_s - time.monotonic(), GATHER_S))):
+            if self.ended or time.monotonic() >= deadline_s:
+                break
+        return arrival
+
+    def excusing(self) -> AbstractContextManager[None]:
+        """Around work that takes no pictures for a while, after which the reader will catch up."""
+        return self._pictures.excusing(EXCUSED_S)
 
     def close(self) -> None:
         """A thread that is inside a read cannot be woken. It is left to end by itself when the read returns."""

@@ -15,10 +15,15 @@ def source(
     to: Annotated[list[str], typer.Option(metavar="URL", help="A destination agent: http://HOST:PORT. Repeatable.")],
     link: Annotated[str, typer.Option(metavar="NAME", help="The link's name at the destinations.")],
     options: InputOptions,
+    also_link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another link that this video enters, such as a rendition. Repeatable."),
+    ] = None,
     feature_token: FeatureToken = None,
     tls_ca: TlsCa = None,
 ) -> None:
     """Read video where it enters a link, and send its features to destination agents."""
     from source_agent.agent import SourceAgent, SourceConfig
 
-    run_agent(SourceAgent(SourceConfig(location, link, tuple(to), options, feature_token, tls_ca)).run)
+    links = link, *(also_link or ())
+    run_agent(SourceAgent(SourceConfig(location, links, tuple(to), options, feature_token, tls_ca)).run)

@@ -154,13 +154,12 @@ def test_a_link_whose_input_is_missing_says_so_and_the_others_run(serve, tmp_pat
     assert result_when(client, lambda result: result["source"])["status"] == "no_video"
 
 
-def test_a_crash_in_one_link_is_shown_and_that_link_starts_again(serve, monkeypatch):
-    client = serve({"name": "lab"}, {"name": "other"})
+def test_an_error_in_measuring_is_shown_and_the_link_starts_again(serve, monkeypatch):
+    client = serve()
     with monkeypatch.context() as patch:
         patch.setattr(LiveLink, "add_delivery", lambda *_: 1 / 0)
         client.post(FEATURES, content=body(0))
         result_when(client, has_warning("internal_error"))
-        assert not has_warning("internal_error")(client.get("/v1/links/other").json())
     result_when(client, has_warning("no_source"))
 
 

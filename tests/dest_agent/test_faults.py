@@ -1,5 +1,6 @@
 """The table of faults in docs/reliability.md, on real processes. Run with -s to see each one's times."""
 
+import os
 import resource
 import signal
 import time
@@ -10,7 +11,7 @@ from functools import partial
 import httpx
 import pytest
 
-from tests.support.agents import AgentProcess, DestProcess, wait_for
+from tests.support.agents import AgentProcess, DestProcess, running_processes, wait_for
 from tests.support.feeds import TS_CLOCK, PipeFeed, Show, TcpFeed, UdpFeed
 from tests.support.footage import QCIF
 from tests.support.relay import Relay
@@ -27,14 +28,19 @@ STEADY_S = 1.5
 class Rig(ExitStack):
     """A source agent on a pipe, a relay, and a destination agent on the given feed."""
 
-    def __init__(self, folder, make_feed):
+    def __init__(self, folder, make_feed, with_other_link=False):
         super().__init__()
         self.folder, self.show, self.true_ms = folder, Show(QCIF), DELAY_S * 1000
         self.before = self.enter_context(PipeFeed(folder / "before", self.show))
         self.after = self.enter_context(make_feed(self.show))
-        self.dest = self.enter_context(
-            DestProcess(folder, self.after.location, "--link", "lab", **self._hobble("dest"))
-        )
+        links = self.after.location, "--link", "lab"
+        if with_other_link:
+            os.mkfifo(folder / "empty")
+            inputs = {"lab": self.after.location, "other": folder / "empty"}
+            tables = (f'[[links]]\nname = "{name}"\ninput = "{place}"\n' for name, place in inputs.items())
+            (folder / "links.toml").write_text("".join(tables))
+            links = "--config", folder / "links.toml"
+        self.dest = self.enter_context(DestProcess(folder, *links, **self._hobble("dest")))
         self.relay = self.enter_context(Relay(self.dest.port))
         arguments = ("source", self.before.location, "--link", "lab", "--to", self.relay.url)
         self.source = self.enter_context(AgentProcess(folder / "source.log", *arguments, **self._hobble("source")))
@@ -221,6 +227,38 @@ class TestAgentsAndTheirConnection:
                 print(f"\nFAULT SIGTERM: the {name} ended after {time.monotonic() - start_s:.1f} s")
                 assert "Traceback" not in agent.log
         assert not (rig.folder / "history.sqlite-wal").exists()
+
+
+class TestOneLinkAmongSeveral:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def rig(tmp_path_factory):
+        folder = tmp_path_factory.mktemp("several")
+        with Rig(folder, lambda show: PipeFeed(folder / "after", show, DELAY_S), with_other_link=True) as rig:
+            yield rig
+
+    def test_its_process_crashes(self, rig):
+        crash = between(lambda: os.kill(rig.dest.link_processes()["lab"], signal.SIGKILL))
+        rig.survive("link's process killed", crash, "internal_error", "agent_down", seconds=0.8)
+        assert "Link lab: measuring failed, and starts again. Its process ended: Killed." in rig.dest.log
+
+    def test_another_link_hangs_and_crashes(self, rig):
+        other = rig.dest.link_processes()["other"]
+        signals = (partial(os.kill, other, number) for number in (signal.SIGSTOP, signal.SIGKILL))
+        assert always_locked(rig.survive("another link hangs", between(*signals), seconds=2))
+        wait_for(lambda: rig.dest.link_processes().get("other", other) != other)
+
+    @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+    def test_no_process_outlives_the_agent(self, rig, number):
+        rig.seconds_to_lock()
+        workers = set(rig.dest.link_processes().values())
+        assert len(workers) == 2
+        rig.dest.process.send_signal(number)
+        assert rig.dest.process.wait(2) == (0 if number == signal.SIGTERM else -number)
+        wait_for(lambda: not workers & running_processes().keys(), timeout_s=5)
+        assert "Traceback" not in rig.dest.log
+        if number == signal.SIGKILL:
+            rig.dest.start()
 
 
 class TestTcpSender:

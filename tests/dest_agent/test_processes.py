@@ -151,6 +151,20 @@ def check_no_password_shows(dest):
         assert not any(secret in text for secret in ("hunter2", SEND, READ))
 
 
+def test_one_source_serves_two_links_of_one_agent_and_one_of_them_reads_standard_input(tmp_path):
+    with ExitStack() as stack:
+        enter, show = stack.enter_context, Show(QCIF)
+        before, high, low = (enter(PipeFeed(tmp_path / str(delay_s), show, delay_s)) for delay_s in (0, 0.2, 0.5))
+        (tmp_path / "links.toml").write_text(
+            f'[[links]]\nname = "high"\ninput = "{high.location}"\n[[links]]\nname = "low one"\ninput = "-"\n'
+        )
+        dest = enter(DestProcess(tmp_path, "--config", tmp_path / "links.toml", stdin=enter(low.location.open("rb"))))
+        links = "--link", "high", "--also-link", "low one"
+        enter(AgentProcess(tmp_path / "source.log", "source", before.location, *links, "--to", dest.url))
+        for link, true_ms in (("high", 200), ("low one", 500)):
+            assert dest.wait_for_status("locked", link)["delay"]["ms"] == pytest.approx(true_ms, abs=10)
+
+
 def test_ti4_is_sent_once_a_cascade_link_asks(tmp_path):
     os.mkfifo(tmp_path / "empty")
     with (

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -21,12 +22,24 @@ def wait_for(look, timeout_s=30, every_s=0.05):
     return value
 
 
+def running_processes():
+    """By id: its parent's id, and its last argument."""
+    found = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            state, parent = (folder / "stat").read_text().rpartition(")")[2].split()[:2]
+            if state != "Z":
+                last = (folder / "cmdline").read_bytes().rstrip(b"\0").rpartition(b"\0")[2]
+                found[int(folder.name)] = int(parent), last.decode(errors="replace")
+    return found
+
+
 class AgentProcess:
     """`rrcal ARGUMENTS`, which can be killed and started again."""
 
-    def __init__(self, log_path, *arguments, env=None, module="rrcal"):
+    def __init__(self, log_path, *arguments, env=None, module="rrcal", stdin=subprocess.DEVNULL):
         self.arguments = [str(argument) for argument in arguments]
-        self._log_path, self._module = Path(log_path), module
+        self._log_path, self._module, self._stdin = Path(log_path), module, stdin
         self._env = {name: value for name, value in os.environ.items() if not name.startswith("RRCAL_")} | (env or {})
         self.start()
 
@@ -45,9 +58,7 @@ class AgentProcess:
     def start(self):
         with self._log_path.open("w") as log:
             command = [sys.executable, "-m", self._module, *self.arguments]
-            self.process = subprocess.Popen(
-                command, env=self._env, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-            )
+            self.process = subprocess.Popen(command, env=self._env, cwd=ROOT, stdin=self._stdin, stdout=log, stderr=log)
 
     def kill(self):
         self.process.kill()
@@ -79,6 +90,10 @@ class DestProcess(AgentProcess):
     def __exit__(self, *failure):
         self.http.close()
         super().__exit__(*failure)
+
+    def link_processes(self):
+        """Process ids by link."""
+        return {name: pid for pid, (parent, name) in running_processes().items() if parent == self.process.pid}
 
     def result(self, link="lab"):
         return self.http.get(f"/v1/links/{link}").raise_for_status().json()

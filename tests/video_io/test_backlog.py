@@ -24,6 +24,32 @@ def test_what_is_late_is_shed_and_what_is_not_yet_due_is_kept():
     assert (backlog.late_s, drained(backlog), backlog.shed) == (0, ["a", "b"], 1)
 
 
+def test_time_that_the_reader_spends_on_other_work_is_excused_within_a_limit():
+    backlog = Backlog(max_bytes=100, max_late_s=60)
+    with backlog.excusing(100):
+        backlog.put("excused", 1, time.monotonic() - 130)
+        backlog.put("a", 1, time.monotonic())
+        assert (drained(backlog), backlog.shed) == (["excused", "a"], 0)
+    with backlog.excusing(100):
+        backlog.put("too late", 1, time.monotonic() - 161)
+        backlog.put("b", 1, time.monotonic())
+    assert (drained(backlog), backlog.shed) == (["b"], 1)
+
+
+def test_brief_work_excuses_no_more_than_it_took():
+    backlog = Backlog(max_bytes=100, max_late_s=60)
+    with backlog.excusing(100):
+        backlog.put("late", 1, time.monotonic() - 130)
+    backlog.put("a", 1, time.monotonic())
+    assert (drained(backlog), backlog.shed) == (["a"], 1)
+
+
+def test_a_reader_that_is_not_woken_still_takes_what_came():
+    backlog = Backlog(max_bytes=100, max_late_s=60, wake_bytes=50)
+    threading.Timer(0.01, backlog.put, ("small", 1, time.monotonic())).start()
+    assert (backlog.get(0.3) or backlog.get(5)) == "small"
+
+
 def test_a_writer_that_waits_loses_nothing():
     backlog = Backlog(max_bytes=10, max_late_s=60)
 
