@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from fastapi import APIRouter, Request, Response
 from starlette.types import Scope
@@ -15,6 +16,8 @@ from protocol.codec import WANT_TI4, decode
 from protocol.messages import FeatureMessage
 
 MSGPACK = "application/msgpack"
+# One thread: when many links call at once, more would only crowd the event loop out of the interpreter.
+_DECODER = ThreadPoolExecutor(1, "decode")
 _BYTES = {MSGPACK: {"schema": {"type": "string", "format": "binary"}}}
 
 router = APIRouter()
@@ -32,7 +35,7 @@ async def send_features(runner: Link, request: Request) -> Response:
         raise Refusal(403, "from_browser", "Features are not taken from web pages.")
     request.app.state.link_limit.take(runner.config.name, time.monotonic())
     body = await read_body(request)
-    messages = await asyncio.to_thread(decode, body)
+    messages = await asyncio.get_running_loop().run_in_executor(_DECODER, decode, body)
     lacks_ti4 = any(isinstance(message, FeatureMessage) and message.batch.ti4 is None for message in messages)
     wanted = lacks_ti4 and runner.config.method is Method.CASCADE
     response = Response(WANT_TI4, media_type=MSGPACK) if wanted else Response(status_code=204)
