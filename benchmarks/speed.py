@@ -5,6 +5,7 @@
 Exits 1 if a target is missed.
 """
 
+import compileall
 import json
 import sys
 import tempfile
@@ -27,6 +28,7 @@ HD = VideoFormat(1920, 1080, Fraction(30))
 UHD = VideoFormat(3840, 2160, Fraction(60))
 RRCAL = [Path(sys.executable).with_name("rrcal")]
 DECODE = [sys.executable, Path(__file__).with_name("decode.py")]
+PACKAGES = "core", "protocol", "video_io", "source_agent", "dest_agent", "rrcal"
 HD_FRAMES, SD_FRAMES, UHD_FRAMES = 1800, 840, 180
 DELAY_FRAMES = 150  # the agents play files, so this must outlast the gap between their starts
 ROUNDS = 3
@@ -155,6 +157,8 @@ def main():
     parts = {part.__name__: part for part in (files, start, uhd, length, live)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}.\n\n{__doc__}")
+    for package in PACKAGES:  # as installing does; Python may be set to keep no bytecode itself
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     table, missed = Table("", "measured", "target", "", "beside", box=None), False
     for name in sys.argv[1:] or parts:
         print(f"Measuring: {name}", file=sys.stderr)
