@@ -20,7 +20,7 @@ import httpx
 import numpy as np
 
 from benchmarks.usage import cpu_s, own_mb
-from tests.support.agents import AgentProcess, DestProcess
+from tests.support.agents import AgentProcess, DestProcess, links_file
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
 
@@ -49,9 +49,8 @@ def poll(url, delays_s, seconds):
 def start(stack, folder, delays_s, source_each):
     show, enter = Show(CIF), stack.enter_context
     feeds = {name: enter(PipeFeed(folder / name, show, delay_s, sending=False)) for name, delay_s in delays_s.items()}
-    tables = (f'[[links]]\nname = "{name}"\ninput = "{feed.location}"\n' for name, feed in feeds.items())
-    (folder / "links.toml").write_text("".join(tables))
-    dest = enter(DestProcess(folder, "--config", folder / "links.toml"))
+    config = links_file(folder, {name: feed.location for name, feed in feeds.items()})
+    dest = enter(DestProcess(folder, "--config", config))
     for first, *others in [[name] for name in delays_s] if source_each else [list(delays_s)]:
         feeds[f"{first}.in"] = feed = enter(PipeFeed(folder / f"{first}.in", show, sending=False))
         links = "--link", first, *(f"--also-link={name}" for name in others)

@@ -39,8 +39,7 @@ def cpu_s(pid):
 
 def own_mb(pid):
     """Resident memory, with each shared page split among the processes that share it."""
-    lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
-    return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) * 1024 / 1e6
+    return _memory_mb(pid, "Pss:", "smaps_rollup")
 
 
 def resident_mb(pid):
@@ -51,7 +50,7 @@ def peak_mb(pid):
     return _memory_mb(pid, "VmHWM")
 
 
-def _memory_mb(pid, name):
+def _memory_mb(pid, name, table="status"):
     """0 for a process that has ended."""
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    lines = Path(f"/proc/{pid}/{table}").read_text().splitlines()
     return sum(int(line.split()[1]) for line in lines if line.startswith(name)) * 1024 / 1e6

@@ -11,7 +11,7 @@ from functools import partial
 import httpx
 import pytest
 
-from tests.support.agents import AgentProcess, DestProcess, running_processes, wait_for
+from tests.support.agents import AgentProcess, DestProcess, links_file, running_processes, wait_for
 from tests.support.feeds import TS_CLOCK, PipeFeed, Show, TcpFeed, UdpFeed
 from tests.support.footage import QCIF
 from tests.support.relay import Relay
@@ -36,10 +36,7 @@ class Rig(ExitStack):
         links = self.after.location, "--link", "lab"
         if with_other_link:
             os.mkfifo(folder / "empty")
-            inputs = {"lab": self.after.location, "other": folder / "empty"}
-            tables = (f'[[links]]\nname = "{name}"\ninput = "{place}"\n' for name, place in inputs.items())
-            (folder / "links.toml").write_text("".join(tables))
-            links = "--config", folder / "links.toml"
+            links = "--config", links_file(folder, {"lab": self.after.location, "other": folder / "empty"})
         self.dest = self.enter_context(DestProcess(folder, *links, **self._hobble("dest")))
         self.relay = self.enter_context(Relay(self.dest.port))
         arguments = ("source", self.before.location, "--link", "lab", "--to", self.relay.url)

@@ -18,7 +18,7 @@ from dest_agent.guards import OPEN_STREAMS
 from protocol.budget import HTTP_BYTES_PER_SECOND
 from protocol.codec import decode
 from protocol.messages import FeatureMessage
-from tests.support.agents import AgentProcess, DestProcess, wait_for
+from tests.support.agents import AgentProcess, DestProcess, links_file, wait_for
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import QCIF
 from tests.support.relay import Relay
@@ -155,10 +155,8 @@ def test_one_source_serves_two_links_of_one_agent_and_one_of_them_reads_standard
     with ExitStack() as stack:
         enter, show = stack.enter_context, Show(QCIF)
         before, high, low = (enter(PipeFeed(tmp_path / str(delay_s), show, delay_s)) for delay_s in (0, 0.2, 0.5))
-        (tmp_path / "links.toml").write_text(
-            f'[[links]]\nname = "high"\ninput = "{high.location}"\n[[links]]\nname = "low one"\ninput = "-"\n'
-        )
-        dest = enter(DestProcess(tmp_path, "--config", tmp_path / "links.toml", stdin=enter(low.location.open("rb"))))
+        config = links_file(tmp_path, {"high": high.location, "low one": "-"})
+        dest = enter(DestProcess(tmp_path, "--config", config, stdin=enter(low.location.open("rb"))))
         links = "--link", "high", "--also-link", "low one"
         enter(AgentProcess(tmp_path / "source.log", "source", before.location, *links, "--to", dest.url))
         for link, true_ms in (("high", 200), ("low one", 500)):

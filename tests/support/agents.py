@@ -1,5 +1,6 @@
 """Real agent processes on loopback."""
 
+import json
 import os
 import re
 import subprocess
@@ -20,6 +21,13 @@ def wait_for(look, timeout_s=30, every_s=0.05):
         assert time.monotonic() < deadline_s, f"waited {timeout_s} s in vain"
         time.sleep(every_s)
     return value
+
+
+def links_file(folder, inputs):
+    """A links.toml in `folder`, from inputs by link's name."""
+    tables = (f"[[links]]\nname = {json.dumps(name)}\ninput = {json.dumps(str(at))}\n" for name, at in inputs.items())
+    (folder / "links.toml").write_text("".join(tables))
+    return folder / "links.toml"
 
 
 def running_processes():

@@ -1,11 +1,10 @@
 """A whole live chain of real processes on loopback: programme, impaired link, source agent and destination agent."""
 
-import json
 import socket
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from tests.support.agents import AgentProcess, DestProcess
+from tests.support.agents import AgentProcess, DestProcess, links_file
 
 READ_TOKEN = "read-token-of-the-chain"
 FEATURE_TOKEN = "feature-token-of-the-chain"
@@ -27,13 +26,7 @@ class Chain:
 def locked_chain(folder, faults, other_links):
     """The link "lab" has the `faults` of `rrcal link`. `other_links` gives inputs by name, and has no sources."""
     programme, output = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
-    config = folder / "links.toml"
-    config.write_text(
-        "".join(
-            f"[[links]]\nname = {json.dumps(name)}\ninput = {json.dumps(str(location))}\n"
-            for name, location in ({"lab": output} | other_links).items()
-        )
-    )
+    config = links_file(folder, {"lab": output} | other_links)
     tokens = {"RRCAL_READ_TOKEN": READ_TOKEN, "RRCAL_FEATURE_TOKEN": FEATURE_TOKEN}
     with ExitStack() as processes:
 
