@@ -14,7 +14,7 @@ from protocol.messages import FeatureMessage
 from source_agent.connection import agent_url, route_url, trust
 from source_agent.live_encoder import LiveEncoder
 from source_agent.sender import Sender
-from video_io import heap
+from video_io.heap import Heap, set_aside
 from video_io.live import LiveInput
 from video_io.options import InputOptions
 
@@ -47,23 +47,20 @@ class SourceAgent:
         self._input = LiveInput(config.input, config.options, with_sound=True)
         self._encoder = LiveEncoder(stream_id)
         self._senders = [Sender(url, token, authorities, stream_id, self._load) for url in urls]
+        self._heap = Heap(time.monotonic())
         self._problem: str | None = None
         self._warned: set[str] = set()
         self._shed_frames, self._shed_logged_s = 0, float("-inf")
 
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set, or an input that cannot come back has ended."""
-        heap.set_aside()
-        given_back_s = time.monotonic()
+        set_aside()
         self._input.start()
         try:
             for sender in self._senders:
                 sender.start()
             while not stop.is_set() and self._step():
                 self._report()
-                if time.monotonic() - given_back_s > heap.GIVE_BACK_S:
-                    given_back_s = time.monotonic()
-                    heap.give_back()
             self._send(self._encoder.flush())
             self._finish()
         finally:
@@ -85,6 +82,8 @@ class SourceAgent:
         for message in map(encode, messages):
             for sender in self._senders:
                 sender.add(message)
+        if messages:
+            self._heap.give_back(time.monotonic())
 
     def _load(self) -> tuple[float, int]:
         return self._input.backlog_s, self._input.shed_frames

@@ -1,15 +1,15 @@
-"""Keeps an agent's resident memory from stepping up with each fault.
+"""Keeps an agent's resident memory at what it is using.
 
 What a broken timeline leaves behind holds seconds of pictures in reference cycles. Python looks for old cycles only
-by the count of new objects, which a steady link hardly adds to. And glibc keeps what a search or a closed input
-has freed.
+by the count of new objects, which a steady link hardly adds to. And glibc keeps what an update, a search or a closed
+input has freed: a single update's arrays are a twentieth of a CIF link's memory.
 """
 
 import ctypes
 import gc
 import sys
 
-GIVE_BACK_S = 10.0  # how often
+COLLECT_S = 10.0
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
@@ -19,7 +19,14 @@ def set_aside() -> None:
     gc.freeze()
 
 
-def give_back() -> None:
-    gc.collect()
-    if _trim:
-        _trim(ctypes.c_size_t(0))
+class Heap:
+    def __init__(self, now_s: float) -> None:
+        self._collected_s = now_s
+
+    def give_back(self, now_s: float) -> None:
+        """After each piece of work. On a timer of its own, memory would rise and fall as the two drifted in phase."""
+        if now_s - self._collected_s >= COLLECT_S:
+            self._collected_s = now_s
+            gc.collect()
+        if _trim:
+            _trim(ctypes.c_size_t(0))

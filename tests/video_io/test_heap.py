@@ -8,15 +8,15 @@ import pytest
 from benchmarks.usage import resident_mb
 from core.choices import Method
 from core.estimator import Estimator
-from video_io import heap
+from video_io.heap import COLLECT_S, Heap
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc keeps it")
-def test_memory_that_was_freed_among_living_blocks_goes_back():
+def test_memory_that_was_freed_among_living_blocks_goes_back_after_each_piece_of_work():
     blocks = [b"x" * (60_000 + number) for number in range(1000)]
     blocks = blocks[9::10]
     before_mb = resident_mb(os.getpid())
-    heap.give_back()
+    Heap(0.0).give_back(0.1)
     assert resident_mb(os.getpid()) < before_mb - 30
 
 
@@ -25,5 +25,5 @@ def test_the_pictures_of_a_broken_timeline_go():
     pictures = weakref.ref(estimator._calibrator.video)
     gc.collect()  # which makes them old
     estimator.restart_video()
-    heap.give_back()
+    Heap(0.0).give_back(COLLECT_S)
     assert pictures() is None
