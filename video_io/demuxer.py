@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +15,7 @@ from av.stream import Discard, Disposition
 
 from core.errors import InputError
 from core.picture import MAX_SIDE
+from video_io.heap import resident_at_once
 from video_io.limits import check_size
 from video_io.location import Kind, Location
 from video_io.options import InputOptions
@@ -102,14 +103,15 @@ def open_container(
     settings = request.settings | ({"protocol_whitelist": "none"} if file else {})
     began_s = time.monotonic()
     try:
-        container: InputContainer = av.open(
-            cast(Any, file or request.url),
-            "r",
-            format=request.demuxer,
-            container_options=settings,
-            metadata_errors="replace",
-            timeout=timeout_s,
-        )
+        with resident_at_once() if "fifo_size" in settings and not file else nullcontext():
+            container: InputContainer = av.open(
+                cast(Any, file or request.url),
+                "r",
+                format=request.demuxer,
+                container_options=settings,
+                metadata_errors="replace",
+                timeout=timeout_s,
+            )
     except (av.FFmpegError, OSError) as error:
         # Some protocols take a read that was cut off for a bad reply.
         if timeout_s and time.monotonic() - began_s >= timeout_s[0] and not isinstance(error, av.ExitError):

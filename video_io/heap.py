@@ -8,15 +8,29 @@ input has freed: a single update's arrays are a twentieth of a CIF link's memory
 import ctypes
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 COLLECT_S = 10.0
+M_PERTURB = -6  # of glibc's mallopt: fill each new block
 
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+_trim, _set_option = (getattr(_libc, name, lambda *_: 0) for name in ("malloc_trim", "mallopt"))
 
 
 def set_aside() -> None:
     """Keep the modules' own objects out of later collections, which hold up the threads that stamp arrivals."""
     gc.freeze()
+
+
+@contextmanager
+def resident_at_once() -> Iterator[None]:
+    """For a ring that FFmpeg allocates. Its pages would otherwise come as it fills, which looks like a leak."""
+    _set_option(M_PERTURB, 1)
+    try:
+        yield
+    finally:
+        _set_option(M_PERTURB, 0)
 
 
 class Heap:
@@ -28,5 +42,4 @@ class Heap:
         if now_s - self._collected_s >= COLLECT_S:
             self._collected_s = now_s
             gc.collect()
-        if _trim:
-            _trim(ctypes.c_size_t(0))
+        _trim(ctypes.c_size_t(0))
