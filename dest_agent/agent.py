@@ -8,13 +8,12 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import timedelta
 
-from core.result import Geometry
 from dest_agent.changes import Changes, changes_between
 from dest_agent.config import DestConfig, LinkConfig
 from dest_agent.history.reader import HistoryReader
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
-from dest_agent.models import GapKind, LiveEvent
+from dest_agent.models import GapKind, LiveEvent, Sample
 from dest_agent.pictures.keeper import PictureKeeper
 from dest_agent.webhooks.limits import Limits
 from dest_agent.webhooks.notifier import Notifier, Unmeasured
@@ -56,8 +55,8 @@ class DestAgent:
         self.pictures.start()
         self.notifier.start(_receivers(self.config), _limits(self.config), _unmeasured(self.config))
         for runner in self.links.values():
-            self._record_absence(runner, "The destination agent was not running.")
-            runner.start(self._recent_geometry(runner.config.name))
+            last = self._record_absence(runner, "The destination agent was not running.")
+            runner.start(geometry_of(last) if last and wall_time() - last.time < SAME_LINK_WITHIN else None)
         self._historian.start()
 
     def apply(self, config: DestConfig) -> Changes:
@@ -90,16 +89,13 @@ class DestAgent:
         nursery = self._nursery if own_process else None
         return LinkRunner(link, self.writer, self.pictures, self.notifier.observe, nursery)
 
-    def _record_absence(self, runner: LinkRunner, words: str) -> None:
+    def _record_absence(self, runner: LinkRunner, words: str) -> Sample | None:
+        """Gives the link's last sample, from which the absence is counted."""
         with suppress(sqlite3.Error):  # the writer reports a disk that fails
-            if last := self.reader.last_time(runner.config.name):
-                away_s = round(max(0.0, (wall_time() - last).total_seconds()), 3)
-                runner.record(LiveEvent(time=last, kind=GapKind.AGENT_DOWN, duration_s=away_s, message=words))
-
-    def _recent_geometry(self, link: str) -> Geometry | None:
-        with suppress(sqlite3.Error):
-            if (last := self.reader.last_sample(link)) and wall_time() - last.time < SAME_LINK_WITHIN:
-                return geometry_of(last)
+            if last := self.reader.last_sample(runner.config.name):
+                away_s = round(max(0.0, (wall_time() - last.time).total_seconds()), 3)
+                runner.record(LiveEvent(time=last.time, kind=GapKind.AGENT_DOWN, duration_s=away_s, message=words))
+                return last
         return None
 
     def _keep_history(self) -> None:
