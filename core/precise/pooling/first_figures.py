@@ -1,7 +1,7 @@
 """What a live link may tell of its geometry and levels.
 
 A file must answer from what it holds. A live link can wait for the next key frame, so while it has few, a figure is
-held back until two standard errors lie within what a user would call right.
+held back until some standard errors of it lie within what a user would call right.
 """
 
 import math
@@ -12,6 +12,8 @@ from core.precise.levels.fit import LevelFit
 from core.precise.pooling.measurements import YOUNG_KEYS, Measurements, Shape
 
 STANDARD_ERRORS = 2
+# Key frames of one soft scene share their coding error. Most links do not scale, so a scale of 1 needs less proof.
+ERRORS_IF_SCALED = 4
 FIRST_KEYS = 4  # later a plain scene may widen the error of scale, and must not take a figure away
 RIGHT_SCALE, RIGHT_GAIN, RIGHT_OFFSET = 0.002, 0.01, 1.5
 # The link rounds to whole levels. In flat areas that does not average out, so each end of the span may be half one out.
@@ -20,8 +22,10 @@ ROUNDING_LEVELS = math.hypot(0.5, 0.5)
 
 def sure_shape(measured: Measurements) -> Shape:
     shape = measured.shape()
-    unsure = len(measured.fits.items) < FIRST_KEYS and STANDARD_ERRORS * measured.scale_error > RIGHT_SCALE
-    return Shape(warnings=(notices.NO_GEOMETRY,)) if shape.geometry and unsure else shape
+    if (geometry := shape.geometry) is None or len(measured.fits.items) >= FIRST_KEYS:
+        return shape
+    errors = STANDARD_ERRORS if abs(geometry.scale_x) == abs(geometry.scale_y) == 1 else ERRORS_IF_SCALED
+    return shape if errors * measured.scale_error <= RIGHT_SCALE else Shape(warnings=(notices.NO_GEOMETRY,))
 
 
 def sure_levels(fit: LevelFit) -> LevelFit:

@@ -1,11 +1,12 @@
 """A live link's first figures rest on a few key frames, and are right or absent."""
 
+import cv2
 import numpy as np
 import pytest
 
 from core.result import Geometry
 from tests.support.calibrating import codes, messages_of, repainted, watched, watched_messages
-from tests.support.footage import QCIF, footage, impaired, retimed
+from tests.support.footage import QCIF, coded, footage, h264, impaired, retimed
 
 
 def levelled(pictures, gain, offset, black=0):
@@ -23,6 +24,14 @@ def test_a_dark_scene_gives_no_gain_that_rounding_has_bent():
     assert gains == pytest.approx([1.04] * len(gains), abs=0.01)
     assert results[-1].geometry
     assert "uncertain_levels" in codes(results[-1])
+
+
+def test_a_soft_scene_gives_no_scale_that_coding_has_bent():
+    soft = repainted(retimed(footage(QCIF, 130)), lambda y, cb, cr: (cv2.GaussianBlur(y, (0, 0), 1.5), cb, cr))
+    results = locked(soft, coded(impaired(soft, scale=(1.03, 1.03)), h264(24)))
+    scales = [scale for each in results if each.geometry for scale in (each.geometry.scale_x, each.geometry.scale_y)]
+    assert scales == pytest.approx([1.03] * len(scales), abs=0.002)
+    assert results[-1].geometry
 
 
 def test_a_plain_scene_has_its_figures_with_its_first_delay():
