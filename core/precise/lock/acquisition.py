@@ -20,7 +20,7 @@ from core.precise.warp import Warp
 from core.result import Level, Notice
 
 CANDIDATES = 4
-MAX_PAIRS = 4
+MAX_PAIRS = 8  # a fixed camera's scene may be bare for seconds, and then fixes nothing along its edges
 MIN_PROFILE_SCORE = 0.35
 NEARBY_S, FAR_S = 1.0, 6.0
 SAME_PIXELS = 1.5

@@ -209,3 +209,16 @@ def test_luma_is_called_narrow_only_if_it_is(reel, ink, narrow):
     video = [typed(index) for index in range(72)]
     result = calibrated(video, video)
     assert (result.status, result.levels.y, "narrow_luma" in codes(result)) == ("locked", None, narrow)
+
+
+@pytest.mark.parametrize("start", [0, 190])
+def test_a_scene_that_is_bare_for_seconds_takes_its_geometry_from_before(start):
+    def bare(y, cb, cr):
+        return np.tile(y.mean(axis=0).round().astype(np.uint8), (len(y), 1)), cb, cr
+
+    source = retimed(footage(QCIF, 180, start))
+    source = source[:45] + repainted(source[45:], bare)
+    result = calibrated(source, coded(impaired(source, shift=(6, -12), scale=(1.03, 1.03)), h264(28)))
+    assert (result.delay.frames, result.events) == (0, ())
+    assert result.geometry.shift_y == pytest.approx(-12, abs=0.5)
+    assert result.geometry.scale_y == pytest.approx(1.03, abs=0.002)
