@@ -46,6 +46,11 @@ def resident_mb(pid):
     return _memory_mb(pid, "VmRSS")
 
 
+def anonymous_mb(pid):
+    """Resident memory less the libraries' pages, which a kernel drops and reads back as it likes."""
+    return _memory_mb(pid, "RssAnon")
+
+
 def peak_mb(pid):
     return _memory_mb(pid, "VmHWM")
 

@@ -10,10 +10,11 @@ from contextlib import contextmanager, suppress
 import httpx
 
 from benchmarks.fault_hour.media import HEIGHT, LINKS, WIDTH
-from benchmarks.usage import resident_mb
+from benchmarks.usage import anonymous_mb
 
 FILE_NAME = "recording.jsonl"
-READ_S, ROWS_S, MEMORY_S = 0.2, 2.0, 5.0
+READ_S, ROWS_S = 0.2, 2.0
+MEMORY_S = 1.618  # never in step with the links' updates, which hold megabytes for a moment each second
 REPLY_S = 1.0
 FIRST_FAULT_S = 30
 LAST_RECOVERY_S = 25
@@ -127,7 +128,7 @@ class Recorder:
         pids |= {f"link-{name}": pid for name, pid in rig.dest.link_processes().items() if name in NAMES}
         for role, pid in pids.items():
             with suppress(OSError):  # a fault has killed it
-                if size_mb := resident_mb(pid):
+                if size_mb := anonymous_mb(pid):
                     self._write("memory", role=role, pid=pid, mb=round(size_mb, 2))
         feeds = [*rig.before.values(), *rig.after.values()]
         late_s = sorted(feed.latest_s for feed in feeds)[-2]  # one may wait on a reader that a fault has stopped
