@@ -145,15 +145,15 @@ class Precise:
 
     def _search(self, search: LagRange, lost_s: float | None, final: bool) -> tuple[Lock, Window] | None:
         """In the output since `lost_s`, or in the newest where there has been no match."""
-        end_s = self.video.end_s
+        end_s, features_s = self.video.end_s, self._windows.source.end_s
         earlier = self.earlier_warp if end_s - self.video.instants[0].time_s < EARLIER_WARP_S else None
         known = self._follower.measurements.warp if self._follower else earlier
         if self._pace.live and not self._windows.since(end_s - LOST_S).moves(known or Warp()):
             self._retries.hurry()  # for when the picture comes back
             return None
-        if not (final or self._retries.due(end_s)):
+        if not (final or self._retries.due(end_s, features_s)):
             return None
-        self._retries.tried(end_s)
+        self._retries.tried(end_s, features_s)
         starts_s = {end_s - length_s for length_s in self._pace.acquire_on_s}
         for start_s in sorted(starts_s if lost_s is None else {max(start_s, lost_s) for start_s in starts_s}):
             window = self._windows.since(start_s)

@@ -1,5 +1,6 @@
 """When to search: again after a failure, and for a rival to a lag that is being followed."""
 
+from core.features.extraction import BATCH_S
 from core.history.source import SourceHistory
 from core.lag_range import LagRange
 from core.precise.lock.scan import MIN_OVERLAP_S, nearest_rival_s
@@ -15,11 +16,15 @@ class Retries:
     def __init__(self) -> None:
         self._wait_s = FIRST_RETRY_S
         self._next_s: float | None = None
+        self._features_s: float | None = None  # where they ended at the last search
 
-    def due(self, now_s: float) -> bool:
-        return self._next_s is None or now_s >= self._next_s
+    def due(self, now_s: float, features_s: float) -> bool:
+        """At first, new features do not wait for a search that failed just before them."""
+        fresh = features_s != self._features_s and self._wait_s < BATCH_S
+        return self._next_s is None or now_s >= self._next_s or fresh
 
-    def tried(self, now_s: float) -> None:
+    def tried(self, now_s: float, features_s: float) -> None:
+        self._features_s = features_s
         self._wait_s = min(self._wait_s * RETRY_GROWTH, LONGEST_RETRY_S)
         self._next_s = now_s + self._wait_s
 

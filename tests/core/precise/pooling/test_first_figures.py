@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
+from core.choices import Method
+from core.estimator import Estimator
 from core.result import Geometry
 from tests.support.calibrating import codes, messages_of, repainted, watched, watched_messages
 from tests.support.footage import QCIF, coded, footage, h264, impaired, retimed
@@ -52,3 +54,16 @@ def test_an_expected_geometry_hastens_the_lock_and_a_mistaken_one_is_never_repor
         assert {(each.delay.frames, round(each.geometry.shift_x)) for each in found.values()} == {(0, 4)}
         first_s[shift_x] = min(found)
     assert first_s[4] < min(time_s for time_s, reading in watched_messages(messages, output) if reading.match)
+
+
+def test_a_search_that_failed_just_before_the_second_message_does_not_put_off_the_lock():
+    source = retimed(footage(QCIF, 90))
+    batches, estimator = (message.batch for message, _ in messages_of(source)), Estimator(Method.PRECISE, None, True)
+    delays = []
+    for picture in impaired(source, shift=(4, -2))[:63]:
+        estimator.add_picture(picture)
+        if picture.index in (32, 62):
+            estimator.add_features(next(batches))
+        if picture.index in (32, 57, 62):
+            delays.append(estimator.update().result.delay)
+    assert [delay and delay.frames for delay in delays] == [None, None, 0]
