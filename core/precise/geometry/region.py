@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import reduce
+from statistics import median_high
 
 import numpy as np
 
@@ -116,8 +117,8 @@ def _widest(extents: list[Extent]) -> tuple[Floats, Floats]:
     """A dark scene hides part of the picture, so the union over key frames is the truth."""
     edges = np.array([extent.edges for extent in extents])
     least = edges.min(axis=0)
-    # Coding lights the first lines of a bar now and then.
-    usual = [median(each[each < low + SAME_EDGE]) for each, low in zip(edges.T, least, strict=True)]
+    # Coding lights the first lines of a bar now and then, so a tie goes to the deeper edge.
+    usual = [median_high(each[each < low + SAME_EDGE]) for each, low in zip(edges.T, least, strict=True)]
     top, bottom, left, right = np.where(least > BAR_SHARE, usual, least)
     return np.array([top, 1 - bottom]), np.array([left, 1 - right])
 
