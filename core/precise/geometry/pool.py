@@ -21,6 +21,7 @@ SETTLED_PIXELS = 0.0005
 CHANGE_SIGMAS = 3.0
 SLIGHT_SCALE = 0.025
 POOR_FIT = 0.35  # unexplained share
+SAME_PICTURE = 0.02  # the same; shrinking a picture may cost this much, however clean the link was
 CLEARLY_BETTER = 0.6
 REFUTED = 2.0  # as a ratio of unexplained shares
 WORSE_THAN_USUAL, RECENT_FITS = 3.0, 5
@@ -94,6 +95,11 @@ def refutes(fit: Fit, pair: KeyPair, warp: Warp, earlier: list[Fit]) -> bool:
 
 def as_good_as_usual(fit: Fit, earlier: list[Fit]) -> bool:
     return fit.unexplained < min(POOR_FIT, WORSE_THAN_USUAL * _usual(earlier))
+
+
+def shows_source(fit: Fit, earlier: list[Fit]) -> bool:
+    """Whether a key frame that the tracks did not match is the source's all the same."""
+    return fit.unexplained < SAME_PICTURE or as_good_as_usual(fit, earlier)
 
 
 def _usual(earlier: list[Fit]) -> float:

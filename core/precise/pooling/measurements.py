@@ -18,6 +18,7 @@ from core.precise.geometry.pool import (
     fit_key,
     pool_fits,
     refutes,
+    shows_source,
     slightly_rescaled,
 )
 from core.precise.key_pairs import KeyPair
@@ -122,7 +123,7 @@ class Measurements:
         source, before, change = self._source, self._pooled, None
         expected = [self.warp, self.fits.doubt[0].warp] if self.fits.doubt else [self.warp]
         fit = fit_key(pair, expected, self.fits.items)
-        trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else as_good_as_usual(fit, self.fits.items))
+        trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
         if not (before and len(self.fits.items) > 1 and before.measured(source) and departs(fit, before, source)):
             if not matched:
                 self.witnessed_s.extend([pair.key.time_s] * as_good_as_usual(fit, self.fits.items))

@@ -93,3 +93,10 @@ def test_bars_that_come_or_go(reel, barred_first):
     rows = (0, 144) if barred_first else (18, 126)
     assert [(each.valid_region.top, each.valid_region.bottom) for each in (result, live)] == [rows] * 2
     assert ("added_bars" in codes(result), "added_bars" in codes(live)) == (True, not barred_first)
+
+
+def test_a_squeeze_that_costs_a_clean_link_some_detail_is_no_other_content():
+    reel = retimed(footage(CIF, 310), rate=Fraction(25))
+    squeezed = coded(retimed(impaired(reel[100:200], shift=(35, -28), scale=(0.8, 0.8))), h264(24))
+    result = calibrated(retimed(reel[5:]), retimed([*reel[:100], *squeezed, *reel[200:]]))
+    assert [(event.kind, round(event.time_s)) for event in result.events] == [("geometry_change", s) for s in (4, 8)]
