@@ -6,6 +6,7 @@ value of arrival minus presentation time over a few seconds is the true one, pro
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from statistics import fmean, median
@@ -36,6 +37,7 @@ class _Frame:
     time_s: float
     offset_s: float
     counted: bool  # the reader waited just before or just after it, so it had not been lying in a buffer
+    oversize: bool
 
 
 @dataclass
@@ -72,11 +74,17 @@ class ArrivalEnvelope:
         # One burst is only a hiccup that was caught up.
         return self._longest_burst_s() if len(self._bursts) > 1 else 0.0
 
-    def add(self, time_s: float, arrived_s: float, idle_before: bool, doubt_s: float = 0.0) -> None:
-        """The frame may have been there to take `doubt_s` before it is said to have arrived."""
+    def add(
+        self, time_s: float, arrived_s: float, idle_before: bool, doubt_s: float = 0.0, oversize: bool = False
+    ) -> None:
+        """The frame may have been there to take `doubt_s` before it is said to have arrived.
+
+        An `oversize` one was too long for its container to say where it ends, which shows only when the next begins.
+        Where most are, they are stamped a frame late, and only the odd small one touches the envelope.
+        """
         if idle_before and self._frames:
             self._frames[-1].counted = True
-        self._frames.append(_Frame(time_s, arrived_s - time_s, idle_before))
+        self._frames.append(_Frame(time_s, arrived_s - time_s, idle_before, oversize))
         while self._frames[0].time_s < time_s - KEEP_S:
             self._frames.popleft()
         self._doubt_s = doubt_s
@@ -137,24 +145,46 @@ class ArrivalEnvelope:
         return Envelope(best.floor_s, self.cadence_s / 2, max(best.doubt_s, surely_later_s))
 
     def _of_paced_frames(self, start_s: float, end_s: float) -> Envelope | None:
-        block_s = max(BLOCK_S, BLOCK_FRAMES * self._frame_period_s())
+        period_s = self._frame_period_s()
+        block_s = max(BLOCK_S, BLOCK_FRAMES * period_s)
         past = [frame for frame in self._frames if frame.time_s <= end_s]
         counted = [frame for frame in past if frame.counted and frame.time_s >= start_s - 2 * block_s]
         if not counted or counted[-1].time_s - counted[0].time_s < 1.5 * block_s:
             return None
         head = [frame.offset_s for frame in counted if frame.time_s <= counted[0].time_s + block_s]
         tail = [frame.offset_s for frame in counted if frame.time_s >= counted[-1].time_s - block_s]
+        recent = [frame for frame in past if frame.counted and frame.time_s >= end_s - ENVELOPE_S]
+        mostly_late = 2 * sum(frame.oversize for frame in recent) > len(recent)
         # A block that straddles a step looks jittery, so the calmer one says what to expect.
-        tolerance_s = max(STEADY_S, 2 * min(median(block) - min(block) for block in (head, tail)))
+        spread_s = min(_spread_s(block, period_s / 2 if mostly_late else math.inf) for block in (head, tail))
+        tolerance_s = max(STEADY_S, 2 * spread_s)
         swing_s = min(max(block) - min(block) for block in (head, tail))
-        floor_s = min(tail)
-        if abs(min(head) - floor_s) > tolerance_s or past[-1].offset_s - floor_s > STALL_S + swing_s:
+        floor_s, usual_s, last_s = min(tail), median(tail), past[-1].offset_s
+        same_floor = abs(min(head) - floor_s) <= tolerance_s and last_s - floor_s <= STALL_S + swing_s
+        same_middle = max(abs(median(head) - usual_s), abs(last_s - usual_s)) <= tolerance_s
+        if not (same_floor or (mostly_late and same_middle)):
             return None
-        recent = [frame.offset_s for frame in past if frame.counted and frame.time_s >= end_s - ENVELOPE_S]
+        offsets_s = [frame.offset_s for frame in recent]
         lowest_s = floor_s - max(tolerance_s, BUSY_S)  # anything lower is from before a stall
-        floor_s = min((offset_s for offset_s in recent if offset_s >= lowest_s), default=floor_s)
+        touches_s = [offset_s for offset_s in offsets_s if offset_s >= lowest_s]
+        if mostly_late:
+            touches_s += [each for each in _after_usual(offsets_s, usual_s, tolerance_s) if each >= lowest_s - period_s]
+        floor_s = min(touches_s, default=floor_s)
         return Envelope(floor_s, max(0.0, fmean(frame.offset_s for frame in counted) - floor_s))
 
     def _frame_period_s(self) -> float:
         gaps = [later.time_s - earlier.time_s for later, earlier in pairwise(islice(reversed(self._frames), 9))]
         return median(gaps) if gaps else 0.0
+
+
+def _spread_s(offsets_s: list[float], widest_s: float) -> float:
+    """How far below the middle they reach, leaving out any that are further than `widest_s`."""
+    middle_s = median(offsets_s)
+    return max(0.0, *(middle_s - offset_s for offset_s in offsets_s if middle_s - offset_s <= widest_s))
+
+
+def _after_usual(offsets_s: list[float], usual_s: float, tolerance_s: float) -> Iterator[float]:
+    """Those that follow frames at the usual level, and so are not from before a stall."""
+    for index in range(BLOCK_FRAMES, len(offsets_s)):
+        if abs(median(offsets_s[index - BLOCK_FRAMES : index]) - usual_s) <= tolerance_s:
+            yield offsets_s[index]

@@ -25,7 +25,9 @@ class LiveEncoder:
             messages = self.flush()
             self._envelope, self._epoch, self._made_s = ArrivalEnvelope(), arrival.epoch, None
         self._encoder.send_ti4 = send_ti4
-        self._envelope.add(arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s)
+        self._envelope.add(
+            arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s, arrival.oversize
+        )
         message = self._encoder.add(arrival.picture)
         overdue = self._made_s is not None and arrival.arrived_s - self._made_s > LONGEST_WAIT_S
         if message is None and overdue and not self._envelope.cadence_s:

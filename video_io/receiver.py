@@ -32,6 +32,7 @@ STALE_S = 0.5
 IDLE_FRAMES = 0.3  # a shorter wait may have been only for the interpreter's lock
 USUAL_FRAME_S = 1 / 30
 LONGEST_BURST_S = 12.0
+LONGEST_PES_BYTES = 0xFFFF
 CATCH_UP = 0.9  # so that the allowance for one burst wears off
 
 
@@ -44,6 +45,7 @@ class Received:
     due_s: float  # later than arrived_s inside a burst: when it would have come, had the burst been paced
     idle_before: bool
     doubt_s: float = 0.0  # it may have been there to take this much sooner
+    oversize: bool = False  # too long for MPEG-TS to state its length
 
 
 class Receiver:
@@ -149,6 +151,7 @@ class Receiver:
         demuxer.container.flags &= ~cast(int, Flags.gen_pts.value)  # it reads ahead
         sound.attach(demuxer)
         track, published = demuxer.track, None
+        longest_bytes = LONGEST_PES_BYTES if demuxer.container.format.name == "mpegts" else math.inf
         heard_s = due_s = time.monotonic()
         last_dts, step_s, asked_s = None, USUAL_FRAME_S, _waiting_clock_s()
         for packet in demuxer.packets():
@@ -185,7 +188,7 @@ class Receiver:
                 yield Received(packet, track, self._count, segment.seen_s, due_s, segment != published, segment.doubt_s)
                 published = segment
             else:
-                yield Received(packet, track, self._count, arrived_s, due_s, idle)
+                yield Received(packet, track, self._count, arrived_s, due_s, idle, oversize=packet.size > longest_bytes)
             heard_s, asked_s = arrived_s, _waiting_clock_s()
 
 

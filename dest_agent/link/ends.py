@@ -64,7 +64,7 @@ class ProcessedEnd:
             self.envelope = ArrivalEnvelope()
             self._offsets.clear()
         picture = arrival.picture
-        self.envelope.add(picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s)
+        self.envelope.add(picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s, arrival.oversize)
         self._offsets.append(arrival.arrived_s - picture.time_s)
         self._epoch, self.format, self.time_s = arrival.epoch, picture.format, picture.time_s
         self.heard_s = arrival.arrived_s

@@ -123,3 +123,31 @@ def test_one_frame_a_second_is_paced_and_not_bursty():
     envelope = fed(np.zeros(12), rate=1)
     assert envelope.cadence_s == 0
     assert envelope.over(10, 11).offset_s == pytest.approx(OFFSET_S)
+
+
+def fed_oversize(lateness_s, small):
+    """A frame late, but for the `small` ones."""
+    envelope = ArrivalEnvelope()
+    for index, late_s in enumerate(lateness_s):
+        large = index not in small
+        envelope.add(index / RATE, OFFSET_S + (index + large) / RATE + late_s, idle_before=large, oversize=large)
+    return envelope
+
+
+@pytest.mark.parametrize("every", [7, 13, 29, 61])
+def test_the_odd_small_frame_among_oversize_ones_sets_the_envelope(every):
+    small = range(5, 300, every)
+    for frames in range(30, 300):
+        if frames - 1 not in small:
+            found = fed_oversize(jitter(frames, 0.0005), small).over((frames - 30) / RATE, frames / RATE)
+            assert found.offset_s == pytest.approx(OFFSET_S, abs=0.003)
+
+
+@pytest.mark.parametrize("step_s", [-0.02, 0.02, 0.2])
+def test_a_step_among_oversize_frames_is_not_taken_for_a_small_one(step_s):
+    lateness_s, small = jitter(200, 0.0005) + step_s * (np.arange(200) >= 100), range(5, 200, 13)
+    assert fed_oversize(lateness_s[:115], small).over(85 / RATE, 115 / RATE) is None
+    for frames in range(146, 200):
+        if frames - 1 not in small:
+            found = fed_oversize(lateness_s[:frames], small).over((frames - 30) / RATE, frames / RATE)
+            assert found.offset_s == pytest.approx(OFFSET_S + step_s, abs=0.003)

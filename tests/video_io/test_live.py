@@ -78,6 +78,16 @@ def test_a_file_is_played_at_its_own_rate_and_ends(pictures, tmp_path):
         assert (video.ended, video.failure, video.get(0)) == (True, None, None)
 
 
+@pytest.mark.parametrize(("suffix", "oversize"), [("ts", True), ("mkv", False)])
+def test_only_a_transport_stream_has_pictures_too_long_to_say_where_they_end(suffix, oversize, pictures, pipe):
+    draw = np.random.default_rng(1)
+    noisy = [replace(picture, y=draw.integers(16, 236, picture.y.shape, np.uint8)) for picture in pictures[:12]]
+    coded = write(pipe.with_name(f"a.{suffix}"), noisy, h264(1, g="1", tune="zerolatency"), width=704, height=576)
+    with receiving(pipe) as video:
+        pipe.write_bytes(coded.read_bytes())
+        assert [arrival.oversize for arrival in take(video, 8)] == [oversize] * 8
+
+
 def test_a_pipe_waits_for_a_writer_and_then_for_another(pipe, y4m, pictures):
     with receiving(pipe) as video:
         assert video.get(0.05) is None
