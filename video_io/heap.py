@@ -15,7 +15,7 @@ COLLECT_S = 10.0
 M_PERTURB = -6  # of glibc's mallopt: fill each new block
 
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
-_trim, _set_option = (getattr(_libc, name, lambda *_: 0) for name in ("malloc_trim", "mallopt"))
+_trim, set_malloc_option = (getattr(_libc, name, lambda *_: 0) for name in ("malloc_trim", "mallopt"))
 
 
 def set_aside() -> None:
@@ -26,11 +26,11 @@ def set_aside() -> None:
 @contextmanager
 def resident_at_once() -> Iterator[None]:
     """For a ring that FFmpeg allocates. Its pages would otherwise come as it fills, which looks like a leak."""
-    _set_option(M_PERTURB, 1)
+    set_malloc_option(M_PERTURB, 1)
     try:
         yield
     finally:
-        _set_option(M_PERTURB, 0)
+        set_malloc_option(M_PERTURB, 0)
 
 
 class Heap:

@@ -23,11 +23,10 @@ def hand_over_promptly() -> None:
 
 def reuse_freed_memory() -> None:
     """glibc gives large arrays back to the kernel at once, and faulting them in again takes a tenth of a short run."""
-    import ctypes
+    from video_io.heap import set_malloc_option
 
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
-        mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES)
+    set_malloc_option(M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
+    set_malloc_option(M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES)
 
 
 @contextmanager
