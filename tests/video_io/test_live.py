@@ -246,7 +246,7 @@ def test_a_stream_that_appears_midway_does_not_end_the_input(stream):
     ("owner", "step"), [(video_io.receiver, "Received"), (video_io.decoding, "Decoded")], ids=["receiving", "decoding"]
 )
 def test_an_unforeseen_error_is_shown_logged_once_and_outlived(owner, step, stream, monkeypatch, caplog):
-    def fail(*_):
+    def fail(*_, **__):
         raise KeyError("tcp://me:hunter2@host")
 
     data = stream()
