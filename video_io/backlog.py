@@ -43,6 +43,11 @@ class Backlog(Generic[Item]):
             return not self._entries
 
     @property
+    def count(self) -> int:
+        with self._changed:
+            return len(self._entries)
+
+    @property
     def late_s(self) -> float:
         with self._changed:
             return max(0.0, time.monotonic() - self._entries[0].due_s) if self._entries else 0.0

@@ -7,6 +7,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from core.errors import InputError
 from core.picture import Picture
@@ -17,7 +18,8 @@ from video_io.receiver import Received
 from video_io.surprises import Surprises
 
 PICTURE_BYTES = 32 << 20
-MAX_PICTURES = 32  # a decoder keeps as many buffers as were ever out at once, so the rest of a burst waits as packets
+MAX_PICTURES = 32  # the rest of a burst waits as packets
+UNCOPIED_PICTURES = 6  # a decoder keeps, for good, as many buffers as were ever out at once
 PICTURE_LATE_S = 1.0  # sooner than packets, since a shed packet costs every frame up to the next key frame
 EXCUSED_S = 1.5  # more than that, when the reader has been at other work
 GATHER_S, GATHER_BYTES = 0.1, 500_000  # small pictures go a few at a time: to wake for each costs as much as its work
@@ -156,6 +158,9 @@ class Playback:
 
     def _offer(self, arrival: Arrival, due_s: float) -> None:
         picture = arrival.picture
+        if self._pictures.count >= UNCOPIED_PICTURES:
+            cb, cr = (None if plane is None else plane.copy() for plane in (picture.cb, picture.cr))
+            arrival = replace(arrival, picture=replace(picture, y=picture.y.copy(), cb=cb, cr=cr))
         nbytes = sum(plane.nbytes for plane in (picture.y, picture.cb, picture.cr) if plane is not None)
         self._pictures.put(arrival, nbytes, due_s, wait=True)
 

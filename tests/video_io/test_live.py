@@ -88,6 +88,18 @@ def test_only_a_transport_stream_has_pictures_too_long_to_say_where_they_end(suf
         assert [arrival.oversize for arrival in take(video, 8)] == [oversize] * 8
 
 
+def test_a_long_queue_of_pictures_lets_go_of_the_decoders_buffers(pipe, y4m, pictures, monkeypatch):
+    monkeypatch.setattr(video_io.playback, "PICTURE_LATE_S", 60)
+    with receiving(pipe) as video:
+        pipe.write_bytes(y4m)
+        wait_for(lambda: video._pictures.count == 30)
+        taken = [arrival.picture for arrival in take(video, 30)]
+    uncopied = video_io.playback.UNCOPIED_PICTURES
+    for plane in ("y", "cb", "cr"):
+        assert [getattr(one, plane).flags.owndata for one in taken] == [False] * uncopied + [True] * (30 - uncopied)
+        assert np.array_equal([getattr(one, plane) for one in taken], [getattr(one, plane) for one in pictures])
+
+
 def test_a_pipe_waits_for_a_writer_and_then_for_another(pipe, y4m, pictures):
     with receiving(pipe) as video:
         assert video.get(0.05) is None
