@@ -37,6 +37,12 @@ def cpu_s(pid):
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
+def stolen_s():
+    """For how long, since it started, a VM's average core has been kept waiting by its host."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
+
+
 def own_mb(pid):
     """Resident memory, with each shared page split among the processes that share it."""
     return _memory_mb(pid, "Pss:", "smaps_rollup")

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import httpx
 
 from benchmarks.fault_hour.media import HEIGHT, LINKS, WIDTH
-from benchmarks.usage import anonymous_mb
+from benchmarks.usage import anonymous_mb, stolen_s
 
 FILE_NAME = "recording.jsonl"
 READ_S, ROWS_S = 0.2, 2.0
@@ -132,7 +132,7 @@ class Recorder:
                     self._write("memory", role=role, pid=pid, mb=round(size_mb, 2))
         feeds = [*rig.before.values(), *rig.after.values()]
         late_s = sorted(feed.latest_s for feed in feeds)[-2]  # one may wait on a reader that a fault has stopped
-        self._write("machine", load=os.getloadavg()[0], feeds_late_ms=round(late_s * 1000, 1))
+        self._write("machine", load=os.getloadavg()[0], feeds_late_ms=round(late_s * 1000, 1), stolen_s=stolen_s())
         for feed in feeds:
             feed.latest_s = 0.0
         for relay in rig.relays.values():

@@ -1,6 +1,8 @@
 """A verdict as text."""
 
 from collections import Counter, defaultdict
+from itertools import pairwise
+from statistics import median
 
 from benchmarks.fault_hour.judging import BACKDATED_S, RIGHT_WITHIN
 
@@ -42,6 +44,13 @@ def _totals(verdict):
     if machine := verdict.machine:
         load, late_ms = (max(line[name] for line in machine) for name in ("load", "feeds_late_ms"))
         yield f"this machine: load up to {load:.1f}; feeds up to {late_ms:.0f} ms late"
+        if shares := _stolen_shares(machine):
+            yield f"its host withheld up to {max(shares):.0%} of the CPU, and {median(shares):.0%} as a rule"
+
+
+def _stolen_shares(machine):
+    spans = pairwise(line for line in machine if "stolen_s" in line)
+    return [(last["stolen_s"] - first["stolen_s"]) / (last["at_s"] - first["at_s"]) for first, last in spans]
 
 
 def _memory(verdict):

@@ -64,6 +64,17 @@ def test_a_clean_run_passes():
     assert (fault.shown_s, fault.recovery_s, fault.events) == ({"a": 2}, {"a": 2}, {"no_video": 1})
 
 
+def test_a_host_that_withholds_the_cpu_is_reported_and_excuses_nothing():
+    stolen_s = {0: 50.0, 2: 50.1, 4: 51.3, 6: 51.4}
+    machine = [
+        {"type": "machine", "at_s": at_s, "load": 1, "feeds_late_ms": 2, "stolen_s": total_s}
+        for at_s, total_s in stolen_s.items()
+    ]
+    lines = [*recording(event=("b", "overload", 3, 1)), *machine]
+    assert "withheld up to 60% of the CPU, and 5% as a rule" in report(Verdict(lines))
+    assert misses(lines) == [("false event", "b")]
+
+
 @pytest.mark.parametrize("path", RIGHT_WITHIN)
 def test_a_figure_is_judged_during_a_fault_too(path):
     for share, expected in ((0.9, []), (-1.1, [("wrong figure", "a")])):
