@@ -1,7 +1,9 @@
 """A live input, and waiting for what comes out of it."""
 
+import socket
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from tests.support.agents import wait_for
 from video_io.live import LiveInput
@@ -17,6 +19,24 @@ def receiving(location, options=None, with_sound=False):
         yield video
     finally:
         video.close()
+
+
+@contextmanager
+def sending(data):
+    """The URL of a server that sends this to one caller, and then stays silent."""
+    done = threading.Event()
+
+    def send(server):
+        with suppress(OSError), server.accept()[0] as caller:
+            caller.sendall(data)
+            done.wait()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=send, args=(server,), daemon=True).start()
+        try:
+            yield f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        finally:
+            done.set()
 
 
 def take(video, count=None, until=None):

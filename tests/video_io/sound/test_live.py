@@ -1,35 +1,14 @@
 """Live sound: what the inputs that need no other program bring, and sound that comes, goes and changes."""
 
 import os
-import socket
-import threading
-from contextlib import contextmanager, suppress
 
 import pytest
 
-from tests.support.receiving import receiving, take, take_with_sound
+from tests.support.receiving import receiving, sending, take, take_with_sound
 from tests.support.sounds import clip, lateness_ms, spoilt, with_programmes
 from video_io.options import InputOptions
 
 MP2, AAC = ("mp2", 16_000, 2), ("aac", 22_050, 1)
-
-
-@contextmanager
-def sending(data):
-    """The URL of a server that sends this to one caller, and then stays silent."""
-    done = threading.Event()
-
-    def send(server):
-        with suppress(OSError), server.accept()[0] as caller:
-            caller.sendall(data)
-            done.wait()
-
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        threading.Thread(target=send, args=(server,), daemon=True).start()
-        try:
-            yield f"tcp://127.0.0.1:{server.getsockname()[1]}"
-        finally:
-            done.set()
 
 
 def heard_to(end_s):
