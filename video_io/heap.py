@@ -12,10 +12,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 COLLECT_S = 10.0
-M_PERTURB = -6  # of glibc's mallopt: fill each new block
+M_PERTURB, M_ARENA_MAX = -6, -8  # of glibc's mallopt; the first fills each new block
 
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 _trim, set_malloc_option = (getattr(_libc, name, lambda *_: 0) for name in ("malloc_trim", "mallopt"))
+
+
+def share_among_threads() -> None:
+    """Call it before they start. glibc never trims the end of a thread's own heap, where an input's buffers lay."""
+    set_malloc_option(M_ARENA_MAX, 1)
 
 
 def set_aside() -> None:

@@ -93,5 +93,6 @@ def _measure(channel: socket.socket) -> None:
 if __name__ == "__main__":
     sys.setswitchinterval(float(sys.argv[2]))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # it is meant for the agent, even when sent to all its processes
+    heap.share_among_threads()
     heap.set_aside()  # and so the children go on sharing those pages
     _Children(socket.socket(fileno=int(sys.argv[1]))).serve()

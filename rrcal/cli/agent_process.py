@@ -26,8 +26,11 @@ TlsCa = Annotated[
 
 def run_agent(agent: Callable[[threading.Event], None]) -> None:
     """Run `agent` until it returns, which it must do soon after the event is set."""
+    from video_io.heap import share_among_threads
+
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     hand_over_promptly()
+    share_among_threads()
     stop = threading.Event()
 
     def wind_down() -> None:
