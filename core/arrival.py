@@ -1,7 +1,8 @@
 """When pictures reach an agent: the lower envelope of arrival time against presentation time.
 
-A frame can be stamped late, by a start-up burst, jitter or the agent's own backlog, and never early. So the least
-value of arrival minus presentation time over a few seconds is the true one, provided that it is holding still.
+A frame can be stamped late, by a start-up burst, jitter or the agent's own backlog. So the least value of arrival minus
+presentation time over a few seconds is the true one, provided that it is holding still. Only a stream's last frames
+can be stamped early: when it ends, the demuxer and the decoder give out all that they were holding.
 """
 
 import math
@@ -18,6 +19,7 @@ BLOCK_FRAMES = 3
 STEADY_S = 0.004  # the floors of two blocks agree within this, or within twice the jitter
 BUSY_S = 0.01  # a busy machine can stamp every frame this late for a second or two
 STALL_S = 0.025  # a last frame later than this may be the start of a stall
+FLUSH_S = 0.05  # frames that came within this of the newest may be the last of their stream
 
 PAUSE_S = 0.3
 BURST_SPEED = 1.3  # times real time
@@ -38,6 +40,10 @@ class _Frame:
     offset_s: float
     counted: bool  # the reader waited just before or just after it, so it had not been lying in a buffer
     oversize: bool
+
+    @property
+    def arrived_s(self) -> float:
+        return self.time_s + self.offset_s
 
 
 @dataclass
@@ -101,8 +107,8 @@ class ArrivalEnvelope:
         """Whether this is the least offset of the frames that came in the last so many seconds."""
         if not self._frames:
             return False
-        since_s = self._frames[-1].time_s + self._frames[-1].offset_s - within_s
-        least_s = min(frame.offset_s for frame in self._frames if frame.time_s + frame.offset_s >= since_s)
+        since_s = self._frames[-1].arrived_s - within_s
+        least_s = min(frame.offset_s for frame in self._frames if frame.arrived_s >= since_s)
         return abs(least_s - offset_s) <= BUSY_S
 
     def _follow_bursts(self, time_s: float, arrived_s: float, idle_before: bool, doubt_s: float) -> None:
@@ -164,7 +170,8 @@ class ArrivalEnvelope:
         same_middle = max(abs(median(head) - usual_s), abs(last_s - usual_s)) <= tolerance_s
         if not (same_floor or (mostly_late and same_middle)):
             return None
-        offsets_s = [frame.offset_s for frame in recent]
+        settled_s = self._frames[-1].arrived_s - FLUSH_S
+        offsets_s = [frame.offset_s for frame in recent if frame.arrived_s < settled_s]
         lowest_s = floor_s - max(tolerance_s, BUSY_S)  # anything lower is from before a stall
         touches_s = [offset_s for offset_s in offsets_s if offset_s >= lowest_s]
         if mostly_late:

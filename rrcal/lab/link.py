@@ -9,14 +9,13 @@ import io
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from core.arrival import ENVELOPE_S
 from core.errors import InputError
 from core.picture import VideoFormat
 from rrcal.lab.choices import Codec
+from rrcal.lab.input_clock import InputClock
 from rrcal.lab.multiplex import Multiplex
 from rrcal.lab.outlets import Outlet
 from rrcal.lab.playout import Playout, Showing
@@ -88,8 +87,7 @@ class Link:
                 check_rate(faults.output_rate, "output-rate")
         self._playout, self._coder = Playout(schedule), coder
         self._sound_playout, self._sound_encoder, self._multiplex = SoundPlayout(schedule), SoundEncoder(), Multiplex()
-        self._offsets: deque[tuple[float, float]] = deque()
-        self._epoch = 0
+        self._input_clock = InputClock()
         self._waiting: Backlog[_Waiting] = Backlog(WAITING_BYTES, GIVE_UP_S)
         self._failure: OSError | None = None
 
@@ -128,21 +126,11 @@ class Link:
                 self._multiplex.add(self._sound_encoder.add(piece))
 
     def _relay(self, arrival: Arrival) -> None:
-        offset_s = self._arrival_offset_s(arrival)
+        offset_s = self._input_clock.add(arrival)
         for showing in self._playout.add(arrival.picture):
             send_s = offset_s + showing.due_s - RECEIVER_HOLDS_FRAMES * showing.format.frame_s
             data = self._coder.code(showing)
             self._waiting.put(_Waiting(send_s, showing.picture.time_s, data), len(data), max(send_s, time.monotonic()))
-
-    def _arrival_offset_s(self, arrival: Arrival) -> float:
-        """Arrival minus presentation time by its lower envelope, as a source agent takes it."""
-        if arrival.epoch != self._epoch:
-            self._offsets.clear()
-        self._epoch, time_s = arrival.epoch, arrival.picture.time_s
-        self._offsets.append((time_s, arrival.arrived_s - time_s))
-        while self._offsets[0][0] < time_s - ENVELOPE_S:
-            self._offsets.popleft()
-        return min(offset_s for _, offset_s in self._offsets)
 
     def _send(self, outlet: Outlet, stop: threading.Event) -> None:
         late_frames = 0

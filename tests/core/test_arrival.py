@@ -58,6 +58,18 @@ def test_a_busy_spell_that_makes_every_frame_a_little_late_does_not_read_as_dela
     assert fed(0.007 * (np.arange(150) >= 90)).over(4, 5).offset_s == pytest.approx(OFFSET_S)
 
 
+@pytest.mark.parametrize("rate", [25, 30, 60])
+@pytest.mark.parametrize("held", [1, 2, 5])
+@pytest.mark.parametrize("spread_s", [0.0005, 0.014])
+def test_the_frames_that_an_ending_stream_lets_go_do_not_read_as_a_shorter_delay(rate, held, spread_s):
+    frames = 4 * rate
+    for seed, early_s in enumerate(np.linspace(0.002, 1 / rate - 0.002, 12)):
+        lateness_s = [*np.random.default_rng(seed).uniform(0, spread_s, frames), *(-early_s - np.arange(held) / rate)]
+        for count in range(frames + 1, frames + held + 1):
+            found = fed(lateness_s[:count], rate).over(3.5, 5)
+            assert found is None or 0 <= found.offset_s - OFFSET_S < 0.002
+
+
 def test_the_past_keeps_the_envelope_that_it_had():
     envelope = fed(0.5 * (np.arange(300) >= 150))
     assert envelope.over(3, 4).offset_s == pytest.approx(OFFSET_S)

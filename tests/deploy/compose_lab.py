@@ -159,9 +159,11 @@ def test_the_lab_measures_chosen_faults(steady_lab):
 def test_a_stopped_container_is_reported_and_its_return_locks(steady_lab, service, status):
     since = get(steady_lab)["time"]
     steady_lab.docker("stop", service)
-    assert steady_lab.state(service)["ExitCode"] == 0
-    assert wait_for_status(steady_lab, status)["delay"] is None
-    steady_lab.docker("start", service)
+    try:
+        assert steady_lab.state(service)["ExitCode"] == 0
+        assert wait_for_status(steady_lab, status)["delay"] is None
+    finally:
+        steady_lab.docker("start", service)
     wait_for_status(steady_lab, "locked")
     wait_for_event(steady_lab, status, since)
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -16,7 +17,11 @@ import video_io.live
 import video_io.pictures
 import video_io.playback
 import video_io.receiver
+from core.arrival import ArrivalEnvelope
 from core.errors import InputError
+from rrcal.lab.choices import Codec
+from rrcal.lab.link import Coder
+from rrcal.lab.playout import Showing
 from tests.support.agents import wait_for
 from tests.support.chain import free_port
 from tests.support.feeds import PipeFeed, Show
@@ -131,6 +136,34 @@ def test_a_picture_is_stamped_when_it_comes_and_not_when_it_is_taken(pipe, y4m):
     assert sent_s < last.arrived_s < queued_s
     assert last.idle_before
     assert sum(arrival.idle_before for arrival in burst) < 15
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize("codec", list(Codec))
+@pytest.mark.parametrize("carrier", ["tcp", "pipe"])
+def test_a_sender_that_hangs_up_between_frames_leaves_the_envelope_where_it_was(carrier, codec, pipe):
+    coder, jitter_s = Coder(codec, None), np.random.default_rng(1).uniform(0, 0.014, 60)
+    frames = [coder.code(Showing(picture, QCIF, 0)) for picture in footage(QCIF, 60)]
+    with (
+        server() as (listener, url),
+        receiving(url if carrier == "tcp" else pipe) as video,
+        ThreadPoolExecutor() as pool,
+    ):
+        taking = pool.submit(take, video, len(frames))
+        descriptor = listener.accept()[0].detach() if carrier == "tcp" else os.open(pipe, os.O_WRONLY)
+        with os.fdopen(descriptor, "wb", buffering=0) as sender:
+            start_s = time.monotonic()
+            for index, frame in enumerate(frames):
+                time.sleep(max(0, start_s + index / 30 + jitter_s[index] - time.monotonic()))
+                sender.write(frame)
+            time.sleep(max(0, start_s + len(frames) / 30 - 0.005 - time.monotonic()))
+        arrivals = taking.result()
+    floor_s = min(arrival.arrived_s - arrival.picture.time_s for arrival in arrivals[:-2])
+    envelope, found = ArrivalEnvelope(), []
+    for arrival in arrivals:
+        envelope.add(arrival.picture.time_s, arrival.arrived_s, arrival.idle_before)
+        found += filter(None, [envelope.over(arrival.picture.time_s, arrival.picture.time_s)])
+    assert min(one.offset_s for one in found) >= floor_s
 
 
 def test_raw_video_on_a_pipe(pipe, pictures, tmp_path):
