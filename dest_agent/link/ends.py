@@ -18,6 +18,7 @@ from video_io.live import Arrival
 VIDEO_SILENCE_S = 2.0
 OVERLOAD_S = 2.0  # an agent counts as overloaded this long after it last shed a frame
 TRAFFIC_REQUESTS = 30
+FOLLOW_UP_S = 0.9  # a source without video calls less often than this
 LATE_BATCH_S = 0.2
 LOSS_SEEN_S = 0.5  # a lost datagram is noticed late
 
@@ -128,6 +129,9 @@ class SourceEnd:
                 blind.add(before.end_s, newest.end_s + SILENCE_S)
         self.last = delivery
         video_s = sum(message.batch.end_s - message.batch.start_s for message in delivery.features)
+        follows_first = len(self._requests) == 1 and delivery.received_s - self._requests[0].received_s < FOLLOW_UP_S
+        if follows_first and not delivery.features:
+            self._requests.clear()  # the rate is counted from after those that only set the clock
         self._requests.append(_Call(delivery.received_s, delivery.feature_bytes, delivery.wire_bytes, video_s))
 
     def calling(self, now_s: float) -> bool:

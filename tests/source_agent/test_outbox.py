@@ -4,8 +4,8 @@ from protocol.codec import MAX_BODY_BYTES, decode
 from source_agent.outbox import Outbox
 
 
-def requests(batches_s, seconds):
-    """When requests go, and with how many batches, if the destination answers at once."""
+def requests(batches_s, seconds, fails=lambda now_s: False):
+    """When requests go, and with how many batches, if the destination answers at once or not at all."""
     outbox, sent = Outbox(1), []
     for tick in range(seconds * 100):
         now_s = tick / 100
@@ -13,6 +13,8 @@ def requests(batches_s, seconds):
             outbox.add(b"\xc0", now_s)
         if now_s >= outbox.due_s - 1e-9:
             sent.append((now_s, len(features_of(outbox.take_body(now_s, 0, 0)))))
+            if not fails(now_s):
+                outbox.accepted(now_s)
     return sent
 
 
@@ -32,6 +34,20 @@ def test_a_batch_goes_at_once_and_takes_the_place_of_the_heartbeat():
 
 def test_a_burst_of_batches_shares_requests():
     assert requests([0.6, 0.61, 0.62, 0.63], 2) == [(0, 0), (0.6, 1), (1.1, 3)]
+
+
+def test_a_destination_that_is_back_gets_two_more_clock_messages_which_hold_up_no_batch():
+    sent = requests([0.5, 1.5, 2.0, 3.0], 4, fails=lambda now_s: now_s < 1)
+    assert sent == [(0, 0), (0.5, 1), (1.5, 1), (1.6, 0), (1.7, 0), (2.0, 1), (3.0, 1)]
+
+
+def test_a_follow_up_that_fails_is_the_last():
+    sent = requests([], 4, fails=lambda now_s: now_s < 1 or 1 < now_s < 2)
+    assert [now_s for now_s, _ in sent] == [0, 1, 1.1, 2, 3]
+
+
+def test_a_connection_that_keeps_failing_is_seldom_followed_up():
+    assert len(requests([], 60, fails=lambda now_s: int(now_s) % 2 == 0)) == 60 + 2 * 4
 
 
 def test_after_an_outage_only_fresh_features_are_sent():
