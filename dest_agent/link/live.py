@@ -9,6 +9,7 @@ from core.arrival import NOTABLE_DOUBT_S
 from core.choices import Method
 from core.estimator import Estimator
 from core.lip_sync_limits import LipSyncLimits
+from core.precise.lock.scan import MIN_OVERLAP_S
 from core.reading import Reading, Series
 from core.result import EventKind, Geometry, Notice, Result, Sound, SoundStatus, Status
 from core.samples import Samples
@@ -62,6 +63,7 @@ class LiveLink:
         self._events = EventLog()
         self._updated_s = started_s
         self._woke_s: float | None = None
+        self._video_from_s: float | None = None
         self._begin_stream(started_s)
 
     def expect(self, geometry: Geometry) -> None:
@@ -85,6 +87,9 @@ class LiveLink:
             self._events.note_restart(of_source=False)
             self._timer, self._concealment = DelayTimer(), Concealment()
             self._sound.restart()
+            self._video_from_s = None
+        if self._video_from_s is None:
+            self._video_from_s = arrival.picture.time_s
         self._concealment.add(arrival)
         if arrival.picture.damaged:
             self._sound.note_damage(arrival.picture.time_s)
@@ -99,6 +104,11 @@ class LiveLink:
     def arrival_offset_s(self) -> float:
         """What the last update added to a presentation time to date an event."""
         return self._processed.likely_offset_s
+
+    @property
+    def searchable(self) -> bool:
+        """Whether enough video has come, since it last began, for a first search."""
+        return self._video_from_s is not None and self._processed.time_s - self._video_from_s >= MIN_OVERLAP_S
 
     def interrupted(self, now_s: float) -> bool:
         """Whether either input is missing; cheap enough to ask after every picture."""

@@ -87,10 +87,12 @@ class Measurer:
         )
         due_s, heap, interrupted = 0.0, Heap(time.monotonic()), True
         while not self._dismissed:
+            was_searchable = link.searchable
             self._take_pictures(link)
             delivered = self._take_deliveries(link)
             now_s = time.monotonic()
-            if delivered or now_s >= due_s or (link.interrupted(now_s) and not interrupted):
+            changed = (link.interrupted(now_s) and not interrupted) or (link.searchable and not was_searchable)
+            if delivered or changed or now_s >= due_s:
                 locked = self._update(link, now_s) is Status.LOCKED
                 # On a busy machine, a locked link goes without the update between one batch and the next.
                 busy = locked and time.monotonic() - now_s > SLOW_UPDATE_S

@@ -10,7 +10,7 @@ from core.choices import Method
 from core.errors import InputError
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, Hangups, ReadToken, run_agent
 from rrcal.cli.input_options import Ignore, with_live_input_options
-from rrcal.cli.runtime import hand_over_promptly
+from rrcal.cli.runtime import hand_over_promptly, loading_modules
 from rrcal.cli.webhook import Webhooks, WebhookSecret, webhook_settings
 from video_io.options import InputOptions
 
@@ -81,7 +81,8 @@ def dest(
     if config:
         nursery.preload()
 
-    from dest_agent.webhooks.limits import limits_from_flags
+    with loading_modules():
+        from dest_agent.webhooks.limits import limits_from_flags
 
     of_link = _given(
         input=location, name=link, method=method, max_delay=max_delay, pictures=pictures or None, **vars(options)
@@ -106,8 +107,9 @@ def dest(
         tls_key=tls_key,
     )
 
-    from dest_agent.config_file import load_config
-    from dest_agent.http.server import serve
+    with loading_modules():
+        from dest_agent.config_file import load_config
+        from dest_agent.http.server import serve
 
     read_config = partial(load_config, config, settings | webhook_settings(webhook, webhook_secret))
     checked = read_config()

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -35,13 +36,17 @@ class SimulatedLink:
         self.source_has_video = self.dest_has_video = self.connected = True
         self.source_sheds = self.dest_sheds = self.frozen = self.damaged = False
         self.now_s, self.update_s = 0.0, UPDATE_S
-        self.link = LiveLink("lab", method, max_delay_s, 0.0)
+        self._new_link = partial(LiveLink, "lab", method, max_delay_s)
         self._frame_s, self._pictures, self._source_clock = video.frame_s, programme(video, seed=5), source_clock
         self._random = np.random.default_rng(5)
-        self._gate, self._frames, self._due_s, self._stream_id = Gate(), 0, 0.0, 0
+        self._frames, self._due_s, self._stream_id = 0, 0.0, 0
         self._to_source, self._to_dest, self._shown = deque(), deque(), None
         self._recent, self._shed_here = deque(maxlen=16), 0
         self.restart_source()
+        self.restart_dest()
+
+    def restart_dest(self):
+        self.link, self._gate = self._new_link(self.now_s), Gate()
 
     def restart_source(self):
         self._stream_id += 1

@@ -77,6 +77,31 @@ def test_a_locked_result_has_ages_clock_jitter_and_traffic(link):
     assert result.traffic.bits_per_second <= result.traffic.budget_bits_per_second == 11_280
 
 
+def test_a_restarted_destination_has_its_clock_before_its_second_batch_and_keeps_to_the_budget(link):
+    link.connected = False
+    link.run(2)
+    link.restart_dest()
+    link.connected, link.update_s = True, 0.1
+    updates = link.run(4)
+    heard = [update.result for update in updates if update.result.source]
+    assert all(result.clock for result in heard if (result.time - heard[0].time).total_seconds() > 0.5)
+    rates = [result.traffic.bits_per_second for result in heard if result.traffic.bits_per_second is not None]
+    assert 5000 < min(rates) <= max(rates) <= 11_280
+    assert_reads(updates, DELAY_S)
+
+
+def test_a_link_is_searchable_a_second_after_its_video_begins_or_comes_back():
+    link = SimulatedLink(VIDEO, DELAY_S)
+    for wait_s in (DELAY_S + 0.8, 0.8):
+        link.dest_has_video = True
+        link.run(wait_s)
+        assert not link.link.searchable
+        link.run(0.4)
+        assert link.link.searchable
+        link.dest_has_video = False
+        link.run(3)
+
+
 def test_the_motion_traces_lie_on_each_other(link):
     motion = link.link.motion(link.now_s)
     source, processed = (dict(zip(trace.time_s, trace.motion, strict=True)) for _, trace in motion)
