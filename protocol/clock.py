@@ -7,6 +7,8 @@ from itertools import islice
 KEPT_EXCHANGES = 300  # five minutes
 LARGEST_DRIFT = 200e-6  # two ordinary crystals, each 100 ppm off
 JUMP_S = 0.002
+QUICK_S, ALIKE_S = 0.003, 0.0002  # of half a round trip
+SETTLING_S = 4.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class ClockTracker:
 
     def __init__(self) -> None:
         self._exchanges: deque[Exchange] = deque(maxlen=KEPT_EXCHANGES)
+        self.settled = False  # more exchanges are unlikely to move the offset much
 
     def add(self, exchange: Exchange) -> None:
         expected = self.at(exchange.sent_s)
@@ -48,7 +51,9 @@ class ClockTracker:
         ):
             # No path delay explains it: one clock jumped, as when a virtual machine is paused.
             self._exchanges.clear()
+            self.settled = False
         self._exchanges.append(exchange)
+        self.settled = self.settled or self._shows_the_path()
 
     def at(self, source_s: float) -> ClockOffset | None:
         """The offset when the source's clock read `source_s`."""
@@ -62,6 +67,14 @@ class ClockTracker:
 
         best = min(self._exchanges, key=uncertainty_s)
         return ClockOffset(best.offset_s + (drift or 0.0) * (source_s - best.sent_s), uncertainty_s(best), drift)
+
+    def _shows_the_path(self) -> bool:
+        """An agent that has just started is busy, and may keep each of its first requests waiting on the way in."""
+        if len(self._exchanges) < 2:
+            return False
+        least_s, next_s, *_ = sorted(exchange.uncertainty_s for exchange in self._exchanges)
+        span_s = self._exchanges[-1].sent_s - self._exchanges[0].sent_s
+        return least_s <= QUICK_S or next_s - least_s <= ALIKE_S or span_s >= SETTLING_S
 
     def _drift(self) -> tuple[float | None, float]:
         """The slope between the best early and the best late exchange, and a bound on its error."""

@@ -31,7 +31,7 @@ BEHIND = Notice(code="overload", message="The destination agent is too busy to k
 UNTIMED = Notice(
     code="delay_untimed",
     message="The pictures match, but the delay cannot be timed yet: video is not arriving steadily at both agents, "
-    f"or the feature connection's round trip is over {2 * LARGEST_UNCERTAINTY_S} s.",
+    f"or the feature connection's round trip is uneven or over {2 * LARGEST_UNCERTAINTY_S} s.",
 )
 DAMAGED = Notice(
     code="delay_untimed", message="The video is arriving damaged, and its concealment may pass for a longer delay."

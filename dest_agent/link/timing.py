@@ -91,7 +91,7 @@ class SourceTiming:
             return None
         source_s = time_s + batch.envelope.offset_s
         clock = self._tracker.at(source_s)
-        if clock is None or clock.uncertainty_s > LARGEST_UNCERTAINTY_S:
+        if clock is None or not self._tracker.settled or clock.uncertainty_s > LARGEST_UNCERTAINTY_S:
             return None
         return source_s + clock.offset_s, batch
 

@@ -22,6 +22,22 @@ def test_one_exchange_is_not_enough():
     assert tracking([exchange(0, 5, 0.001, 0.001)]).at(0) is None
 
 
+@pytest.mark.parametrize(
+    ("outward_ms", "settled_by"),
+    [
+        ([1, 1, 1], 2),
+        ([40, 26, 31, 3, 1], 4),
+        ([120, 40, 40.2, 45], 3),
+        ([120, 40, 44, 49, 42, 47], 5),
+    ],
+    ids=["idle", "busy at first", "far and even", "far and uneven"],
+)
+def test_it_settles_once_a_round_trip_is_short_or_repeats_or_many_have_been_seen(outward_ms, settled_by):
+    exchanges = [exchange(second, 5, ms / 1000, 0.001) for second, ms in enumerate(outward_ms)]
+    counts = range(1, len(exchanges) + 1)
+    assert [tracking(exchanges[:count]).settled for count in counts] == [count >= settled_by for count in counts]
+
+
 def test_the_least_round_trip_decides_and_half_of_it_is_the_uncertainty():
     paths = [(0.2, 0.01), (0.004, 0.004), (0.01, 0.3)]
     found = tracking(exchange(at_s, -3600, *path) for at_s, path in enumerate(paths)).at(1)
@@ -50,4 +66,5 @@ def test_a_clock_that_jumps_discards_what_went_before():
     before = [exchange(second, 10, 0.001, 0.001) for second in range(30)]
     after = [exchange(second, 70, 0.005, 0.005) for second in (30, 31)]
     assert tracking(before + after[:1]).at(30) is None
+    assert not tracking(before + after[:1]).settled
     assert tracking(before + after).at(31).offset_s == pytest.approx(70)

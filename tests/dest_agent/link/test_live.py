@@ -90,6 +90,19 @@ def test_a_restarted_destination_has_its_clock_before_its_second_batch_and_keeps
     assert_reads(updates, DELAY_S)
 
 
+def test_a_restarted_destination_that_keeps_its_first_requests_waiting_gives_no_delay_from_them(link):
+    link.connected = False
+    link.run(2)
+    link.restart_dest()
+    link.connected, updates = True, []
+    for outward_s in np.linspace(0.05, 0.012, 45):
+        link.path_s = (outward_s, 0.001)
+        updates += link.run(VIDEO.frame_s)
+    assert "delay_untimed" in codes(updates[-1])
+    link.path_s = (0.001, 0.001)
+    assert_reads(updates + link.run(3), DELAY_S)
+
+
 def test_a_link_is_searchable_a_second_after_its_video_begins_or_comes_back():
     link = SimulatedLink(VIDEO, DELAY_S)
     for wait_s in (DELAY_S + 0.8, 0.8):
