@@ -55,6 +55,7 @@ class Measurements:
         self.extents: Pool[region.Extent] = Pool()
         self._track_fits: Pool[Fit] = Pool()
         self._pooled: Pooled | None = None
+        self._told_change = False  # then the pool's geometry is the link's, however rough it is
 
     @property
     def scale_error(self) -> float:
@@ -98,6 +99,7 @@ class Measurements:
 
     def restart_geometry(self, warp: Warp) -> None:
         self.warp, self._reported, self._pooled = warp, warp, None
+        self._told_change = False
         self.fits, self._track_fits, self.extents = Pool(), Pool(), Pool()
         self.hidden, self.overlay = HiddenBands(), OverlayWatch()
 
@@ -124,7 +126,8 @@ class Measurements:
         expected = [self.warp, self.fits.doubt[0].warp] if self.fits.doubt else [self.warp]
         fit = fit_key(pair, expected, self.fits.items)
         trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
-        if not (before and len(self.fits.items) > 1 and before.measured(source) and departs(fit, before, source)):
+        known = before and len(self.fits.items) > 1 and (self._told_change or before.measured(source))
+        if not (before and known and departs(fit, before, source)):
             if not matched:
                 self.witnessed_s.extend([pair.key.time_s] * as_good_as_usual(fit, self.fits.items))
                 return None
@@ -138,6 +141,7 @@ class Measurements:
         ):
             self._track_fits, warp = Pool(), pool_fits(self.fits.items, source).warp
             if not slightly_rescaled(warp, before.warp, source):
+                self.warp, self._reported, self._told_change = warp, warp, True
                 self.extents, self.hidden, self.overlay = Pool(), HiddenBands(), OverlayWatch()
                 change = geometry_change(warp, source, self.fits.first_s)
         self._pool()
