@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.features.cells import visible_cells
-from core.precise.geometry.pool import CHANGE_PIXELS, slightly_rescaled
+from core.precise.geometry.pool import CHANGE_PIXELS, only_extrapolates, slightly_rescaled
 from core.precise.key_pairs import KeyPair
 from core.precise.lock.acquisition import Lock
 from core.precise.matching.conversion import Conversion
@@ -53,6 +53,8 @@ class Follower:
         if lock.warp.pixels_from(self.measurements.warp, source) <= 3 * CHANGE_PIXELS:
             return []
         before, was_measured = self.measurements.warp, self.measurements.shape().geometry is not None
+        if was_measured and only_extrapolates(lock.fit, before, source):
+            return []
         self.measurements.restart_geometry(lock.warp)
         if not was_measured or slightly_rescaled(lock.warp, before, source):
             # The last lock was mistaken, and the link has not changed.

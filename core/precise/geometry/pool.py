@@ -20,6 +20,7 @@ CHANGE_PIXELS = 0.6
 SETTLED_PIXELS = 0.0005
 CHANGE_SIGMAS = 3.0
 SLIGHT_SCALE = 0.025
+NARROW_DETAIL = 0.25  # of the edge's move; a change of scale moves evenly spread detail by 0.58 of it
 POOR_FIT = 0.35  # unexplained share
 SAME_PICTURE = 0.02  # the same; shrinking a picture may cost this much, however clean the link was
 CLEARLY_BETTER = 0.6
@@ -88,8 +89,24 @@ def slightly_rescaled(warp: Warp, other: Warp, source: VideoFormat) -> bool:
     return bool(scales.max() < SLIGHT_SCALE and nearest_pixels.max() < CHANGE_PIXELS * layout_of(source).factor_x / 2)
 
 
+def only_extrapolates(fit: Fit, warp: Warp, source: VideoFormat) -> bool:
+    """Whether a fit agrees with `warp` wherever its pictures have detail, and parts from it only far from there.
+
+    One line of lettering that comes out half a pixel taller asks for a scale that would move the edges by ten.
+    """
+    apart, moves = fit.warp.vector - warp.vector, []
+    for axis, size in ((slice(0, 2), source.width), (slice(2, 4), source.height)):
+        # Divided by the shift's own information, this gives the mean square move, weighed by detail.
+        information = fit.information[axis, axis]
+        moves.append(size * np.sqrt(max(apart[axis] @ information @ apart[axis], 0) / (information[1, 1] + DAMPING)))
+    least = min(CHANGE_PIXELS * layout_of(source).factor_x, NARROW_DETAIL * fit.warp.pixels_from(warp, source))
+    return bool(max(moves) < least)
+
+
 def refutes(fit: Fit, pair: KeyPair, warp: Warp, earlier: list[Fit]) -> bool:
     """Whether a key frame that fits elsewhere also fails to fit at `warp`. A title card fits many warps."""
+    if only_extrapolates(fit, warp, pair.key.format):
+        return False
     return unexplained_at([pair], warp) > REFUTED * max(fit.unexplained, _usual(earlier))
 
 

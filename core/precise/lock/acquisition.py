@@ -8,7 +8,7 @@ import numpy as np
 from core import notices
 from core.lag_range import LagRange
 from core.picture import Floats
-from core.precise.geometry.fit import fit_geometry
+from core.precise.geometry.fit import Fit, fit_geometry
 from core.precise.geometry.pool import pool_fits
 from core.precise.geometry.search import search_geometry
 from core.precise.key_pairs import KeyPair
@@ -42,12 +42,14 @@ CLEARLY_LOWER = 0.05  # in the mean logarithm of the tracks' error
 @dataclass(frozen=True)
 class Lock:
     lag_s: float
-    warp: Warp
+    fit: Fit  # of the key frames
     level: Level | None
     following: Following
-    unexplained: float  # of the key frames' features, typically
-    best_unexplained: float
     geometry_is_sure: bool
+
+    @property
+    def warp(self) -> Warp:
+        return self.fit.warp
 
 
 def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: bool) -> Lock | Notice | None:
@@ -70,7 +72,7 @@ def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: b
         # One object crossing a plain background fits many pairs of delay and shift, so the first fit is not enough.
         if lock and _verified(lock) and (best is None or _better(lock.following, best.following)):
             best = lock
-            plain = lock.following.correlation > PLAIN_CORRELATION and lock.unexplained < PLAIN_UNEXPLAINED
+            plain = lock.following.correlation > PLAIN_CORRELATION and lock.fit.unexplained < PLAIN_UNEXPLAINED
             if plain and not _shift_may_be_delay(window, lock, known):
                 break
     if best is None or (can_wait and window.span_s < WORTH_WAITING_S and _shift_may_be_delay(window, best, known)):
@@ -153,7 +155,7 @@ def _refitted(window: Window, shows_s: Floats, lag_s: float, warp: Warp) -> Lock
     if not found.fresh.any():
         return None
     sure = pool_fits([fit], pairs[0].key.format).measured(pairs[0].key.format)
-    return Lock(found.surest_lag_s(), warp, level, found, fit.unexplained, fit.best_unexplained, sure)
+    return Lock(found.surest_lag_s(), fit, level, found, sure)
 
 
 def _verified(lock: Lock) -> bool:
@@ -161,7 +163,7 @@ def _verified(lock: Lock) -> bool:
     first, last = np.flatnonzero(found.matched)[[0, -1]]
     between = found.matched[first : last + 1][found.costs.known[found.path.columns[first : last + 1]]]
     long_enough = len(between) * found.output.format.instant_s >= MIN_MATCHED_S
-    credible = np.abs(lock.warp.vector - Warp().vector).max() < USUAL_WARP or lock.best_unexplained < GOOD_KEY
+    credible = np.abs(lock.warp.vector - Warp().vector).max() < USUAL_WARP or lock.fit.best_unexplained < GOOD_KEY
     return bool(long_enough and between.mean() > MIN_MATCHED_SHARE and found.correlation > MIN_CORRELATION and credible)
 
 
@@ -216,7 +218,7 @@ def _may_be_pan(pairs: list[KeyPair], lock: Lock) -> bool:
         return False
     fit = fit_geometry(pairs, lock.warp)
     # A blend of two pictures fits badly at the true delay too, and so does a shift that is beyond the fit's reach.
-    worse = all(pair.exact for pair in pairs) and NO_PAN * lock.unexplained < fit.unexplained < GOOD_KEY
+    worse = all(pair.exact for pair in pairs) and NO_PAN * lock.fit.unexplained < fit.unexplained < GOOD_KEY
     return not worse and fit.warp.pixels_from(lock.warp, pairs[0].key.format) >= PAN_PIXELS
 
 

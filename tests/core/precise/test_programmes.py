@@ -94,6 +94,47 @@ def test_a_title_card_that_grows_slowly_is_no_change_of_geometry():
     assert_named(retimed(programme[9:]), coded(programme, h264(35)))
 
 
+@pytest.fixture(scope="module")
+def titled():
+    """Footage, 4 s of one line of lettering that slides sideways, and more footage."""
+    reel = retimed(footage(CIF, 200), rate=Fraction(25))
+
+    def title(y, cb, cr):
+        y[:], cb[:], cr[:] = 16, 128, 128
+        cv2.putText(y, "ONE LINE OF A TITLE", (30, 151), cv2.FONT_HERSHEY_DUPLEX, 0.75, 60, 2, cv2.LINE_AA)
+
+    card = repainted(reel[:1], title)
+    return reel[:110], [impaired(card, shift=(12 * np.sin(n * n / 500), 0))[0] for n in range(100)], reel[110:]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scale", [0.94, 1.06])
+@pytest.mark.parametrize("skipped", [False, True], ids=["followed", "found again after a skip"])
+def test_lettering_that_comes_out_half_a_pixel_taller_or_shorter_is_no_change_of_geometry(titled, scale, skipped):
+    before, cards, after = titled
+    source = retimed([*before, *after, *cards, *before[::-1]])
+    misshapen = impaired(cards, scale=(1, scale))
+    middle = misshapen[5:] if skipped else [*after, *misshapen]
+    output = coded(retimed([*[before[0]] * 100, *before, *middle, *before[::-1]]), h264(20))
+    readings = watched(source, output)
+    for events in (calibrated(source, output).events, events_of(readings)):
+        assert "geometry_change" not in [event.kind for event in events]
+    scales = [reading.result.geometry.scale_y for _, reading in readings if reading.result.geometry]
+    assert scales == pytest.approx([1] * len(scales), abs=0.002)
+    assert readings[-1][1].result.geometry
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", [{"shift": (0, 2)}, {"scale": (0.9, 0.9)}], ids=["moved", "squeezed"])
+def test_a_title_card_that_is_really_moved_is_two_changes_of_geometry_and_nothing_else(titled, change):
+    before, cards, after = titled
+    source = retimed([*before[5:], *cards, *after])
+    output = coded(retimed([*before, *impaired(cards, **change), *after]), h264(20))
+    expected = [("geometry_change", pytest.approx(time_s, abs=0.1)) for time_s in (4.4, 8.4)]
+    for events in (calibrated(source, output).events, events_of(watched(source, output))):
+        assert [(event.kind, event.time_s) for event in events] == expected
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("frames", [45, 255], ids=["young pool", "older pool"])
 def test_a_first_scene_that_misleads_the_scale_is_outgrown_in_silence(frames):
