@@ -26,7 +26,7 @@ class Backlog(Generic[Item]):
         """A reader that waits is not woken for less than `wake_bytes`, and takes what there is when its time is up."""
         self.shed = 0
         self._max_bytes, self._max_late_s, self._wake_bytes = max_bytes, max_late_s, wake_bytes
-        self._max_items, self._excused_s = max_items, 0.0
+        self._max_items, self._excused_s, self._excusing = max_items, 0.0, False
         self._entries: deque[_Entry[Item]] = deque()
         self._bytes = 0
         self._closed = False
@@ -73,7 +73,7 @@ class Backlog(Generic[Item]):
                 return None
             entry = self._entries.popleft()
             self._bytes -= entry.nbytes
-            if time.monotonic() - entry.due_s < CAUGHT_UP * self._max_late_s:
+            if not self._excusing and time.monotonic() - entry.due_s < CAUGHT_UP * self._max_late_s:
                 self._excused_s = 0.0
             self._changed.notify_all()
             return entry.item
@@ -81,11 +81,14 @@ class Backlog(Generic[Item]):
     @contextmanager
     def excusing(self, longest_s: float) -> Iterator[None]:
         """The reader is at other work. That time, up to `longest_s`, is not held against it until it has caught up."""
-        began_s, before_s, self._excused_s = time.monotonic(), self._excused_s, longest_s
+        with self._changed:
+            began_s, before_s = time.monotonic(), self._excused_s
+            self._excused_s, self._excusing = longest_s, True
         try:
             yield
         finally:
-            self._excused_s = min(max(before_s, time.monotonic() - began_s), longest_s)
+            with self._changed:
+                self._excused_s, self._excusing = min(max(before_s, time.monotonic() - began_s), longest_s), False
 
     def close(self) -> None:
         """Nothing waits any more; what is held can still be taken."""

@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from video_io.demuxer import held_bytes
 from video_io.live_decoder import Arrival, LiveDecoder
 from video_io.location import Kind, locate
 from video_io.options import InputOptions
-from video_io.playback import Playback
+from video_io.playback import EXCUSED_S, Playback
 from video_io.reader import VideoFile
 from video_io.receiver import Received, Receiver
 from video_io.request import request_for
@@ -96,6 +96,12 @@ class LiveInput(Playback):
 
     def take_sound(self) -> list[Samples]:
         return self._sound.take(final=self.ended) if self._sound else super().take_sound()
+
+    @contextmanager
+    def excusing(self) -> Iterator[None]:
+        # Few large pictures fit in their queue, so the rest wait as packets.
+        with super().excusing(), self._packets.excusing(EXCUSED_S):
+            yield
 
     def close(self) -> None:
         self._packets.close()

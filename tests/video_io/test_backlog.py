@@ -43,6 +43,16 @@ def test_time_that_the_reader_spends_on_other_work_is_excused_within_a_limit():
     assert (drained(backlog), backlog.shed) == (["b"], 1)
 
 
+def test_an_excuse_lasts_while_another_thread_takes_what_is_on_time():
+    backlog = Backlog(max_bytes=100, max_late_s=60)
+    with backlog.excusing(100):
+        backlog.put("on time", 1, time.monotonic())
+        assert drained(backlog) == ["on time"]
+        backlog.put("excused", 1, time.monotonic() - 130)
+        backlog.put("a", 1, time.monotonic())
+    assert (drained(backlog), backlog.shed) == (["excused", "a"], 0)
+
+
 def test_brief_work_excuses_no_more_than_it_took():
     backlog = Backlog(max_bytes=100, max_late_s=60)
     with backlog.excusing(100):

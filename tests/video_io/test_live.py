@@ -347,6 +347,23 @@ def test_a_reader_that_falls_behind_loses_frames_and_is_told(pipe, y4m, monkeypa
         assert len(arrivals) + video.shed_frames == 30
 
 
+def test_packets_that_wait_behind_large_pictures_are_excused_with_them(pipe, y4m, monkeypatch):
+    monkeypatch.setattr(video_io.playback, "PICTURE_BYTES", 200_000)
+    monkeypatch.setattr(video_io.live, "PACKET_LATE_S", 0.05)
+    for module in (video_io.live, video_io.playback):
+        monkeypatch.setattr(module, "EXCUSED_S", 100)
+    header, frames = y4m.split(b"\n", 1)
+    with receiving(pipe) as video, video.excusing():
+        with pipe.open("wb") as sender:
+            sender.write(header + b"\n" + frames[: len(frames) // 2])
+            sender.flush()
+            wait_for(lambda: video.backlog_s > 0.7)
+            sender.write(frames[len(frames) // 2 :])
+        problem_with(video, "stopped")
+        assert video.shed_frames == 0
+        take(video, 30)
+
+
 @pytest.mark.system
 @pytest.mark.realtime
 def test_a_burst_that_has_been_taken_excuses_no_later_backlog(pipe, y4m):
