@@ -41,14 +41,20 @@ class _Call(NamedTuple):
     video_s: float  # that its features cover
 
 
-class ProcessedEnd:
+class End:
+    shed_s = float("-inf")  # when its agent was last known to shed a frame
+
+    def overloaded(self, now_s: float) -> bool:
+        return now_s - self.shed_s < OVERLOAD_S
+
+
+class ProcessedEnd(End):
     def __init__(self, started_s: float) -> None:
         self.envelope = ArrivalEnvelope()
         self.input = InputState()
         self.format: VideoFormat | None = None
         self.heard_s = started_s
         self.time_s = 0.0
-        self.shed_s = float("-inf")
         self._offsets: deque[float] = deque(maxlen=30)
         self._epoch: int | None = None
         self._checked_time_s = 0.0
@@ -100,14 +106,13 @@ class ProcessedEnd:
         )
 
 
-class SourceEnd:
+class SourceEnd(End):
     """One stream of one source agent; empty until its first request."""
 
     def __init__(self, max_delay_s: float, heard_s: float) -> None:
         self.timing = SourceTiming(max_delay_s)
         self.last: Delivery | None = None
         self.heard_s = heard_s  # of features, not of mere requests
-        self.shed_s = float("-inf")
         self._jitter_s = 0.0
         self._requests: deque[_Call] = deque(maxlen=TRAFFIC_REQUESTS)
 

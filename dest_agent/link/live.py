@@ -14,7 +14,7 @@ from core.reading import Reading, Series
 from core.result import EventKind, Geometry, Notice, Result, Sound, SoundStatus, Status
 from core.samples import Samples
 from dest_agent.link.concealment import Concealment
-from dest_agent.link.ends import OVERLOAD_S, InputState, ProcessedEnd, SourceEnd
+from dest_agent.link.ends import OVERLOAD_S, End, InputState, ProcessedEnd, SourceEnd
 from dest_agent.link.events import EventLog
 from dest_agent.link.gate import Delivery
 from dest_agent.link.sound import LinkSound
@@ -209,11 +209,14 @@ class LiveLink:
         )
 
     def _absence(self, now_s: float) -> Result:
-        if self._waking(now_s):
+        # An agent that has shed packets takes no picture until the next key frame, though its video is arriving.
+        no_video = self._no_video(now_s) and not self._processed.overloaded(now_s)
+        no_features = self._no_features(now_s) and not self._source.overloaded(now_s)
+        if self._waking(now_s) or not (no_video or no_features):
             return Result(status=Status.ACQUIRING, method=self._method)
-        warnings = [self._processed.absence()] if self._no_video(now_s) else []
-        warnings += [self._source.absence(now_s)] if self._no_features(now_s) else []
-        status = Status.NO_VIDEO if self._no_video(now_s) else Status.NO_FEATURES
+        warnings = [self._processed.absence()] if no_video else []
+        warnings += [self._source.absence(now_s)] if no_features else []
+        status = Status.NO_VIDEO if no_video else Status.NO_FEATURES
         return Result(status=status, method=self._method, warnings=tuple(warnings))
 
     def _unconcealed(self, reading: Reading) -> Reading:
@@ -253,19 +256,19 @@ class LiveLink:
         return result
 
     def _note_silences(self, now_s: float) -> None:
-        if self._processed.silent(now_s):
+        if self._processed.silent(now_s) and not self._processed.overloaded(now_s):
             self._events.open_gap(GapKind.NO_VIDEO, self._processed.heard_s, self._processed.absence().message)
-        if self._source.silent(now_s):
+        if self._source.silent(now_s) and not self._source.overloaded(now_s):
             self._events.open_gap(GapKind.NO_FEATURES, self._source.heard_s, self._source.absence(now_s).message)
 
     def _note_overload(self, now_s: float) -> list[Notice]:
-        shed_s = {"source": self._source.shed_s, "destination": self._processed.shed_s}
-        agents = [agent for agent, at_s in shed_s.items() if now_s - at_s < OVERLOAD_S]
+        ends: dict[str, End] = {"source": self._source, "destination": self._processed}
+        agents = [agent for agent, end in ends.items() if end.overloaded(now_s)]
         if not agents:
             self._events.close_gap(GapKind.OVERLOAD, now_s - OVERLOAD_S)
             return []
         words = f"The {' and the '.join(agents)} agent cannot keep up, and frames go unanalysed. Give it more CPU."
-        self._events.open_gap(GapKind.OVERLOAD, max(shed_s.values()), words)
+        self._events.open_gap(GapKind.OVERLOAD, max(end.shed_s for end in ends.values()), words)
         return [Notice(code="overload", message=words)]
 
     def _ended_events(self, now_s: float, wall_time: datetime) -> tuple[LiveEvent, ...]:

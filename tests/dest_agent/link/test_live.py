@@ -115,6 +115,11 @@ def test_a_link_is_searchable_a_second_after_its_video_begins_or_comes_back():
         link.run(3)
 
 
+def test_a_picture_that_the_link_has_not_moved_is_matched_by_the_first_message():
+    first = SimulatedLink(VIDEO, DELAY_S).run(1.9)[-1]
+    assert first.result.delay or "delay_untimed" in codes(first)
+
+
 def test_the_motion_traces_lie_on_each_other(link):
     motion = link.link.motion(link.now_s)
     source, processed = (dict(zip(trace.time_s, trace.motion, strict=True)) for _, trace in motion)
@@ -272,6 +277,29 @@ def test_shed_frames_are_the_agents_overload_and_not_the_links_fault(link, switc
     assert any("overload" in codes(update) for update in updates)
     assert set(kinds(updates)) == {"overload"}
     assert not {update.result.status for update in updates} & {"frozen", "mismatch"}
+
+
+@pytest.mark.parametrize("seconds", [3, 8])
+@pytest.mark.parametrize("switch", ["source_sheds", "dest_sheds"])
+def test_the_wait_for_a_key_frame_after_shedding_is_no_loss_of_video(link, switch, seconds):
+    setattr(link, switch, True)
+    during = link.run(seconds)
+    assert_blank(during[-1], "acquiring")
+    assert codes(during[-1]) == {"overload"}
+    setattr(link, switch, False)
+    updates = during + link.run(6)
+    assert_reads(updates, DELAY_S)
+    assert kinds(updates) == ["overload"]
+    assert {update.result.status for update in updates} == {"locked", "acquiring"}
+
+
+@pytest.mark.parametrize(("end", "status"), [("source", "no_features"), ("dest", "no_video")])
+def test_video_that_stops_while_an_agent_is_shedding_is_missed_within_3_seconds(link, end, status):
+    setattr(link, f"{end}_sheds", True)
+    link.run(3)
+    setattr(link, f"{end}_sheds", False)
+    setattr(link, f"{end}_has_video", False)
+    assert_blank(link.run(3)[-1], status)
 
 
 @pytest.mark.parametrize(("phase_s", "speed"), [(0.0, 0.5), (0.3, 0.15), (0.8, 0.05)])
