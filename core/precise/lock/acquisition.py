@@ -61,6 +61,11 @@ def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: b
     """
     if not window.moves(known or Warp()):
         return None
+    # At first only the shortest delays can be tried, and in credits or a zoom a moved picture fits one of them.
+    seen_s = min(window.span_s, window.source.end_s - window.source.start_s)
+    too_soon = can_wait and known is None and seen_s < FIRST_MOVED_S
+    if too_soon and not _fits_in_place(window, search):
+        return None  # a whole search could find only what must wait, and would hold up the next
     best: Lock | None = None
     tried: list[tuple[float, Warp]] = []
     for lag_s, warp in _candidates(window, search, known):
@@ -78,18 +83,26 @@ def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: b
     if best is None or (can_wait and window.span_s < WORTH_WAITING_S and _shift_may_be_delay(window, best, known)):
         return None
     if can_wait and known is None and _moved(window, best, None):
-        # At first only the shortest delays can be tried, and in credits or a zoom a moved picture fits one of them.
-        far = np.abs(best.warp.vector - Warp().vector).max() > FAR_MOVED
-        if far and min(window.span_s, window.source.end_s - window.source.start_s) < FIRST_MOVED_S:
+        if too_soon and _far_moved(window, best):
             return None
         best = _or_unmoved(window, best, search)
     return _judged(window, best, search)
 
 
+def _fits_in_place(window: Window, search: LagRange) -> bool:
+    """Whether the picture matches about where it was."""
+    locks = (_try(window, lag_s, Warp()) for lag_s in _unmoved_lags_s(window, search))
+    return any(lock and _verified(lock) and not _far_moved(window, lock) for lock in locks)
+
+
+def _unmoved_lags_s(window: Window, search: LagRange) -> list[float]:
+    scan = track_scan(window.output(Warp(), search.origin_s), window.source, None, search.low_s, search.high_s)
+    return scan.best_lags_s(1)
+
+
 def _or_unmoved(window: Window, lock: Lock, search: LagRange) -> Lock:
     """A live window may hold one pan and nothing else. Most links move nothing, so that is tried at its own lag."""
-    scan = track_scan(window.output(Warp(), search.origin_s), window.source, None, search.low_s, search.high_s)
-    for lag_s in scan.best_lags_s(1):
+    for lag_s in _unmoved_lags_s(window, search):
         if lock.geometry_is_sure and abs(lag_s - lock.lag_s) < lock.following.slots.period_s / 2:
             break  # the same key frames would be paired, and they have fixed the geometry
         other = _try(window, lag_s, Warp())
@@ -101,6 +114,10 @@ def _or_unmoved(window: Window, lock: Lock, search: LagRange) -> Lock:
 
 def _moved(window: Window, lock: Lock, known: Warp | None) -> bool:
     return lock.warp.pixels_from(known or Warp(), window.source_format(lock.lag_s)) > SAME_PIXELS
+
+
+def _far_moved(window: Window, lock: Lock) -> bool:
+    return _moved(window, lock, None) and bool(np.abs(lock.warp.vector - Warp().vector).max() > FAR_MOVED)
 
 
 def _shift_may_be_delay(window: Window, lock: Lock, known: Warp | None) -> bool:
