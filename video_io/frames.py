@@ -1,6 +1,6 @@
 """A stored stream's frames."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import av
 from av.stream import Discard
@@ -9,6 +9,7 @@ from core.choices import Scan
 from video_io.decoding import Decoding
 from video_io.demuxer import Demuxer, Packet
 from video_io.pictures import Decoded
+from video_io.sound.holding import HeldSound
 
 MAX_BAD_PACKETS = 1000  # in a row
 
@@ -20,11 +21,12 @@ class Frames:
         self._demuxer, self._decoding = demuxer, Decoding(demuxer.track, scan)
         self._unreadable, self._unused = False, 0
         self._streams: list[av.VideoStream | av.AudioStream] = [demuxer.stream]
-        self._listener: Callable[[Packet], None] | None = None
+        self._listener: Callable[[Packet], None] = lambda _: None
+        self._sound = HeldSound()
         self.last_duration_s = 0.0
 
     def overhear(self, stream: av.AudioStream, listener: Callable[[Packet], None]) -> None:
-        """Hands over that stream's packets too, as they are passed."""
+        """Hands over that stream's packets too, each before the frames that follow it in the file."""
         stream.discard, self._listener = Discard.default, listener
         self._streams.append(stream)
 
@@ -37,15 +39,26 @@ class Frames:
         self._unused += 1
 
     def __iter__(self) -> Iterator[Decoded]:
+        for decoded in self._decoded():
+            self._hand_over(self._sound.before(decoded.stamp.dts))
+            yield decoded
+        self._hand_over(self._sound.rest())
+
+    def _decoded(self) -> Iterator[Decoded]:
         try:
             for packet in self._demuxer.packets(*self._streams):
-                if self._listener and packet.stream_index != self._demuxer.stream.index:
-                    self._listener(packet)
+                if packet.stream_index != self._demuxer.stream.index:
+                    self._hand_over(self._sound.add_sound(packet))
                     continue
                 self.last_duration_s = float((packet.duration or 0) * self._demuxer.track.tick_s)
+                self._sound.add_video(packet)
                 yield from self._decoding.add(packet)
                 if self._decoding.bad_run > MAX_BAD_PACKETS:
                     break
         except av.FFmpegError:
             self._unreadable = True
         yield from self._decoding.finish()
+
+    def _hand_over(self, sound: Iterable[Packet]) -> None:
+        for packet in sound:
+            self._listener(packet)

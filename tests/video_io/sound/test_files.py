@@ -1,16 +1,24 @@
 """Sound from files, against noise whose every sample has a known time."""
 
+import os
 from itertools import pairwise
 
+import av
 import numpy as np
 import pytest
 
 from core.errors import InputError
 from core.picture import Picture
+from rrcal.feature_files import wire_bytes
 from tests.support.forms import WRAP_S
 from tests.support.sounds import clip, lateness_ms, sound_of, spoilt, with_programmes
+from video_io.demuxer import Demuxer
+from video_io.frames import Frames
+from video_io.location import locate
 from video_io.options import InputOptions
 from video_io.reader import VideoFile
+from video_io.request import request_for
+from video_io.sound.holding import MAX_HELD, HeldSound
 
 STEREO, MP2 = ("aac", 16_000, 2), ("mp2", 16_000, 2)
 FORMS = {
@@ -55,6 +63,49 @@ def test_pictures_are_the_same_with_sound_and_lead_it(tmp_path):
     for before, block in pairwise(items):
         if isinstance(before, Picture) and before is not pictures[-1] and sound_of([block]):
             assert before.time_s - 1 < block.time_s <= before.time_s
+
+
+@pytest.mark.parametrize(("name", "video"), [("a.mp4", "libx264"), ("a.mkv", "libx265"), ("a.avi", "mpeg4")])
+def test_the_features_of_a_file_are_the_same_on_one_core_as_on_all(name, video, tmp_path):
+    cores = os.sched_getaffinity(0)
+    if len(cores) == 1:
+        pytest.skip("FFmpeg starts no decoding threads on one core")
+    path = clip(tmp_path / name, STEREO, video=video)
+
+    def order_and_features():
+        items = list(VideoFile(path).with_sound())
+        return [(type(item), item.time_s) for item in items], list(wire_bytes(items))
+
+    on_all = order_and_features()
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert order_and_features() == on_all
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def handed_over(path, threads):
+    """In order: None for each frame, and the bytes of each packet of sound."""
+    options, order = InputOptions(), []
+    with Demuxer(request_for(locate(path), options), options) as demuxer:
+        demuxer.track.decoder.thread_count = threads
+        frames = Frames(demuxer, None)
+        frames.overhear(demuxer.container.streams.audio[0], lambda packet: order.append(bytes(packet)))
+        for _ in frames:
+            order.append(None)
+    return order
+
+
+@pytest.mark.parametrize("name", ["a.mkv", "a.vob"])  # few packets of the second have a timestamp
+def test_sound_keeps_its_place_among_the_frames_however_many_threads_decode_them(name, tmp_path):
+    path = clip(tmp_path / name, MP2)
+    assert handed_over(path, threads=16) == handed_over(path, threads=1)
+
+
+def test_sound_waits_only_so_long_for_a_picture_and_none_is_lost():
+    held, packets = HeldSound(), [av.Packet(bytes(8)) for _ in range(MAX_HELD + 5)]
+    early = [released for packet in packets for released in held.add_sound(packet)]
+    assert (early, list(held.rest())) == (packets[:5], packets[5:])
 
 
 @pytest.mark.parametrize("second_start_s", [1, 9, 500])
