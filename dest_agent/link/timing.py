@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass
 
-from core.arrival import BLOCK_S, STEADY_S, ArrivalEnvelope, Envelope
+from core.arrival import BLOCK_S, ENVELOPE_S, STEADY_S, ArrivalEnvelope, Envelope
 from core.picture import VideoFormat
 from core.reading import Match
 from dest_agent.link.gate import Delivery
@@ -100,11 +100,14 @@ class DelayTimer:
     def __init__(self) -> None:
         self._last: TimedDelay | None = None
         self._offset_s = 0.0  # of the arrivals here, when it was timed
+        self._since_s = 0.0  # when the delay last moved
 
     def time(self, match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: float) -> TimedDelay | None:
         held = self._last if self._stands(match, here, now_s) else None
         timed = _timed(match, source, here, now_s)
-        if timed and not (held and _blurred(timed, held)):
+        if timed and not (held and self._blurred(timed, held)):
+            if held is None or abs(timed.delay_s - held.delay_s) > STEADY_S:
+                self._since_s = now_s
             self._last, self._offset_s = timed, timed.arrived_s - match.processed_s
         else:
             self._last = held
@@ -116,6 +119,13 @@ class DelayTimer:
             return False
         age_s = now_s - last.timed_s
         return age_s <= HOLD_S or (age_s <= LONGEST_HOLD_S and here.touched(self._offset_s, LATE_SPELL_S))
+
+    def _blurred(self, timed: TimedDelay, held: TimedDelay) -> bool:
+        """Whether it differs only as much as jitter explains, and the held delay is the better founded."""
+        sudden = timed.jitter_s > SUDDEN_JITTER * held.jitter_s
+        # Lasting jitter brings the odd second with no frame on time. A young delay may itself be from such a second.
+        proven = held.timed_s - self._since_s >= ENVELOPE_S and timed.timed_s - held.timed_s <= HOLD_S
+        return (sudden or proven) and STEADY_S < abs(timed.delay_s - held.delay_s) <= 2 * timed.jitter_s
 
 
 def _timed(match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: float) -> TimedDelay | None:
@@ -129,9 +139,3 @@ def _timed(match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: flo
     ends = [envelope, *filter(None, [batch.envelope])]
     jitter_s, doubt_s = sum(end.jitter_s for end in ends), sum(end.doubt_s for end in ends)
     return TimedDelay(delay_s, frames, match.processed_s - match.source_s, jitter_s, arrived_s, now_s, doubt_s)
-
-
-def _blurred(timed: TimedDelay, held: TimedDelay) -> bool:
-    """Whether it differs only as much as a sudden rise of jitter explains."""
-    sudden = timed.jitter_s > SUDDEN_JITTER * held.jitter_s
-    return sudden and STEADY_S < abs(timed.delay_s - held.delay_s) <= 2 * timed.jitter_s

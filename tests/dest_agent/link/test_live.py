@@ -314,6 +314,35 @@ def test_a_two_second_burst_of_load_does_not_cost_the_delay(phase_s, speed, link
     assert kinds(updates) == []
 
 
+def paused_often(seed, from_s):
+    """A machine that runs for about 4 ms and then stands for about 30, as a VM does on a crowded host."""
+    edges_s = from_s + np.cumsum(np.random.default_rng(seed).exponential((0.004, 0.03), (2000, 2)))
+
+    def starved(due_s):
+        index = np.searchsorted(edges_s, due_s)
+        return float(edges_s[index]) if index % 2 else due_s
+
+    return starved
+
+
+@pytest.mark.parametrize("seed", [1, 4], ids=["late at the source", "late at the destination"])
+def test_lasting_jitter_with_a_spell_of_no_frame_on_time_does_not_move_the_delay(seed, link):
+    link.starved = paused_often(seed, link.now_s)
+    updates = link.run(30)
+    assert delays_ms(updates) == pytest.approx([DELAY_S * 1000] * len(updates), abs=5)
+    assert kinds(updates) == []
+
+
+@pytest.mark.parametrize("step_s", [-0.015, 0.015])
+def test_a_lasting_step_within_the_jitter_is_followed(step_s, link):
+    link.starved = paused_often(0, link.now_s)
+    link.run(6)
+    link.delay_s += step_s
+    link.run(6)
+    updates = link.run(2)
+    assert delays_ms(updates) == pytest.approx([link.delay_s * 1000] * len(updates), abs=5)
+
+
 def test_video_that_goes_on_falling_behind_loses_the_delay(link):
     begun_s = link.now_s
     link.starved = lambda due_s: due_s + 0.05 * max(0, due_s - begun_s)
