@@ -114,6 +114,10 @@ class LiveLink:
         """Whether either input is missing; cheap enough to ask after every picture."""
         return self._no_video(now_s) or self._no_features(now_s)
 
+    def newly_overloaded(self, shed_frames: int, now_s: float) -> bool:
+        """Whether the input's count of shed frames tells of an overload that no update has shown."""
+        return shed_frames > self._processed.input.shed_frames and not self._processed.overloaded(now_s)
+
     def update(self, now_s: float, wall_time: datetime, input_state: InputState) -> Update:
         self._processed.check(input_state, now_s, self._events.blind_here)
         if not self._no_video(now_s):

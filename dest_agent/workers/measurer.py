@@ -92,7 +92,7 @@ class Measurer:
             delivered = self._take_deliveries(link)
             now_s = time.monotonic()
             changed = (link.interrupted(now_s) and not interrupted) or (link.searchable and not was_searchable)
-            if delivered or changed or now_s >= due_s:
+            if delivered or changed or self._newly_overloaded(link) or now_s >= due_s:
                 locked = self._update(link, now_s) is Status.LOCKED
                 # On a busy machine, a locked link goes without the update between one batch and the next.
                 busy = locked and time.monotonic() - now_s > SLOW_UPDATE_S
@@ -117,9 +117,13 @@ class Measurer:
             link.add_arrival(arrival)
             if self._camera:
                 self._camera.add(arrival)
-            arrival = self._input.get(0) if time.monotonic() < until_s else None
+            update_can_wait = time.monotonic() < until_s and not self._newly_overloaded(link)
+            arrival = self._input.get(0) if update_can_wait else None
         for samples in self._input.take_sound():
             link.add_sound(samples)
+
+    def _newly_overloaded(self, link: LiveLink) -> bool:
+        return self._input is not None and link.newly_overloaded(self._input.shed_frames, time.monotonic())
 
     def _take_deliveries(self, link: LiveLink) -> bool:
         """Whether any brought features."""
