@@ -43,7 +43,8 @@ class SourceAgent:
         if len(urls) > MAX_DESTINATIONS:
             raise InputError(f"--to and the links' names make {len(urls)} streams; the limit is {MAX_DESTINATIONS}.")
         token = check_token(config.feature_token) if config.feature_token else None
-        stream_id, authorities = secrets.randbits(32), trust(config.tls_ca)
+        authorities = trust(config.tls_ca, needed=any(url.scheme == "https" for url in urls))
+        stream_id = secrets.randbits(32)
         self._input = LiveInput(config.input, config.options, with_sound=True)
         self._encoder = LiveEncoder(stream_id)
         self._senders = [Sender(url, token, authorities, stream_id, self._load) for url in urls]

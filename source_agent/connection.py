@@ -26,8 +26,10 @@ def route_url(agent: httpx.URL, path: str) -> httpx.URL:
     return agent.copy_with(raw_path=agent.raw_path.rstrip(b"/") + path.encode())
 
 
-def trust(ca_file: Path | None) -> ssl.SSLContext:
+def trust(ca_file: Path | None, *, needed: bool = True) -> ssl.SSLContext:
     """The given certificate authority alone, or else the system's."""
+    if not (needed or ca_file):
+        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # it trusts no one; the system's are slow to load
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:

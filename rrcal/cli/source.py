@@ -6,6 +6,7 @@ import typer
 
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, TlsCa, run_agent
 from rrcal.cli.input_options import with_live_input_options
+from rrcal.cli.runtime import load_httpx_alone, loading_modules
 from video_io.options import InputOptions
 
 
@@ -23,7 +24,9 @@ def source(
     tls_ca: TlsCa = None,
 ) -> None:
     """Read video where it enters a link, and send its features to destination agents."""
-    from source_agent.agent import SourceAgent, SourceConfig
+    with loading_modules():
+        load_httpx_alone()
+        from source_agent.agent import SourceAgent, SourceConfig
 
     links = link, *(also_link or ())
     run_agent(SourceAgent(SourceConfig(location, links, tuple(to), options, feature_token, tls_ca)).run)
