@@ -1,5 +1,6 @@
 """Turns a match between two presentation times into milliseconds between two arrivals."""
 
+import math
 from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass
@@ -99,33 +100,39 @@ class SourceTiming:
 class DelayTimer:
     def __init__(self) -> None:
         self._last: TimedDelay | None = None
+        self._stands = False  # once it no longer does, the last delay serves only to doubt the next
         self._offset_s = 0.0  # of the arrivals here, when it was timed
         self._since_s = 0.0  # when the delay last moved
+        self._doubted_s = math.inf  # when a reading first differed from it
 
     def time(self, match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: float) -> TimedDelay | None:
-        held = self._last if self._stands(match, here, now_s) else None
-        timed = _timed(match, source, here, now_s)
-        if timed and not (held and self._blurred(timed, held)):
-            if held is None or abs(timed.delay_s - held.delay_s) > STEADY_S:
+        self._age(match, here, now_s)
+        timed, last = _timed(match, source, here, now_s), self._last
+        if timed and last and self._blurred(timed, last):
+            self._doubted_s = min(self._doubted_s, now_s)
+        elif timed:
+            if last is None or abs(timed.delay_s - last.delay_s) > STEADY_S:
                 self._since_s = now_s
             self._last, self._offset_s = timed, timed.arrived_s - match.processed_s
-        else:
-            self._last = held
-        return self._last
+            self._stands, self._doubted_s = True, math.inf
+        return self._last if self._stands else None
 
-    def _stands(self, match: Match, here: ArrivalEnvelope, now_s: float) -> bool:
-        last = self._last
-        if last is None or abs(match.processed_s - match.source_s - last.lag_s) > SAME_LAG_S:
-            return False
-        age_s = now_s - last.timed_s
-        return age_s <= HOLD_S or (age_s <= LONGEST_HOLD_S and here.touched(self._offset_s, LATE_SPELL_S))
+    def _age(self, match: Match, here: ArrivalEnvelope, now_s: float) -> None:
+        if self._last is None:
+            return
+        age_s = now_s - self._last.timed_s
+        if age_s > LONGEST_HOLD_S or abs(match.processed_s - match.source_s - self._last.lag_s) > SAME_LAG_S:
+            self._last = None
+        elif age_s > HOLD_S and not here.touched(self._offset_s, LATE_SPELL_S):
+            self._stands = False
 
-    def _blurred(self, timed: TimedDelay, held: TimedDelay) -> bool:
-        """Whether it differs only as much as jitter explains, and the held delay is the better founded."""
-        sudden = timed.jitter_s > SUDDEN_JITTER * held.jitter_s
+    def _blurred(self, timed: TimedDelay, last: TimedDelay) -> bool:
+        """Whether it differs only as much as jitter explains, and the last delay is the better founded."""
+        sudden = self._stands and timed.jitter_s > SUDDEN_JITTER * last.jitter_s
         # Lasting jitter brings the odd second with no frame on time. A young delay may itself be from such a second.
-        proven = held.timed_s - self._since_s >= ENVELOPE_S and timed.timed_s - held.timed_s <= HOLD_S
-        return (sudden or proven) and STEADY_S < abs(timed.delay_s - held.delay_s) <= 2 * timed.jitter_s
+        # The doubt runs from the first reading that differs, since an agent that is behind makes few of them.
+        proven = last.timed_s - self._since_s >= ENVELOPE_S and timed.timed_s - self._doubted_s <= HOLD_S
+        return (sudden or proven) and STEADY_S < abs(timed.delay_s - last.delay_s) <= 2 * timed.jitter_s
 
 
 def _timed(match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: float) -> TimedDelay | None:

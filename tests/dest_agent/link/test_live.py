@@ -343,6 +343,18 @@ def test_a_lasting_step_within_the_jitter_is_followed(step_s, link):
     assert delays_ms(updates) == pytest.approx([link.delay_s * 1000] * len(updates), abs=5)
 
 
+@pytest.mark.parametrize("seed", [4, 6])
+def test_lasting_jitter_does_not_move_the_delay_of_an_agent_that_sheds(seed):
+    link, updates = SimulatedLink(VIDEO, DELAY_S), []
+    link.run(5)
+    link.starved = paused_often(seed, link.now_s)
+    link.run(5)
+    for sheds, seconds in ((True, 1.3), (False, 1.5)) * 7:
+        link.dest_sheds = sheds
+        updates += link.run(seconds)
+    assert delays_ms(updates) == pytest.approx([DELAY_S * 1000] * len(updates), abs=5)
+
+
 def test_video_that_goes_on_falling_behind_loses_the_delay(link):
     begun_s = link.now_s
     link.starved = lambda due_s: due_s + 0.05 * max(0, due_s - begun_s)

@@ -1,0 +1,36 @@
+from fractions import Fraction
+
+import pytest
+
+from core.arrival import ArrivalEnvelope, Envelope
+from core.picture import VideoFormat
+from core.reading import Match
+from dest_agent.link.timing import Batch, DelayTimer
+
+VIDEO = VideoFormat(176, 144, Fraction(25))
+DELAY_S = 0.4
+
+
+class PromptSource:
+    def arrival(self, time_s):
+        return time_s, Batch(time_s, time_s + 1, VIDEO, Envelope(0.0, 0.0), 0.0)
+
+
+def readings_ms(times_s, late_s):
+    """Of a jittery link whose frames are all `late_s` later from 10 s on. It is read only at `times_s`."""
+    timer, here, index = DelayTimer(), ArrivalEnvelope(), 0
+    for now_s in times_s:
+        while (time_s := index * VIDEO.frame_s) < now_s - DELAY_S:
+            here.add(time_s, time_s + DELAY_S + index % 3 * 0.012 + late_s * (time_s >= 10), idle_before=True)
+            index += 1
+        timed = timer.time(Match(now_s - 1, now_s - 1), PromptSource(), here, now_s)
+        yield timed and round(timed.delay_s * 1000)
+
+
+@pytest.mark.parametrize(
+    ("late_s", "after"),
+    [(0.007, [400, 400, 407]), (0.015, [None, None, 415]), (0.1, [500, 500, 500])],
+    ids=["held", "withheld", "beyond the jitter"],
+)
+def test_a_step_within_the_jitter_must_last_2_s_however_seldom_it_is_read(late_s, after):
+    assert list(readings_ms([*range(2, 11), 15, 16, 17.5], late_s)) == [400] * 9 + after
