@@ -61,7 +61,9 @@ def steady_lab(lab, chosen_faults):
 
 
 def get(lab, route="", **query):
-    return httpx.get(f"{lab.url}/v1/links/lab{route}", params=query, trust_env=False).raise_for_status().json()
+    # This is plain HTTP. Loading the authorities for each poll would take up to half a core from the lab.
+    reply = httpx.get(f"{lab.url}/v1/links/lab{route}", params=query, trust_env=False, verify=False)
+    return reply.raise_for_status().json()
 
 
 def result(lab):
