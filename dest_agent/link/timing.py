@@ -121,9 +121,10 @@ class DelayTimer:
         if self._last is None:
             return
         age_s = now_s - self._last.timed_s
+        doubting = 0 <= now_s - self._doubted_s <= HOLD_S  # doubt of the next delay must not leave a gap before it
         if age_s > LONGEST_HOLD_S or abs(match.processed_s - match.source_s - self._last.lag_s) > SAME_LAG_S:
             self._last = None
-        elif age_s > HOLD_S and not here.touched(self._offset_s, LATE_SPELL_S):
+        elif age_s > HOLD_S and not (doubting or here.touched(self._offset_s, LATE_SPELL_S)):
             self._stands = False
 
     def _blurred(self, timed: TimedDelay, last: TimedDelay) -> bool:

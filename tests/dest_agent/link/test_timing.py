@@ -34,3 +34,9 @@ def readings_ms(times_s, late_s):
 )
 def test_a_step_within_the_jitter_must_last_2_s_however_seldom_it_is_read(late_s, after):
     assert list(readings_ms([*range(2, 11), 15, 16, 17.5], late_s)) == [400] * 9 + after
+
+
+def test_a_delay_stands_until_the_doubted_step_replaces_it():
+    readings = list(readings_ms(range(2, 20), 0.015))
+    assert readings[-1] == 415
+    assert set(readings) == {400, 415}
