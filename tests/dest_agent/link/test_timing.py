@@ -1,4 +1,6 @@
+import random
 from fractions import Fraction
+from itertools import dropwhile, pairwise
 
 import pytest
 
@@ -40,3 +42,27 @@ def test_a_delay_stands_until_the_doubted_step_replaces_it():
     readings = list(readings_ms(range(2, 20), 0.015))
     assert readings[-1] == 415
     assert set(readings) == {400, 415}
+
+
+def segmented_readings(segment_s, every_s):
+    """Of a link whose segments are each published up to 0.1 s late, from its first delay on."""
+    timer, here, chance, readings = DelayTimer(), ArrivalEnvelope(), random.Random(1), []
+    frames, now_s = round(segment_s / VIDEO.frame_s), segment_s + 1
+    published_s = [number * segment_s + DELAY_S + chance.uniform(0, 0.1) for number in range(1, 30)]
+    for number, (arrived_s, next_s) in enumerate(pairwise(published_s)):
+        for index in range(frames):
+            time_s = (number * frames + index) * VIDEO.frame_s
+            here.add(time_s, arrived_s, idle_before=index == 0)
+        while now_s < next_s:
+            readings.append(timer.time(Match(time_s, time_s), PromptSource(), here, now_s))
+            now_s += every_s
+    return list(dropwhile(lambda timed: timed is None, readings))
+
+
+@pytest.mark.parametrize("every_s", [0.3, 1.0])
+@pytest.mark.parametrize("segment_s", [1, 2, 4, 6])
+def test_unevenly_published_segments_leave_no_gap_in_the_delay(segment_s, every_s):
+    readings = segmented_readings(segment_s, every_s)
+    assert len(readings) * every_s >= 24 * segment_s
+    assert None not in readings
+    assert all(0 <= timed.delay_s - DELAY_S - VIDEO.frame_s <= 0.1 for timed in readings)
