@@ -47,7 +47,8 @@ class FlatSound:
 class Flattener:
     """Takes samples in pieces of any size. A short gap becomes silence, as a player would make it."""
 
-    def __init__(self) -> None:
+    def __init__(self, batch_hops: int = BATCH_HOPS) -> None:
+        self._batch_hops = batch_hops
         self._run: _Run | None = None
 
     def add(self, samples: Samples) -> list[FlatSound]:
@@ -60,7 +61,7 @@ class Flattener:
             ended = self.flush()
             run = self._run = _Run(samples.rate, samples.time_s, channels)
         run.add(values, samples.time_s)
-        return ended + run.take(BATCH_HOPS)
+        return ended + run.take(self._batch_hops)
 
     def flush(self) -> list[FlatSound]:
         """All that can be given before more samples come."""

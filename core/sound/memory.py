@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.features.batch import FeatureBatch
-from core.features.flat_sound import HOP_S, HOP_TICKS, TICK_RATE, FlatSound, Flattener
+from core.features.flat_sound import BATCH_HOPS, HOP_S, HOP_TICKS, TICK_RATE, FlatSound, Flattener
 from core.features.sound import BLOCK_S, BLOCK_SLOTS, Signs, SoundFeatures, sign_ticks
 from core.picture import Floats, Ints
 from core.samples import Samples
 
 MAX_PIECES_PER_SECOND = 2  # bounds memory against a source that sends tiny messages
+LIVE_BATCH_HOPS = 2  # a whole batch's arrays would stay resident until the next update: 2.7 MB for stereo
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,9 @@ class OutputSpan:
 
 
 class OutputSound:
-    def __init__(self, keep_s: float) -> None:
+    def __init__(self, keep_s: float, *, live: bool = False) -> None:
         self.keep_s = keep_s
-        self._flattener = Flattener()
+        self._flattener = Flattener(LIVE_BATCH_HOPS if live else BATCH_HOPS)
         self._pieces: deque[FlatSound] = deque()
 
     @property

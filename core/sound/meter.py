@@ -39,7 +39,7 @@ MAX_UNPROVEN_FITS = 512
 class SoundMeter:
     def __init__(self, source: SourceSound, limits: LipSyncLimits, *, live: bool) -> None:
         self._source, self._limits, self._live = source, limits, live
-        self._output = OutputSound(OUTPUT_KEPT_S)
+        self._output = OutputSound(OUTPUT_KEPT_S, live=live)
         self._tracker: Tracker | None = None
         self._channels, self._lip_sync = ChannelWatch(), LipSync()
         self._loss = LossFinder(source, self._output, REACH_S)
