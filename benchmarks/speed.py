@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
 from rich.console import Console
 from rich.table import Table
@@ -73,6 +74,15 @@ def together(*commands):
     """For CPU time. A shared host's speed drifts from one minute to the next, so they run in the same one."""
     with ThreadPoolExecutor(len(commands)) as pool:
         return list(pool.map(usage.run, commands))
+
+
+def repeated_beside(short, long):
+    """The same for a short command and a long one. The short one runs until the long one ends, and gives its mean."""
+    with ThreadPoolExecutor(1) as pool:
+        running, runs = pool.submit(usage.run, long), []
+        while not (runs and running.done()):
+            runs.append(usage.run(short))
+    return replace(runs[0], cpu_s=fmean(run.cpu_s for run in runs)), running.result()
 
 
 def check_delay(run, frames):
@@ -150,7 +160,7 @@ def length(folder):
 
     pairs = [media.pair(f"cif-{seconds}s", CIF, reel, 30 * seconds, 12) for seconds in (60, 600)]
     for command in ("calibrate", "frames"):
-        short, long = (usage.run([*RRCAL, command, *pair, "--json"]) for pair in pairs)
+        short, long = repeated_beside(*([*RRCAL, command, *pair, "--json"] for pair in pairs))
         check_delay(long, 12)
         name = f"{command}, 10 minutes of CIF against 1"
         yield Figure(f"{name}: time", long.cpu_s / short.cpu_s, "x", 11, f"{long.cpu_s:.1f} and {short.cpu_s:.1f} s")
