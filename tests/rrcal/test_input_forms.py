@@ -96,6 +96,7 @@ def test_hdr_against_sdr_is_warned_of(link, tmp_path):
     assert any("HDR" in notice.message for notice in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flagged", "code"), [(Scan.PROGRESSIVE, "interlace_flag"), (Scan.BOTTOM_FIRST, "field_order_flag")]
 )

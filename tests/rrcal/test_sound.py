@@ -40,6 +40,7 @@ def test_the_command_a_feature_file_and_the_api_agree(rrcal, files, tmp_path):
     assert api.calibrate(tmp_path / "source.rrf", files[1]).model_dump(mode="json") == found
 
 
+@pytest.mark.slow
 def test_the_options_set_the_limits_choose_a_stream_and_turn_sound_off(rrcal, files):
     def given(*options):
         found = rrcal("calibrate", *files, "--json", *options).json

@@ -32,6 +32,7 @@ def black(pictures):
     return repainted(pictures, lambda y, cb, cr: y.fill(16))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frames", "expected"),
     [
@@ -65,6 +66,7 @@ def test_a_frame_rate_drop_is_one_event(reel):
     assert (event.time_s, event.duration_s) == pytest.approx((3, 3), abs=0.15)
 
 
+@pytest.mark.slow
 def test_repeats_that_the_encoder_goes_on_refining_are_still_repeats():
     reel, frames = retimed(footage(QCIF, 500)[::3]), [n // 3 * 3 for n in range(120)]
     result = calibrated(retimed(reel[9:]), coded(shown(reel, frames), h264(35)))

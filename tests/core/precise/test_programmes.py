@@ -43,6 +43,7 @@ def assert_named(source, output, *warnings):
     return results
 
 
+@pytest.mark.slow
 @settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(
     start=st.integers(0, 140),
@@ -252,6 +253,7 @@ def test_luma_is_called_narrow_only_if_it_is(reel, ink, narrow):
     assert (result.status, result.levels.y, "narrow_luma" in codes(result)) == ("locked", None, narrow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 190])
 def test_a_scene_that_is_bare_for_seconds_takes_its_geometry_from_before(start):
     def bare(y, cb, cr):

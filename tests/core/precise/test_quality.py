@@ -32,6 +32,7 @@ def reel():
     return retimed(footage(CIF, 400), rate=Fraction(25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [QCIF, CIF], ids=["from key frames", "from spots"])
 def test_psnr_agrees_with_the_full_reference(size):
     source = retimed(footage(size, 200), rate=Fraction(25))

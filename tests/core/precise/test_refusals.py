@@ -85,6 +85,7 @@ def test_a_delay_at_or_just_past_the_edge_of_the_search(frames):
     assert_declined(calibrated(retimed(reel[frames:]), reel, max_delay_s=1), "acquiring", "edge_of_search")
 
 
+@pytest.mark.slow
 def test_an_even_pan_cannot_tell_delay_from_shift():
     first = footage(replace(CIF, width=704), 1, start=400)[0]
     video = replace(QCIF, width=256, height=192)

@@ -32,6 +32,7 @@ def test_a_positive_scale_in_equation_23_means_that_the_picture_shrank():
     assert processed_index(ends, 100, 0, 88, 500).tolist() == [111, 564]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "shift", "scale"), [(7, (5, -3), (1, 1)), (-4, (-2, 6), (1.03, 0.98))])
 def test_a_progressive_link(delay, shift, scale):
     pictures = footage(CIF, 200)

@@ -141,6 +141,7 @@ def test_the_delay_is_the_same_when_the_source_clock_is_an_hour_off_and_drifts(h
     assert clock.drift_ppm == pytest.approx(-hours * 100, abs=2)
 
 
+@pytest.mark.slow
 def test_a_delay_of_a_minute_is_measured_across_a_drifting_clock():
     link = SimulatedLink(VIDEO, 60, source_clock=lambda true_s: true_s * (1 + 100e-6) + 3600)
     assert {update.result.status for update in link.run(59.5)} == {"no_video"}
@@ -325,6 +326,7 @@ def paused_often(seed, from_s):
     return starved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 4], ids=["late at the source", "late at the destination"])
 def test_lasting_jitter_with_a_spell_of_no_frame_on_time_does_not_move_the_delay(seed, link):
     link.starved = paused_often(seed, link.now_s)
@@ -343,6 +345,7 @@ def test_a_lasting_step_within_the_jitter_is_followed(step_s, link):
     assert delays_ms(updates) == pytest.approx([link.delay_s * 1000] * len(updates), abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [4, 6])
 def test_lasting_jitter_does_not_move_the_delay_of_an_agent_that_sheds(seed):
     link, updates = SimulatedLink(VIDEO, DELAY_S), []

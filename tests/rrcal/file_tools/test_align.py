@@ -44,6 +44,7 @@ def test_the_pair_is_lossless_and_as_good_as_the_truth_gives(rrcal, link, tmp_pa
     assert inputs == [str(folder / "processed.mkv"), str(folder / "source.mkv")]
 
 
+@pytest.mark.slow
 def test_corrections_can_be_turned_off(rrcal, link, tmp_path):
     ran = rrcal("align", *link.files, "-o", tmp_path, "--json", "--no-geometry", "--no-levels")
     region = Region(**ran.json["valid_region"])
@@ -102,6 +103,7 @@ def test_frames_damaged_by_packet_loss_count_in_the_score(rrcal, tmp_path):
     assert "paired_by_time" in codes(ran)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scan", [Scan.PROGRESSIVE, Scan.TOP_FIRST])
 def test_only_frames_from_outside_the_source_are_left_out(rrcal, tmp_path, scan):
     """Black frames at the start, in the middle and at the end, and the link's output begins before the source does."""
