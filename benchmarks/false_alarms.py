@@ -17,8 +17,8 @@ from benchmarks.media import FOLDER, stored
 from benchmarks.television import VIDEO, television
 from rrcal.feature_files import feature_messages, stored_bytes, wire_bytes
 from tests.support.calibrating import events_of, watched_messages
-from video_io.reader import VideoFile
-from video_io.writer import h264
+from video_io.encode.video import h264
+from video_io.files.reader import VideoFile
 
 FRAMES, DELAY_FRAMES = 7500, 12
 CRFS = (23, 35, 26, 33, 29, 31)

@@ -10,14 +10,14 @@ import cv2
 import numpy as np
 
 from core.choices import Scan
-from core.picture import BLACK, WHITE, Picture
-from core.result import Geometry, Level
+from core.media.picture import BLACK, WHITE, Picture
+from core.results.result import Geometry, Level
 from rrcal.lab import soundtrack
 from rrcal.lab.impair import impair
 from rrcal.output import new_file
 from tests.support.footage import CLIPS, clip_path, woven
-from video_io.reader import VideoFile
-from video_io.writer import Coding, VideoWriter, h264, mpeg2
+from video_io.encode.video import Coding, VideoWriter, h264, mpeg2
+from video_io.files.reader import VideoFile
 
 FOLDER = Path(__file__).parents[1] / "build" / "bench"
 FAULTS = Geometry(shift_x=4, shift_y=-2, scale_x=1.02, scale_y=1.02), Level(gain=0.9, offset=6), Level(gain=1, offset=0)

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.libvmaf import ffmpeg_vmaf
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 BANDS = (0, 0.5, 0.9, 0.99, 0.999)
 RIGHT_FRAMES = 0.25

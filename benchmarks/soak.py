@@ -22,7 +22,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.usage import resident_mb
-from core.picture import MIN_SIDE, VideoFormat
+from core.media.picture import MIN_SIDE, VideoFormat
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
 from tests.support.agents import AgentProcess, DestProcess

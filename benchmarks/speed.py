@@ -22,7 +22,7 @@ from rich.table import Table
 
 from benchmarks import media, usage
 from benchmarks.lock import lock_s
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
 from tests.support.agents import AgentProcess, DestProcess
 from tests.support.footage import CIF, NTSC

@@ -6,8 +6,8 @@ from itertools import count, islice
 import cv2
 import numpy as np
 
-from core.picture import BLACK, NEUTRAL_CHROMA, Picture, VideoFormat
-from video_io.reader import VideoFile
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Picture, VideoFormat
+from video_io.files.reader import VideoFile
 
 VIDEO = VideoFormat(640, 360, Fraction(25))
 SIZE = VIDEO.width, VIDEO.height

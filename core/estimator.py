@@ -5,26 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from core import notices
 from core.choices import Method
 from core.errors import InputError
 from core.features.batch import FeatureBatch
 from core.history.source import SourceHistory
-from core.ignored import rectangles
-from core.lag_range import LagRange
-from core.lip_sync_limits import LipSyncLimits
-from core.picture import Picture
+from core.media.ignored import rectangles
+from core.media.picture import Picture
+from core.media.samples import Samples
 from core.precise import method as precise
 from core.precise.method import Precise
 from core.precise.warp import Warp
-from core.reading import Evidence, Reading, Series
-from core.result import FileResult, Geometry, Result, Status
-from core.rounding import rounded
-from core.samples import Samples
+from core.results import notices
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.reading import Evidence, Reading, Series
+from core.results.result import FileResult, Geometry, Result, Status
+from core.results.rounding import rounded
 from core.sound.memory import SourceSound
 from core.sound.meter import SoundMeter
 from core.standard import method as constant_delay
 from core.standard.method import ConstantDelay
+from core.timing.lag_range import LagRange
 
 LONGEST_MAX_DELAY_S = 3600.0
 SPARE_FEATURES_S = 30.0  # covers the longest window that any method looks back over

@@ -20,13 +20,13 @@ from pydantic import (
 from core.choices import Method
 from core.errors import InputError
 from core.estimator import LONGEST_MAX_DELAY_S
-from core.ignored import rectangles
-from core.lip_sync_limits import LipSyncLimits
-from core.result import Frozen
+from core.media.ignored import rectangles
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import Frozen
 from dest_agent.webhooks.limits import Limits
 from dest_agent.webhooks.settings import WebhookSettings
 from protocol.endpoint import check_link_name, check_token
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 MAX_LINKS = 64
 INPUT_KEYS = tuple(field.name for field in fields(InputOptions))

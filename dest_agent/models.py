@@ -6,8 +6,8 @@ from enum import StrEnum
 from pydantic import Field
 
 from core.choices import Scan
-from core.lip_sync_limits import LipSyncLimits
-from core.result import EventKind, Frozen, Result, SoundStatus, Status
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import EventKind, Frozen, Result, SoundStatus, Status
 
 
 class Ages(Frozen):

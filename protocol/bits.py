@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.picture import Ints
+from core.media.picture import Ints
 from protocol.errors import Cause, ProtocolError, require
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from core.features.key_frame import KeyPlan
 from core.features.layout import SizeClass, layout_of
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 
 HTTP_BYTES_PER_SECOND = 240  # one request and its reply, with a token and a clock message
 

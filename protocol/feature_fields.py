@@ -13,7 +13,7 @@ from core.features.extraction import MAX_BATCH_FRAMES
 from core.features.motion import FRAMES_APART
 from core.features.sound import SoundFeatures
 from core.features.spots import STRIDE
-from core.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Floats, Plane, VideoFormat
+from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Floats, Plane, VideoFormat
 from protocol import sections
 from protocol.errors import ProtocolError, require
 from protocol.field_types import MICROSECONDS, Microseconds, Word

@@ -6,8 +6,8 @@ from core.features.batch import Blocks, FeatureBatch, KeyFeatures, Tracks
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.features.layout import layout_of
 from core.features.motion import FRAMES_APART
-from core.picture import Floats, Ints, VideoFormat
-from core.result import Region
+from core.media.picture import Floats, Ints, VideoFormat
+from core.results.result import Region
 from protocol.bits import BitReader, BitWriter
 from protocol.budget import MEAN_BITS, PIXEL_BITS, TEMPORAL_BITS
 from protocol.errors import require

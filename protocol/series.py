@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from core.picture import Ints
+from core.media.picture import Ints
 from protocol.bits import BitReader, BitWriter
 from protocol.errors import require
 

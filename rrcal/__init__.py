@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from core.choices import Method
     from core.errors import InputError
-    from core.lip_sync_limits import LipSyncLimits
-    from core.result import (
+    from core.results.lip_sync_limits import LipSyncLimits
+    from core.results.result import (
         Delay,
         Event,
         FileResult,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         Status,
     )
     from rrcal.calibration import calibrate
-    from video_io.options import InputOptions
+    from video_io.inputs.options import InputOptions
 
 __all__ = [
     "Delay",
@@ -46,8 +46,8 @@ __all__ = [
 
 _HOMES = {
     "InputError": "core.errors",
-    "InputOptions": "video_io.options",
-    "LipSyncLimits": "core.lip_sync_limits",
+    "InputOptions": "video_io.inputs.options",
+    "LipSyncLimits": "core.results.lip_sync_limits",
     "Method": "core.choices",
     "calibrate": "rrcal.calibration",
 }
@@ -57,4 +57,4 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts without numpy and FFmpeg."""
     if name not in __all__:
         raise AttributeError(f"module 'rrcal' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "core.result")), name)
+    return getattr(import_module(_HOMES.get(name, "core.results.result")), name)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import fields
 
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 _NAMES = "|".join(field.name.replace("_", "-") for field in fields(InputOptions))
 _INPUT_FLAG = re.compile(rf"(?<!\S)--({_NAMES})(?![\w-])")

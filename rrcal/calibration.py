@@ -10,19 +10,19 @@ from threadpoolctl import threadpool_limits
 from core.choices import Method
 from core.errors import InputError
 from core.estimator import Estimator
-from core.ignored import rectangles
-from core.lip_sync_limits import LipSyncLimits
-from core.picture import Picture
-from core.reading import Evidence
-from core.result import FileResult
-from core.samples import Samples
+from core.media.ignored import rectangles
+from core.media.picture import Picture
+from core.media.samples import Samples
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.reading import Evidence
+from core.results.result import FileResult
 from core.sound.tracker import REACH_S
 from protocol.messages import FeatureMessage
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes, wire_bytes
 from rrcal.pair import EndFile
 from rrcal.progress import Progress, reported_with_sound
 from rrcal.read_ahead import read_ahead
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 MESSAGES_AHEAD = 16
 SPARE_AHEAD_S = 3.0  # the path may look a little past the range searched

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from core.errors import InputError
-from core.picture import Picture
-from core.samples import Samples
+from core.media.picture import Picture
+from core.media.samples import Samples
 from protocol.codec import MAX_BODY_BYTES, decode_stream, encode
 from protocol.errors import ProtocolError
 from protocol.messages import FeatureMessage

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from core.errors import InputError
-from core.picture import Picture
-from core.samples import Samples
+from core.media.picture import Picture
+from core.media.samples import Samples
 from rrcal.advice import for_one_of_two
 from rrcal.feature_files import is_feature_file
-from video_io.options import InputOptions
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
+from video_io.inputs.options import InputOptions
 
 
 class EndFile(VideoFile):

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
-from core.picture import Picture
-from core.samples import Samples
-from video_io.reader import VideoFile
+from core.media.picture import Picture
+from core.media.samples import Samples
+from video_io.files.reader import VideoFile
 
 Progress = Callable[[int, int | None], None]  # frames done, and frames in all if that is known
 

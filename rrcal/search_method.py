@@ -9,13 +9,13 @@ from core.full_reference.search.fields import active_fields, fields_of
 from core.full_reference.search.filtering import findings_of, pooled_curve
 from core.full_reference.search.scenes import SearchResult, tracked
 from core.full_reference.search.survey import Probe, comparable, survey
-from core.picture import VideoFormat
-from core.reading import Evidence
-from core.result import Notice, Status
+from core.media.picture import VideoFormat
+from core.results.reading import Evidence
+from core.results.result import Notice, Status
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
-from video_io.options import InputOptions
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
+from video_io.inputs.options import InputOptions
 
 DEFAULT_MAX_DELAY_S = 1.0
 MAX_WINDOW_BYTES = 2 * 2**30

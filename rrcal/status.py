@@ -17,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from core.errors import InputError
-from core.result import Sound, SoundChannel, SoundStatus, Status
+from core.results.result import Sound, SoundChannel, SoundStatus, Status
 from dest_agent.models import LinkList, LiveResult
 from protocol.endpoint import check_link_name, check_token, link_path
 from rrcal.tables import lip_sync_words

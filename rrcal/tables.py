@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from core.result import Level, Result, Sound, SoundChannel
+    from core.results.result import Level, Result, Sound, SoundChannel
 
 NOT_MEASURED = "not measured"
 MAX_EVENT_ROWS = 12

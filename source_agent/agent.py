@@ -15,8 +15,8 @@ from source_agent.connection import agent_url, route_url, trust
 from source_agent.live_encoder import LiveEncoder
 from source_agent.sender import Sender
 from video_io.heap import Heap, set_aside
-from video_io.live import LiveInput
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
+from video_io.live.input import LiveInput
 
 log = logging.getLogger(__name__)
 

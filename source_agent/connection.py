@@ -6,7 +6,7 @@ from pathlib import Path
 import httpx
 
 from core.errors import InputError
-from video_io.location import redact
+from video_io.inputs.location import redact
 
 
 def agent_url(text: str) -> httpx.URL:

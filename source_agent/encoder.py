@@ -6,8 +6,8 @@ from dataclasses import replace
 from core.features.batch import FeatureBatch
 from core.features.extraction import Extractor
 from core.features.sound import SoundExtractor, SoundFeatures
-from core.picture import Picture
-from core.samples import Samples
+from core.media.picture import Picture
+from core.media.samples import Samples
 from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, key_plan, sound_thinning
 from protocol.codec import encode
 from protocol.messages import FeatureMessage

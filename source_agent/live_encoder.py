@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from core.arrival import NOTABLE_DOUBT_S, ArrivalEnvelope
-from core.samples import Samples
+from core.media.samples import Samples
+from core.timing.arrival import NOTABLE_DOUBT_S, ArrivalEnvelope
 from protocol.messages import FeatureMessage
 from source_agent.encoder import FeatureEncoder
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 LONGEST_WAIT_S = 1.5  # for a batch to fill; video that only trickles in must not look like none
 

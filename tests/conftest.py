@@ -7,8 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ON_THE_CLOCK = (
     "tests.support.agents.deadline_after",
-    "video_io.live.LiveInput.start",
-    "video_io.playback.Playback.start",
+    "video_io.live.input.LiveInput.start",
+    "video_io.live.playback.Playback.start",
 )
 
 

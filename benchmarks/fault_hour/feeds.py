@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from benchmarks.fault_hour.media import HEIGHT, RATE, WIDTH
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from tests.support.feeds import TS_CLOCK, TcpFeed, UdpFeed
 
 PACKET = 188

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from core.features.sound import SoundFeatures
-from core.picture import Flags, Floats, Plane, VideoFormat
-from core.result import Region
+from core.media.picture import Flags, Floats, Plane, VideoFormat
+from core.results.result import Region
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.picture import Flags, Floats
-from core.raster import Grid, Raster
+from core.media.picture import Flags, Floats
+from core.media.raster import Grid, Raster
 
 CELL_ROWS, CELL_COLUMNS = 48, 64
 CELL_SIGMA = 0.5  # of the distance between cells

@@ -12,9 +12,9 @@ from core.features.motion import MotionFeatures, MotionMeter
 from core.features.spots import take_spots
 from core.features.valid_region import frame_region, original_region
 from core.features.working import WorkingPicture, working_luma
-from core.picture import Picture, Plane, VideoFormat
-from core.raster import Raster
-from core.result import Region
+from core.media.picture import Picture, Plane, VideoFormat
+from core.media.raster import Raster
+from core.results.result import Region
 
 BATCH_S = 0.995  # a second, less the rounding of timestamps
 MAX_BATCH_FRAMES = 255

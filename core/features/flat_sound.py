@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from core.features.sample_clock import SampleClock
-from core.picture import Floats
-from core.samples import Samples
+from core.media.picture import Floats
+from core.media.samples import Samples
 
 TICK_RATE = 8000  # tick n is at n / 8000 s of presentation time
 HOP_TICKS = 320

@@ -8,9 +8,9 @@ from core.features.batch import Blocks, KeyFeatures
 from core.features.layout import layout_of
 from core.features.random_pixels import pixel_positions
 from core.features.working import WorkingPicture
-from core.picture import Flags, Floats, Plane, VideoFormat
-from core.raster import line_means
-from core.result import Region
+from core.media.picture import Flags, Floats, Plane, VideoFormat
+from core.media.raster import line_means
+from core.results.result import Region
 
 
 @dataclass(frozen=True)

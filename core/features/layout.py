@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 
-from core.picture import VideoFormat
-from core.result import Region
+from core.media.picture import VideoFormat
+from core.results.result import Region
 
 MAX_WORKING_AREA = 960 * 540
 MAX_WORKING_SIDE = 1024

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import cv2
 
-from core.picture import Plane
+from core.media.picture import Plane
 
 # How many frames back each feature looks; its name counts fields.
 FRAMES_APART = {"ti2": 1, "ti4": 2, "ti10": 5}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.picture import Ints
+from core.media.picture import Ints
 
 _GOLDEN = 0x9E3779B9
 _MASK = 0xFFFFFFFF

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from core.features.flat_sound import HOP_TICKS, TICK_RATE, FlatSound, Flattener
 from core.features.random_pixels import mix
-from core.picture import Floats, Ints
-from core.samples import Samples
+from core.media.picture import Floats, Ints
+from core.media.samples import Samples
 
 BLOCK_HOPS = 2
 BLOCK_TICKS = BLOCK_HOPS * HOP_TICKS

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from core.picture import Ints, Picture, Plane, VideoFormat
+from core.media.picture import Ints, Picture, Plane, VideoFormat
 
 PLACES = 8192
 STRIDE = 61  # places from one frame's first to the next frame's; odd, so that every place comes round

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from core.features.layout import Layout
-from core.picture import Floats, Plane
-from core.raster import line_means
-from core.result import Region
+from core.media.picture import Floats, Plane
+from core.media.raster import line_means
+from core.results.result import Region
 
 BLACK_BELOW = 20
 OVERSCAN_RAMP = 2

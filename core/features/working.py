@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from core.features.layout import layout_of
-from core.picture import Picture, Plane, VideoFormat
-from core.raster import Raster
+from core.media.picture import Picture, Plane, VideoFormat
+from core.media.raster import Raster
 
 MAX_CHROMA_SIDE = 400  # chroma gives only block means
 MAX_HASTY_CHROMA_COLUMNS = 512

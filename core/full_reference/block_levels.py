@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from core.least_squares import straight_line
-from core.picture import BLACK, WHITE, Floats, Plane
-from core.reading import Series
-from core.result import Level
+from core.maths.least_squares import straight_line
+from core.media.picture import BLACK, WHITE, Floats, Plane
+from core.results.reading import Series
+from core.results.result import Level
 
 BLOCK = 12
 CLIP_MARGIN = 2  # levels

@@ -6,7 +6,7 @@ from itertools import groupby
 from statistics import median_low
 
 from core.full_reference.vfd.verdict import FOREIGN_FLOOR, OUTLIER
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 
 NEIGHBOURS = 15  # matches on one side of a gap that give its delay; the nearest are often damaged too
 

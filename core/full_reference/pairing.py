@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import cv2
 
-from core.correction import undo_level
 from core.full_reference.resampling import instant_planes, on_source_grid, subsampling
-from core.picture import BLACK, NEUTRAL_CHROMA, Picture, Plane, VideoFormat
-from core.result import Geometry, Levels, Region
+from core.maths.correction import undo_level
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Picture, Plane, VideoFormat
+from core.results.result import Geometry, Levels, Region
 
 MAX_PSNR_DB = 100.0  # for identical pictures
 PIVOTS = (0, NEUTRAL_CHROMA, NEUTRAL_CHROMA)  # the level that each plane's gain is taken about

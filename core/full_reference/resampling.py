@@ -6,9 +6,9 @@ from typing import cast
 import cv2
 import numpy as np
 
-from core.correction import undo_geometry
-from core.picture import BLACK, Plane, VideoFormat
-from core.result import Geometry
+from core.maths.correction import undo_geometry
+from core.media.picture import BLACK, Plane, VideoFormat
+from core.results.result import Geometry
 
 WHOLE_PIXEL_SLACK = 0.15
 

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from core.features.spots import spot_places
-from core.picture import Floats, Ints, Plane, VideoFormat
-from core.raster import Grid, Raster
+from core.media.picture import Floats, Ints, Plane, VideoFormat
+from core.media.raster import Grid, Raster
 
 ON_PIXEL = 0.2  # of a pixel; nearer than this, interpolation would only add the geometry's own error
 _LEVELS = np.arange(256, dtype=np.float16)  # looking one up is far quicker than converting it

@@ -9,9 +9,9 @@ from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
 from core.features.working import WorkingPicture, working_luma
 from core.history.aim import Aim
-from core.ignored import Ignored, Rectangle
-from core.picture import MAX_RATE, Floats, Picture, VideoFormat
-from core.raster import Raster
+from core.media.ignored import Ignored, Rectangle
+from core.media.picture import MAX_RATE, Floats, Picture, VideoFormat
+from core.media.raster import Raster
 
 MAX_PICTURE_BYTES = 128_000_000
 DAMAGE_LASTS_S = 2.0  # to the next intra frame, on most links

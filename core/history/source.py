@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from core.features.batch import FeatureBatch, KeyFeatures
-from core.picture import Flags, Floats, Ints, VideoFormat
+from core.media.picture import Flags, Floats, Ints, VideoFormat
 
 MAX_BATCHES_PER_SECOND = 2  # bounds memory against a source whose time stands still
 

@@ -21,7 +21,7 @@ from core.precise.pooling.track_fit import track_fits
 from core.precise.timeline.account import Account
 from core.precise.timeline.steps import steps_of
 from core.precise.warp import Warp
-from core.result import Event
+from core.results.result import Event
 
 SAME_SPEED = 0.002  # a smaller change moves no row of a window to another line
 MAX_HIDINGS = 3  # in one update; each may make the next batch match, and so show more that is hidden

@@ -12,9 +12,9 @@ from core.features.random_pixels import pixel_positions
 from core.features.working import WorkingPicture
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceKey
-from core.ignored import NOTHING_IGNORED, Ignored
-from core.picture import Floats, Plane
-from core.raster import Grid, Raster
+from core.media.ignored import NOTHING_IGNORED, Ignored
+from core.media.picture import Floats, Plane
+from core.media.raster import Grid, Raster
 
 MAX_BLEND_FRAMES = 3.5
 

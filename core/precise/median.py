@@ -1,6 +1,6 @@
 """The median of a short array, which the fits take hundreds of times a second."""
 
-from core.picture import Floats
+from core.media.picture import Floats
 
 
 def median(values: Floats) -> float:

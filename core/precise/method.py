@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from core import notices
 from core.choices import Method
 from core.history.aim import Aim
 from core.history.processed import ProcessedHistory
 from core.history.source import SourceHistory
-from core.ignored import Rectangle
-from core.lag_range import LagRange
-from core.picture import VideoFormat
+from core.media.ignored import Rectangle
+from core.media.picture import VideoFormat
 from core.precise.follower import Follower
 from core.precise.lock.acquisition import Lock, acquire
 from core.precise.lock.scan import MIN_OVERLAP_S
@@ -24,8 +22,10 @@ from core.precise.state import Finding, LockState, State
 from core.precise.timeline.account import LOST_S, Account
 from core.precise.timeline.verdict import STILL_S, FileRecord, Verdict, locked_result, present_verdict, unlocked_verdict
 from core.precise.warp import Warp
-from core.reading import Evidence, Match, Reading
-from core.result import Event, FileResult, Notice, Result, Status
+from core.results import notices
+from core.results.reading import Evidence, Match, Reading
+from core.results.result import Event, FileResult, Notice, Result, Status
+from core.timing.lag_range import LagRange
 
 DEFAULT_MAX_DELAY_S = 120.0
 EARLIER_WARP_S = 5.0  # of video; if that geometry has led to no lock by then, the link may have changed

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from core.result import Notice
+from core.results.result import Notice
 
 
 class State(Enum):

@@ -6,9 +6,9 @@ import numpy as np
 
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.history.aim import Aim
-from core.picture import Floats, VideoFormat
-from core.raster import Grid
-from core.result import Geometry
+from core.media.picture import Floats, VideoFormat
+from core.media.raster import Grid
+from core.results.result import Geometry
 
 # Where an error of scale is judged: the edge of the picture, half its size from the centre.
 EDGE = 0.5

@@ -11,10 +11,10 @@ from operator import add
 
 import numpy as np
 
-from core import notices
 from core.features.sound import decibels
-from core.picture import Floats
-from core.result import Notice, Sound, SoundChannel
+from core.media.picture import Floats
+from core.results import notices
+from core.results.result import Notice, Sound, SoundChannel
 from core.sound.fit import SKEW_TICKS, Fit, Sums
 from core.sound.search import threshold
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.features.flat_sound import HOP_S, TICK_RATE
 from core.features.sound import BLOCK_S, decibels
-from core.picture import Flags, Floats
+from core.media.picture import Flags, Floats
 from core.sound.line import Line
 from core.sound.loss import DROP_DB, SILENT_DB
 from core.sound.memory import OutputSound, SourceSound

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from core.picture import Floats
+from core.media.picture import Floats
 
 Time = TypeVar("Time", float, Floats)
 

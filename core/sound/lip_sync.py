@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median
 
-from core import notices
-from core.delay_step import LagChange, in_words
-from core.lip_sync_limits import LipSyncLimits
-from core.result import Event, EventKind, Notice
+from core.results import notices
+from core.results.delay_step import LagChange, in_words
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import Event, EventKind, Notice
 from core.sound.fit import Fit
 from core.sound.line import Line
 

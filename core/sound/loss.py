@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.delay_step import in_words
 from core.features.flat_sound import HOP_S
 from core.features.sound import BLOCK_S, decibels
-from core.result import Event, EventKind
+from core.results.delay_step import in_words
+from core.results.result import Event, EventKind
 from core.sound.line import Line
 from core.sound.memory import OutputSound, SourceSound
 

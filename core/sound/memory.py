@@ -9,8 +9,8 @@ import numpy as np
 from core.features.batch import FeatureBatch
 from core.features.flat_sound import BATCH_HOPS, HOP_S, HOP_TICKS, TICK_RATE, FlatSound, Flattener
 from core.features.sound import BLOCK_S, BLOCK_SLOTS, Signs, SoundFeatures, sign_ticks
-from core.picture import Floats, Ints
-from core.samples import Samples
+from core.media.picture import Floats, Ints
+from core.media.samples import Samples
 
 MAX_PIECES_PER_SECOND = 2  # bounds memory against a source that sends tiny messages
 LIVE_BATCH_HOPS = 2  # a whole batch's arrays would stay resident until the next update: 2.7 MB for stereo

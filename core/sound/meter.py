@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from core import notices
 from core.features.sound import BLOCK_S, decibels
-from core.lag_range import LagRange
-from core.lip_sync_limits import LipSyncLimits
-from core.reading import Match, Reading
-from core.result import Event, FileResult, Notice, Sound, SoundStatus
-from core.samples import Samples
+from core.media.samples import Samples
+from core.results import notices
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.reading import Match, Reading
+from core.results.result import Event, FileResult, Notice, Sound, SoundStatus
 from core.sound.channels import ChannelWatch, without_gains
 from core.sound.fit import MARGIN_S, Fit
 from core.sound.line import Line
@@ -19,6 +18,7 @@ from core.sound.loss import AUDIBLE_DB, SILENT_DB, LossFinder
 from core.sound.memory import OutputSound, SourceSound
 from core.sound.record import STATUS_NOTICES, SoundRecord
 from core.sound.tracker import LONG_S, REACH_S, STEP_S, Finding, Scope, Tracker
+from core.timing.lag_range import LagRange
 
 OUTPUT_KEPT_S = 40.0
 WIDEST_S = 120.0  # the longest delay searched with no picture to go by; such a search takes 40 MB

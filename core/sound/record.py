@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from core import notices
-from core.lip_sync_limits import LipSyncLimits
-from core.picture import Floats
-from core.result import Event, EventKind, FileResult, Notice, Sound, SoundStatus
+from core.media.picture import Floats
+from core.results import notices
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import Event, EventKind, FileResult, Notice, Sound, SoundStatus
 from core.sound.channels import channel_map, programme_gain_db
 from core.sound.fit import Fit, Sums
 from core.sound.line import Line

@@ -15,7 +15,7 @@ import numpy as np
 
 from core.features.flat_sound import TICK_RATE
 from core.features.sound import BLOCK_S, BLOCK_TICKS, Signs
-from core.picture import Floats
+from core.media.picture import Floats
 from core.sound.line import Line
 from core.sound.memory import OutputSound, SourceSound
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from core.correlation import mismatch_curve, spread
-from core.picture import Floats
+from core.maths.correlation import mismatch_curve, spread
+from core.media.picture import Floats
 from core.standard.temporal import TemporalMatch
 
 TI_THRESHOLD = 0.05

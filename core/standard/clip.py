@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core import notices
 from core.choices import Method
 from core.features.motion import MotionFeatures
 from core.history.processed import Instant
 from core.history.source import SourceHistory, fill_slots
-from core.lag_range import LagRange
-from core.picture import Floats, Ints, VideoFormat
-from core.reading import Evidence, Match, Reading, Series
-from core.result import Delay, Notice, Result, Status
+from core.media.picture import Floats, Ints, VideoFormat
+from core.results import notices
+from core.results.reading import Evidence, Match, Reading, Series
+from core.results.result import Delay, Notice, Result, Status
 from core.standard.temporal import TemporalMatch
+from core.timing.lag_range import LagRange
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from core.least_squares import MIN_SPAN, straight_line
-from core.picture import Floats
-from core.reading import Series
-from core.result import Level
+from core.maths.least_squares import MIN_SPAN, straight_line
+from core.media.picture import Floats
+from core.results.reading import Series
+from core.results.result import Level
 
 CLIPPED_BELOW, CLIPPED_ABOVE = 2, 253
 EPSILON = 1.0

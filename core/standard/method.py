@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from core import notices
 from core.choices import Method
 from core.history.processed import ProcessedHistory
 from core.history.source import SourceHistory
-from core.lag_range import LagRange
-from core.picture import VideoFormat
-from core.reading import Evidence, Reading
-from core.result import FileResult, Notice, Result, Status
+from core.media.picture import VideoFormat
+from core.results import notices
+from core.results.reading import Evidence, Reading
+from core.results.result import FileResult, Notice, Result, Status
 from core.standard import cascade
 from core.standard.clip import Clip, clip_of
 from core.standard.scenes import median_of
 from core.standard.sequence import SceneReading, calibrate_scene
+from core.timing.lag_range import LagRange
 
 DEFAULT_MAX_DELAY_S = 1.0
 FILE_SCENE_S, LIVE_SCENE_S = 10.0, 6.0

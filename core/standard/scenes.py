@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median, median_low
 
-from core.result import Delay, Geometry, Level, Levels, Region, Result, Sound, SoundStatus, Status
+from core.results.result import Delay, Geometry, Level, Levels, Region, Result, Sound, SoundStatus, Status
 
 DEAD_ZONE = 2  # thousandths of scale
 

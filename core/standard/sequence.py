@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core import notices
 from core.choices import Method
-from core.correction import surviving_region, undo_geometry, undo_level
 from core.features.key_frame import block_edges
 from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
 from core.features.valid_region import original_region, processed_region
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory, SourceKey
-from core.picture import NEUTRAL_CHROMA, Flags, Floats, Plane, VideoFormat
-from core.raster import Raster
-from core.reading import Reading, Series
-from core.result import Geometry, Level, Levels, Notice, Region
+from core.maths.correction import surviving_region, undo_geometry, undo_level
+from core.media.picture import NEUTRAL_CHROMA, Flags, Floats, Plane, VideoFormat
+from core.media.raster import Raster
+from core.results import notices
+from core.results.reading import Reading, Series
+from core.results.result import Geometry, Level, Levels, Notice, Region
 from core.standard import spatial, temporal
 from core.standard.clip import Clip, streams
 from core.standard.gain import fit_level, unclipped

@@ -12,9 +12,9 @@ import numpy as np
 from core.features.layout import Layout
 from core.features.random_pixels import pixel_positions
 from core.history.source import SourceKey
-from core.picture import Floats, Ints, Plane
-from core.raster import line_means
-from core.result import Geometry
+from core.media.picture import Floats, Ints, Plane
+from core.media.raster import line_means
+from core.results.result import Geometry
 
 TRIES = 15_000
 STEP_SIGMA = 2

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.correlation import mismatch_curve, spread
-from core.picture import Flags, Floats
+from core.maths.correlation import mismatch_curve, spread
+from core.media.picture import Flags, Floats
 
 TI_THRESHOLD = 0.15
 Y_THRESHOLD = 0.25

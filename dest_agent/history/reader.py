@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from core.result import Frozen
+from core.results.result import Frozen
 from dest_agent.history.schema import from_ms, open_for_reading, to_ms
 from dest_agent.models import EventPage, HistoryPage, LiveEvent, Sample
 

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable
 
-from core.result import Frozen, Geometry, SoundChannel
+from core.results.result import Frozen, Geometry, SoundChannel
 from dest_agent.models import LiveEvent, LiveResult, Sample
 
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from core.result import EventKind, SoundStatus, Status
+from core.results.result import EventKind, SoundStatus, Status
 from dest_agent.agent import DestAgent
 from dest_agent.models import GapKind, LiveResult
 from dest_agent.webhooks.notifier import Notifier

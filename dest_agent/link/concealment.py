@@ -1,10 +1,10 @@
 """A decoder fills in for lost data from the pictures before, so a damaged link can seem a frame or two later."""
 
 from core.history.processed import DAMAGE_LASTS_S
-from core.reading import Match
+from core.results.reading import Match
 from dest_agent.link.events import BlindSpans
 from dest_agent.link.timing import SAME_LAG_S
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 MOST_FRAMES = 3.5
 EVIDENCE_S = 3.0  # how much recent video a new lag rests on

@@ -4,16 +4,16 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from core.arrival import ArrivalEnvelope
 from core.history.processed import DAMAGE_LASTS_S
-from core.picture import VideoFormat
-from core.result import Notice
+from core.media.picture import VideoFormat
+from core.results.result import Notice
+from core.timing.arrival import ArrivalEnvelope
 from dest_agent.link.events import BlindSpans
 from dest_agent.link.gate import SILENCE_S, Delivery
 from dest_agent.link.timing import Batch, SourceTiming
 from dest_agent.models import AgentState, Clock, Traffic, Video
 from protocol.budget import budget_for
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 VIDEO_SILENCE_S = 2.0
 OVERLOAD_S = 2.0  # an agent counts as overloaded this long after it last shed a frame

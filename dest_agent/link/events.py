@@ -3,8 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
-from core.delay_step import LagChange, delay_step
-from core.result import Event, EventKind
+from core.results.delay_step import LagChange, delay_step
+from core.results.result import Event, EventKind
 from dest_agent.link.timing import SAME_LAG_S, TimedDelay
 from dest_agent.models import GapKind
 

@@ -5,14 +5,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from core.arrival import NOTABLE_DOUBT_S
 from core.choices import Method
 from core.estimator import Estimator
-from core.lip_sync_limits import LipSyncLimits
+from core.media.samples import Samples
 from core.precise.lock.scan import MIN_OVERLAP_S
-from core.reading import Reading, Series
-from core.result import EventKind, Geometry, Notice, Result, Sound, SoundStatus, Status
-from core.samples import Samples
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.reading import Reading, Series
+from core.results.result import EventKind, Geometry, Notice, Result, Sound, SoundStatus, Status
+from core.timing.arrival import NOTABLE_DOUBT_S
 from dest_agent.link.concealment import Concealment
 from dest_agent.link.ends import OVERLOAD_S, End, InputState, ProcessedEnd, SourceEnd
 from dest_agent.link.events import EventLog
@@ -20,7 +20,7 @@ from dest_agent.link.gate import Delivery
 from dest_agent.link.sound import LinkSound
 from dest_agent.link.timing import LARGEST_UNCERTAINTY_S, DelayTimer, TimedDelay
 from dest_agent.models import Ages, GapKind, LiveEvent, LiveResult, Motion, Trace
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 MOTION_S = 10.0
 STALE_S = 3.0  # a result that is older than this is no longer served

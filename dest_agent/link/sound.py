@@ -2,12 +2,12 @@
 
 from collections import deque
 
-from core.arrival import ArrivalEnvelope
-from core.notices import SOUND_CODES
-from core.reading import Reading
-from core.result import Event, EventKind, Result, Sound, SoundStatus
-from core.samples import Samples
+from core.media.samples import Samples
+from core.results.notices import SOUND_CODES
+from core.results.reading import Reading
+from core.results.result import Event, EventKind, Result, Sound, SoundStatus
 from core.sound.channels import without_gains
+from core.timing.arrival import ArrivalEnvelope
 from dest_agent.link.events import BlindSpans
 from dest_agent.link.timing import DelayTimer, SourceTiming
 

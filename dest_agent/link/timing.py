@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass
 
-from core.arrival import BLOCK_S, ENVELOPE_S, STEADY_S, ArrivalEnvelope, Envelope
-from core.picture import VideoFormat
-from core.reading import Match
+from core.media.picture import VideoFormat
+from core.results.reading import Match
+from core.timing.arrival import BLOCK_S, ENVELOPE_S, STEADY_S, ArrivalEnvelope, Envelope
 from dest_agent.link.gate import Delivery
 from protocol.clock import ClockOffset, ClockTracker
 

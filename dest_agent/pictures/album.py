@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from core.result import EventKind, Frozen
+from core.results.result import EventKind, Frozen
 from dest_agent.models import GapKind, LiveEvent
 
 

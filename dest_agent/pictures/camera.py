@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from core.result import EventKind
+from core.results.result import EventKind
 from dest_agent.models import GapKind, LiveEvent, LiveResult
 from dest_agent.pictures.album import Album, Moment, Still
 from dest_agent.pictures.reel import Reel, Shot
 from dest_agent.pictures.shutter import Shutter
 from dest_agent.pictures.thumbnail import thumbnail
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 CLEAR_S = 0.25  # between an event and its pictures from before and after, since its edges may be a few frames out
 ROUNDING_S = 0.002

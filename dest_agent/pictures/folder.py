@@ -15,7 +15,7 @@ from errno import ENOSPC
 from pathlib import Path
 from typing import NamedTuple
 
-from core.result import EventKind
+from core.results.result import EventKind
 from dest_agent.history.schema import from_ms, to_ms
 from dest_agent.models import GapKind
 from dest_agent.pictures.album import Album, EventPictures, Moment, StoredPicture

@@ -4,7 +4,7 @@ import math
 
 import cv2
 
-from core.picture import Picture, Plane
+from core.media.picture import Picture, Plane
 
 STEADY_S = 0.5
 PROBE_SIZE = (48, 27)  # the pixels that are looked at in every frame

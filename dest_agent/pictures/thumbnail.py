@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from core.choices import Matrix
-from core.picture import BLACK, NEUTRAL_CHROMA, Floats, Picture
-from video_io.planes import CHROMA_SPAN, LUMA_SPAN, MAX_SD_HEIGHT
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Floats, Picture
+from video_io.decode.planes import CHROMA_SPAN, LUMA_SPAN, MAX_SD_HEIGHT
 
 LONGEST_SIDE = 320
 JPEG_QUALITY = 80

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from core.errors import InputError
-from core.result import Frozen
+from core.results.result import Frozen
 
 
 class Figure(StrEnum):

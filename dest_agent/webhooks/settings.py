@@ -11,7 +11,7 @@ import httpx
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretStr, StrictBool, model_validator
 
 from core.errors import InputError
-from core.result import EventKind, Frozen
+from core.results.result import EventKind, Frozen
 from dest_agent.webhooks.limits import Figure
 from dest_agent.webhooks.messages import Fault, Message
 from dest_agent.webhooks.signing import key_of

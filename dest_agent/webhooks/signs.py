@@ -1,8 +1,8 @@
 """What one result says of each fault and figure. None means that it cannot tell, which is never taken for good news."""
 
-from core import notices
 from core.choices import Method
-from core.result import SoundStatus, Status
+from core.results import notices
+from core.results.result import SoundStatus, Status
 from dest_agent.models import LiveResult
 from dest_agent.webhooks.limits import Figure, Limit, Limits
 from dest_agent.webhooks.messages import Condition, Fault

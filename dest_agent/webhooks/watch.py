@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from core.result import EventKind, Status
+from core.results.result import EventKind, Status
 from dest_agent.models import LiveEvent, LiveResult
 from dest_agent.webhooks import wording
 from dest_agent.webhooks.digest import Digest

@@ -3,7 +3,7 @@
 import html
 from datetime import datetime
 
-from core.delay_step import in_words
+from core.results.delay_step import in_words
 from dest_agent.models import LiveEvent, LiveResult
 from dest_agent.webhooks.limits import Figure, Limit
 from dest_agent.webhooks.messages import Condition, Fault, Incident

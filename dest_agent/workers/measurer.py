@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from multiprocessing.connection import Connection
 
 from core.errors import InputError
-from core.result import Geometry, Status
+from core.results.result import Geometry, Status
 from dest_agent.config import LinkConfig
 from dest_agent.link.ends import InputState
 from dest_agent.link.live import LiveLink
@@ -16,7 +16,7 @@ from dest_agent.models import LiveEvent, LiveResult, Motion
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.camera import Camera
 from video_io.heap import Heap, set_aside
-from video_io.live import LiveInput
+from video_io.live.input import LiveInput
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
 SLOW_UPDATE_S = 0.05

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
-from core.result import Geometry, Notice, Status
+from core.results.result import Geometry, Notice, Status
 from dest_agent.config import LinkConfig
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from core.result import Geometry
+from core.results.result import Geometry
 from dest_agent.config import LinkConfig
 from dest_agent.link.gate import Delivery
 from dest_agent.workers.measurer import Measurer, Message

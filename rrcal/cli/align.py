@@ -10,7 +10,7 @@ from rrcal.cli.bench_options import AsJson, FirstAlign, MaxDelay, Overwrite, Pro
 from rrcal.cli.input_options import with_input_options
 from rrcal.cli.progress import progress_bar
 from rrcal.file_tools.choices import Deinterlacer
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 @with_input_options

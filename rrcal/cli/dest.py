@@ -12,7 +12,7 @@ from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, Hangups, ReadToken
 from rrcal.cli.input_options import Ignore, with_live_input_options
 from rrcal.cli.runtime import hand_over_promptly, load_httpx_alone, loading_modules
 from rrcal.cli.webhook import Webhooks, WebhookSecret, webhook_settings
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 @with_live_input_options

@@ -9,7 +9,7 @@ from core.errors import InputError
 from rrcal.cli.input_options import with_sound_input_options
 from rrcal.cli.progress import progress_bar
 from rrcal.cli.runtime import loading_modules, reuse_freed_memory
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 @with_sound_input_options
@@ -26,7 +26,7 @@ def extract(
         from rrcal.feature_files import SUFFIX, is_feature_file, wire_bytes
         from rrcal.output import new_file
         from rrcal.progress import reported_with_sound
-        from video_io.reader import VideoFile
+        from video_io.files.reader import VideoFile
 
     if not is_feature_file(output):
         raise InputError(f"{output} must end in {SUFFIX}, which is how calibrate knows a feature file")

@@ -13,10 +13,10 @@ from core.full_reference.vfd.choices import Causality
 from rrcal.cli.bench_options import FirstAlign, MaxDelay, Overwrite, Processed, Source, Uncertainty, print_rows
 from rrcal.cli.input_options import with_input_options
 from rrcal.cli.progress import progress_bar
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 if TYPE_CHECKING:
-    from core.result import Region
+    from core.results.result import Region
     from rrcal.file_tools.frame_matches import FrameMatches
     from rrcal.pair import Pair
 
@@ -93,7 +93,7 @@ def frames(
 
 
 def _parse_region(text: str) -> "Region":
-    from core.result import Region
+    from core.results.result import Region
 
     try:
         top, left, bottom, right = map(int, text.split(","))

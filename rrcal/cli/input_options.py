@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from core.choices import Matrix, Scan
-from video_io.options import InputOptions, Range
+from video_io.inputs.options import InputOptions, Range
 
 Ignore = Annotated[
     list[str] | None,

@@ -9,7 +9,7 @@ from rrcal.cli.agent_process import INPUT_HELP, run_agent
 from rrcal.cli.input_options import with_live_input_options
 from rrcal.lab.choices import GENERATED, Codec
 from rrcal.lab.schedule import DEFAULT_DELAY_S, Schedule
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 OUTPUT_HELP = "Takes MPEG-TS: tcp://HOST:PORT (listens), udp://HOST:PORT, a named pipe, a new .ts file, or -."
 AT_HELP = "A change, such as 20:delay=0.7, 30:freeze=1, 35:black=2 or 40:skip=0.2. Any fault can be changed."

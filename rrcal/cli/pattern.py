@@ -8,7 +8,7 @@ import typer
 from rrcal.cli.bench_options import AsJson, Overwrite, Processed, print_rows
 from rrcal.cli.input_options import with_input_options
 from rrcal.cli.progress import progress_bar
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 pattern = typer.Typer(
     help="Add an alignment stripe to a video, or check one.", no_args_is_help=True, rich_markup_mode=None
@@ -45,7 +45,7 @@ def verify(
     processed_options: InputOptions,
 ) -> None:
     """Measure frame offset, drops, shift and levels from the stripe, and say pass or fail."""
-    from core.result import Status
+    from core.results.result import Status
     from rrcal.file_tools.pattern import verify_stripes
     from rrcal.file_tools.wording import verification_rows
     from rrcal.pair import Pair

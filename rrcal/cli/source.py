@@ -7,7 +7,7 @@ import typer
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, TlsCa, run_agent
 from rrcal.cli.input_options import with_live_input_options
 from rrcal.cli.runtime import load_httpx_alone, loading_modules
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 @with_live_input_options

@@ -13,9 +13,9 @@ from core.errors import InputError
 from core.full_reference.by_time import filled_by_time, without_concealment
 from core.full_reference.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, paired_frames, psnr_db
 from core.full_reference.resampling import snapped
-from core.notices import narrow_range
-from core.picture import Picture, VideoFormat
-from core.result import Geometry, Levels, Notice, Region, Status
+from core.media.picture import Picture, VideoFormat
+from core.results.notices import narrow_range
+from core.results.result import Geometry, Levels, Notice, Region, Status
 from rrcal.file_tools import vmaf
 from rrcal.file_tools.alignment import REASON_WORDS, Alignment, LeftOut, left_out
 from rrcal.file_tools.choices import Deinterlacer
@@ -26,8 +26,8 @@ from rrcal.file_tools.frames import match_frames
 from rrcal.output import check_free, new_file
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
-from video_io.reader import VideoFile
-from video_io.writer import VideoWriter
+from video_io.encode.video import VideoWriter
+from video_io.files.reader import VideoFile
 
 NAMES = ("source.mkv", "processed.mkv")
 INSPECTED_PLACES = 30

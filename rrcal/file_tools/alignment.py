@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from core.result import Frozen, Geometry, Levels, Notice, Region, Status
+from core.results.result import Frozen, Geometry, Levels, Notice, Region, Status
 
 
 class Reason(StrEnum):

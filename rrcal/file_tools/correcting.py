@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.correction import surviving_region
 from core.full_reference.block_levels import block_means, fit_level, joined
 from core.full_reference.pairing import PIVOTS, FramePair
-from core.picture import Floats, VideoFormat
-from core.reading import Series
-from core.result import Geometry, Level, Levels, Region
+from core.maths.correction import surviving_region
+from core.media.picture import Floats, VideoFormat
+from core.results.reading import Series
+from core.results.result import Geometry, Level, Levels, Region
 
 CHROMA_STEP = 4  # pixels and lines: whole samples, and whole fields, at any subsampling
 RESAMPLING_MARGIN = 2  # pixels that interpolation mixes with what lies outside the picture

@@ -2,7 +2,7 @@
 
 import math
 
-from core.result import Result
+from core.results.result import Result
 
 METHOD_NAME = "rrcal2scale"
 

@@ -11,11 +11,11 @@ import av
 from av.filter import Graph
 
 from core.choices import Scan
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from rrcal.file_tools.choices import Deinterlacer
-from video_io.pictures import frame_filter
-from video_io.planes import view
-from video_io.writer import frame_of
+from video_io.decode.pictures import frame_filter
+from video_io.decode.planes import view
+from video_io.encode.video import frame_of
 
 FIELD_MODES = {Deinterlacer.BWDIF: "send_field", Deinterlacer.YADIF: "send_field", Deinterlacer.W3FDIF: "field"}
 

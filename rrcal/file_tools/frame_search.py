@@ -7,21 +7,21 @@ from typing import cast
 
 import cv2
 
-from core.correction import surviving_region
 from core.errors import InputError
 from core.full_reference.resampling import snapped
 from core.full_reference.vfd.choices import Causality
 from core.full_reference.vfd.grid import ComparedPixels
 from core.full_reference.vfd.matching import UNMATCHED, InstantMatch, match_instants
 from core.full_reference.vfd.products import Query, sliding_rows
-from core.picture import Picture, Plane, VideoFormat
-from core.result import Geometry, Region
+from core.maths.correction import surviving_region
+from core.media.picture import Picture, Plane, VideoFormat
+from core.results.result import Geometry, Region
 from rrcal.file_tools.frame_matches import Indices
 from rrcal.file_tools.guide import Guide, second_look, steady_parts
 from rrcal.file_tools.registration import Registration
 from rrcal.progress import Progress, reported
 from rrcal.read_ahead import read_ahead
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 MAX_UNCERTAINTY_FRAMES = 300
 MIN_REGION_SIDE = 16

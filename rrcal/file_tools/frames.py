@@ -7,15 +7,15 @@ import numpy as np
 
 from core.full_reference.vfd.choices import Causality
 from core.full_reference.vfd.matching import InstantMatch
-from core.picture import VideoFormat
-from core.reading import Evidence
-from core.result import Notice, Status
+from core.media.picture import VideoFormat
+from core.results.reading import Evidence
+from core.results.result import Notice, Status
 from rrcal.file_tools.frame_matches import FrameMatches, Indices
 from rrcal.file_tools.frame_search import FrameSearch, MatchSettings, matched_count
 from rrcal.file_tools.registration import Registration, register
 from rrcal.pair import Pair
 from rrcal.progress import Progress
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 RELATED_SHARE = 0.25  # of the shorter video must match
 MIN_MOVING = 3  # instants

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from rrcal.file_tools.frame_matches import Indices
 
 STEADY_S = 2.0  # a delay that holds this long is believed

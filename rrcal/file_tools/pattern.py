@@ -6,13 +6,13 @@ from core.errors import InputError
 from core.full_reference.stripe.pattern import StripeLayout, striped
 from core.full_reference.stripe.sighting import find_stripes
 from core.full_reference.stripe.verification import Verification, verify
-from core.result import Notice
+from core.results.result import Notice
 from rrcal.output import new_file
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
-from video_io.options import InputOptions
-from video_io.reader import VideoFile
-from video_io.writer import VideoWriter
+from video_io.encode.video import VideoWriter
+from video_io.files.reader import VideoFile
+from video_io.inputs.options import InputOptions
 
 LOSSLESS_SUFFIXES = (".mkv", ".avi", ".y4m")
 

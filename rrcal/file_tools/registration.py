@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 
-from core import notices
 from core.full_reference.resampling import snapped
 from core.full_reference.search.filtering import MAJORITY, findings_of, median_stretch, pooled_curve
 from core.full_reference.search.survey import comparable, survey
-from core.reading import Evidence
-from core.result import Delay, Geometry, Levels, Notice, Region, Status
+from core.results import notices
+from core.results.reading import Evidence
+from core.results.result import Delay, Geometry, Levels, Notice, Region, Status
 from rrcal.calibration import examine
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
 from rrcal.search_method import DEFAULT_MAX_DELAY_S, evidence_of
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from av.filter import Graph
 
 from core.errors import InputError
 from core.full_reference.pairing import FramePair
-from core.picture import NEUTRAL_CHROMA, Plane
-from video_io.planes import view
+from core.media.picture import NEUTRAL_CHROMA, Plane
+from video_io.decode.planes import view
 
 MODEL = "vmaf_v0.6.1"
 MIN_SIDE = 32  # libvmaf halves a picture four times, and crashes on a very small one

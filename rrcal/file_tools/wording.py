@@ -6,7 +6,7 @@ from pathlib import Path
 
 from core.choices import Method
 from core.full_reference.stripe.verification import Verification
-from core.result import Delay, Geometry, Levels, Notice, Region, Result, Status
+from core.results.result import Delay, Geometry, Levels, Notice, Region, Result, Status
 from rrcal.file_tools.alignment import Alignment
 from rrcal.file_tools.frame_matches import FrameMatches, Indices
 from rrcal.tables import NOT_MEASURED, result_rows

@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from core.result import Result, Status
+from core.results.result import Result, Status
 from rrcal.lab.schedule import Faults
 
 DELAY, GAIN, LIP_SYNC = "delay (ms)", "gain", "lip-sync (ms)"

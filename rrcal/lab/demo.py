@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.text import Text
 
 from core.errors import InputError
-from core.picture import VideoFormat
-from core.result import EventKind, Status
+from core.media.picture import VideoFormat
+from core.results.result import EventKind, Status
 from dest_agent.models import EventPage, LiveEvent, LiveResult
 from protocol.endpoint import link_path
 from rrcal.advice import for_no_options
@@ -22,7 +22,7 @@ from rrcal.lab.comparison import DELAY, GAIN, LIP_SYNC, Row, compare, compare_so
 from rrcal.lab.rig import LINK_NAME, MAX_DELAY_S, Rig, RigFailure
 from rrcal.lab.schedule import Schedule
 from rrcal.status import AgentClient
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 POLL_S = 0.25
 SHORTEST_VIDEO_S = MAX_DELAY_S + 1

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from core.choices import Matrix, Scan
-from core.picture import Picture, VideoFormat
-from core.samples import Samples
+from core.media.picture import Picture, VideoFormat
+from core.media.samples import Samples
 from rrcal.lab.choices import GENERATED
 from rrcal.lab.programme import programme
 from rrcal.lab.soundtrack import soundtrack
-from video_io.limits import check_rate, check_size
-from video_io.live import LiveInput, Playback
-from video_io.options import InputOptions, parse_rate, parse_size
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
+from video_io.inputs.limits import check_rate, check_size
+from video_io.inputs.options import InputOptions, parse_rate, parse_size
+from video_io.live.input import LiveInput, Playback
 
 GENERATED_SIZE, GENERATED_RATE = "640x360", 30
 

@@ -6,8 +6,8 @@ from typing import cast
 import cv2
 import numpy as np
 
-from core.picture import BLACK, NEUTRAL_CHROMA, Picture, Plane
-from core.result import Geometry, Level
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Picture, Plane
+from core.results.result import Geometry, Level
 
 UNMOVED = Geometry()
 UNCHANGED = Level(gain=1, offset=0)

@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from core.arrival import ENVELOPE_S, FLUSH_S
-from video_io.live import Arrival
+from core.timing.arrival import ENVELOPE_S, FLUSH_S
+from video_io.live.input import Arrival
 
 SETTLING_S = 1.0  # of arrivals; until then, the newest may be the only ones that did not wait in a burst
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from core.errors import InputError
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from rrcal.lab.choices import Codec
 from rrcal.lab.input_clock import InputClock
 from rrcal.lab.multiplex import Multiplex
@@ -21,11 +21,11 @@ from rrcal.lab.outlets import Outlet
 from rrcal.lab.playout import Playout, Showing
 from rrcal.lab.schedule import Schedule
 from rrcal.lab.sound_playout import SoundPlayout
-from video_io.backlog import Backlog
-from video_io.limits import check_rate, check_size
-from video_io.live import Arrival, Playback
-from video_io.sound_encoder import SoundEncoder
-from video_io.writer import Coding, VideoWriter, h264, mpeg2
+from video_io.encode.sound import SoundEncoder
+from video_io.encode.video import Coding, VideoWriter, h264, mpeg2
+from video_io.inputs.limits import check_rate, check_size
+from video_io.live.backlog import Backlog
+from video_io.live.input import Arrival, Playback
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ FFmpeg's muxer holds each picture back until it has later sound, which would spo
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from video_io.sound_encoder import CodedSound
+from video_io.encode.sound import CodedSound
 from video_io.transport.tables import PACKET_BYTES, SYNC, checksum
 
 MAP_PID = 0x1000  # where FFmpeg puts the PMT

@@ -10,7 +10,7 @@ from typing import Protocol
 from urllib.parse import urlsplit
 
 from core.errors import InputError
-from video_io.location import redact
+from video_io.inputs.location import redact
 
 DATAGRAM_BYTES = 7 * 188
 MAX_READERS = 32

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from core.choices import Scan
-from core.picture import BLACK, Picture, Plane, VideoFormat
-from core.result import Geometry, Level
+from core.media.picture import BLACK, Picture, Plane, VideoFormat
+from core.results.result import Geometry, Level
 from rrcal.lab.impair import impair
 from rrcal.lab.schedule import Faults, Schedule
 

@@ -7,7 +7,7 @@ from typing import cast
 import cv2
 import numpy as np
 
-from core.picture import NEUTRAL_CHROMA, Floats, Picture, Plane, VideoFormat
+from core.media.picture import NEUTRAL_CHROMA, Floats, Picture, Plane, VideoFormat
 
 Planes = tuple[Plane, Plane, Plane]
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from core.errors import InputError
-from video_io.options import parse_rate, parse_size
+from video_io.inputs.options import parse_rate, parse_size
 
 MAX_DELAY_S = 300.0
 MAX_LIP_SYNC_S = 10.0

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.picture import VideoFormat
-from core.samples import Samples
+from core.media.picture import VideoFormat
+from core.media.samples import Samples
 from rrcal.lab.playout import stamped_delay_s
 from rrcal.lab.schedule import Schedule
 

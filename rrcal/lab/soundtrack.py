@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from core.samples import Samples
+from core.media.samples import Samples
 
 RATE = 48_000
 CHANNELS = ("FL", "FR")

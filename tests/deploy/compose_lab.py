@@ -134,7 +134,7 @@ def test_users_build_on_the_dockerfiles_own_base_and_publish_only_on_loopback(la
 def test_the_image_can_receive_srt(lab):
     script = """
 import os, time
-from video_io.live import LiveInput
+from video_io.live.input import LiveInput
 video = LiveInput("srt://127.0.0.1:9000?connect_timeout=200")
 video.start()
 while "yet" in video.problem:

@@ -11,7 +11,7 @@ import httpx
 import pytest
 import yaml
 
-from core import notices
+from core.results import notices
 from tests.support.agents import ROOT, wait_for
 from tests.support.chain import READ_TOKEN, free_port, locked_chain
 

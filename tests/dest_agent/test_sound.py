@@ -17,7 +17,7 @@ from fractions import Fraction
 
 import pytest
 
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from protocol.codec import decode
 from protocol.messages import FeatureMessage
 from tests.support.agents import ROOT, AgentProcess, DestProcess, wait_for

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from protocol.budget import HTTP_BYTES_PER_SECOND
 from protocol.codec import encode
 from protocol.feature_fields import to_fields

@@ -11,7 +11,7 @@ import pytest
 
 from core.features.random_pixels import mix
 from core.features.sound import SoundExtractor, SoundFeatures, sign_ticks
-from core.picture import Picture
+from core.media.picture import Picture
 from protocol.budget import HTTP_BYTES_PER_SECOND
 from protocol.codec import decode, encode
 from source_agent.encoder import FeatureEncoder

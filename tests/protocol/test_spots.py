@@ -11,7 +11,7 @@ import pytest
 
 from core.choices import Scan
 from core.features.spots import spot_numbers, spot_places
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from protocol.codec import decode, encode
 from tests.protocol.vectors import message_of, stored
 

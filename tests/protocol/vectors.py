@@ -8,8 +8,8 @@ import numpy as np
 
 from core.choices import Matrix, Scan
 from core.features.batch import Blocks, FeatureBatch, KeyFeatures, Tracks
-from core.picture import VideoFormat
-from core.result import Region
+from core.media.picture import VideoFormat
+from core.results.result import Region
 from protocol.messages import ClockMessage, FeatureMessage
 
 

@@ -10,7 +10,7 @@ import pytest
 import rrcal as api
 from core.choices import Method
 from core.estimator import Estimator
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from core.standard.scenes import median_of
 from tests.support.calibrating import calibrated, codes, messages_of
 from tests.support.footage import QCIF, clip_path, footage, retimed

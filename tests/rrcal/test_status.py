@@ -2,7 +2,7 @@ import re
 
 import httpx
 
-from core.result import Delay, Geometry, Level, Levels, Quality, Sound, SoundChannel
+from core.results.result import Delay, Geometry, Level, Levels, Quality, Sound, SoundChannel
 from dest_agent.models import LinkList, LiveResult
 from rrcal.status import AgentClient, show
 

@@ -1,6 +1,6 @@
 import pytest
 
-from core.result import Quality, Result, Sound, SoundChannel
+from core.results.result import Quality, Result, Sound, SoundChannel
 from rrcal.tables import lip_sync_words, result_rows
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import cv2
 
 from core.choices import Method
-from core.delay_step import delay_step
 from core.estimator import Estimator
+from core.results.delay_step import delay_step
 from rrcal.calibration import run_estimator
 from rrcal.feature_files import feature_messages, wire_bytes
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import cv2
 
 from core.choices import Scan
-from core.picture import Picture, VideoFormat
-from core.result import Geometry, Level
+from core.media.picture import Picture, VideoFormat
+from core.results.result import Geometry, Level
 from rrcal.lab.impair import impair
-from video_io.reader import VideoFile
-from video_io.writer import Coding, VideoWriter, h264, mpeg2  # noqa: F401  (so that tests need one import)
+from video_io.encode.video import Coding, VideoWriter, h264, mpeg2  # noqa: F401  (so that tests need one import)
+from video_io.files.reader import VideoFile
 
 QCIF = VideoFormat(176, 144, Fraction(30))
 CIF = VideoFormat(352, 288, Fraction(30))

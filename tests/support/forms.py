@@ -13,7 +13,7 @@ from av.video.reformatter import ColorRange
 
 from core.choices import Scan
 from tests.support.footage import Coding, h264, mpeg2, retimed, write
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 FINE_H264 = h264(4, bf="2", g="30")
 FINE_MPEG2 = mpeg2(2, bf="2")

@@ -22,7 +22,7 @@ NURSERY = "dest_agent.workers.forking"
 def hobble(slow, step):
     with loading_modules():  # as the commands do, so that an agent starts no slower here
         load_httpx_alone()
-        from video_io.live import LiveInput
+        from video_io.live.input import LiveInput
 
     true_time, true_get = time.time, LiveInput.get
 

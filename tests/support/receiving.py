@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager, suppress
 
 from tests.support.agents import wait_for
-from video_io.live import LiveInput
+from video_io.live.input import LiveInput
 
 DEADLINE_S = 30
 

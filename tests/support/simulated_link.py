@@ -16,7 +16,7 @@ from protocol.codec import decode, encode
 from rrcal.lab.programme import programme
 from source_agent.live_encoder import LiveEncoder
 from source_agent.outbox import Outbox
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)
 JITTER_S = 0.0005

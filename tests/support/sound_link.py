@@ -7,17 +7,17 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from core.choices import Method
-from core.delay_step import LagChange
 from core.features.batch import FeatureBatch
 from core.features.sound import SoundExtractor
-from core.lag_range import LagRange
-from core.lip_sync_limits import LipSyncLimits
-from core.picture import VideoFormat
-from core.reading import Match, Reading
-from core.result import Delay, Event, EventKind, FileResult, Result, Status
-from core.samples import Samples
+from core.media.picture import VideoFormat
+from core.media.samples import Samples
+from core.results.delay_step import LagChange
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.reading import Match, Reading
+from core.results.result import Delay, Event, EventKind, FileResult, Result, Status
 from core.sound.memory import SourceSound
 from core.sound.meter import SoundMeter
+from core.timing.lag_range import LagRange
 from protocol.budget import sound_thinning
 from protocol.sound_section import pack_sound, unpack_sound
 

@@ -7,8 +7,8 @@ from itertools import islice
 import av
 import numpy as np
 
-from core.picture import VideoFormat
-from core.samples import Samples
+from core.media.picture import VideoFormat
+from core.media.samples import Samples
 from rrcal.lab.programme import programme
 from tests.support.multiplex import packets, section
 

@@ -7,7 +7,7 @@ import numpy as np
 from core.features.batch import FeatureBatch, Tracks
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.history.source import SourceHistory
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.matching.following import follow
 from core.precise.matching.output_cells import OutputCells
 from core.precise.warp import Warp

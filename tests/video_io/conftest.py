@@ -14,8 +14,8 @@ NEVER_LATE_S = 600.0
 def nothing_is_late(request, monkeypatch):
     """An input sheds what has waited a second, so a test that counts pictures would fail if the machine stood still."""
     if not request.node.get_closest_marker("system"):
-        monkeypatch.setattr("video_io.playback.PICTURE_LATE_S", NEVER_LATE_S)
-        monkeypatch.setattr("video_io.live.PACKET_LATE_S", NEVER_LATE_S)
+        monkeypatch.setattr("video_io.live.playback.PICTURE_LATE_S", NEVER_LATE_S)
+        monkeypatch.setattr("video_io.live.input.PACKET_LATE_S", NEVER_LATE_S)
 
 
 @pytest.fixture(scope="session")

@@ -9,10 +9,10 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from core.samples import Samples
-from video_io.demuxer import Packet
+from core.media.samples import Samples
+from video_io.decode.timing import WRAP_S
+from video_io.inputs.demuxer import Packet
 from video_io.sound.choice import SoundTrack
-from video_io.timing import WRAP_S
 
 MAX_CHANNELS = 6
 LOWEST_RATE, HIGHEST_RATE = 4000, 384_000  # a rate outside these is a damaged header

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from video_io.demuxer import Packet
+from video_io.inputs.demuxer import Packet
 
 MAX_HELD = 2000  # packets; sound may go on long after the last picture
 

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from typing import NamedTuple
 
-from video_io.demuxer import Packet, held_bytes
+from video_io.inputs.demuxer import Packet, held_bytes
 from video_io.sound.choice import SoundTrack
 
 HELD_BYTES = 24 << 20  # 10 s of eight channels of 24 bits at 96 kHz

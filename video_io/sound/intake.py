@@ -8,7 +8,7 @@ from typing import Self
 from av.stream import Discard
 
 from core.errors import InputError
-from video_io.demuxer import Demuxer, Packet
+from video_io.inputs.demuxer import Demuxer, Packet
 from video_io.sound.choice import SoundTrack, choose_sound, sound_track
 from video_io.sound.inbox import SoundInbox, SoundPacket
 from video_io.sound.side import SideReader

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from core.result import Notice
-from core.samples import Samples
-from video_io.live_decoder import Arrival
+from core.media.samples import Samples
+from core.results.result import Notice
+from video_io.live.decoder import Arrival
+from video_io.live.surprises import Surprises
 from video_io.sound.decoding import SoundDecoding
 from video_io.sound.inbox import SoundInbox
 from video_io.sound.placing import SoundPlacer
-from video_io.surprises import Surprises
 
 
 class LiveSound:

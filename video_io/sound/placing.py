@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 from statistics import median
 
-from core.samples import Samples
+from core.media.samples import Samples
+from video_io.decode.timing import WRAP_S
 from video_io.sound.decoding import GAP_S
-from video_io.timing import WRAP_S
 
 APART_S = 2.0  # the furthest that a jump in the sound may be from the same jump in the pictures
 HELD_S = 30.0  # of sound that waits for its pictures

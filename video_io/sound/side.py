@@ -12,11 +12,11 @@ import av
 from av.container import Flags, InputContainer
 
 from core.errors import InputError
-from video_io.demuxer import open_container
-from video_io.request import Request
+from video_io.inputs.demuxer import open_container
+from video_io.inputs.request import Request
+from video_io.live.surprises import Surprises
 from video_io.sound.choice import sound_track
 from video_io.sound.inbox import SoundInbox, SoundPacket
-from video_io.surprises import Surprises
 from video_io.transport.chunks import Chunk, ChunkReader
 
 THREAD_NAME = "input_sound"

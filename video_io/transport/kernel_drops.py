@@ -4,9 +4,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from core.result import Notice
-from video_io.location import Location
-from video_io.request import RECEIVE_BUFFER_BYTES
+from core.results.result import Notice
+from video_io.inputs.location import Location
+from video_io.inputs.request import RECEIVE_BUFFER_BYTES
 
 CHECK_S = 0.5
 SHOWN_S = 60.0

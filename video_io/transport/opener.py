@@ -9,10 +9,10 @@ from itertools import chain, islice
 from urllib.parse import urlsplit
 
 from core.errors import InputError
-from video_io.demuxer import Demuxer
-from video_io.location import Kind
-from video_io.options import InputOptions
-from video_io.request import Request
+from video_io.inputs.demuxer import Demuxer
+from video_io.inputs.location import Kind
+from video_io.inputs.options import InputOptions
+from video_io.inputs.request import Request
 from video_io.transport import dash, hls, relay, rtp, tls
 from video_io.transport.chunks import Chunk
 from video_io.transport.pipe import Pipe, chunks_of

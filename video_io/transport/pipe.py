@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
-from video_io.location import Kind, Location
+from video_io.inputs.location import Kind, Location
 from video_io.transport.chunks import Chunk
 
 POLL_S = 0.1

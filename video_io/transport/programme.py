@@ -6,9 +6,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from core.errors import InputError
-from video_io.demuxer import no_programmes
-from video_io.location import Location
-from video_io.options import InputOptions
+from video_io.inputs.demuxer import no_programmes
+from video_io.inputs.location import Location
+from video_io.inputs.options import InputOptions
 from video_io.transport.chunks import Chunk
 from video_io.transport.tables import PACKET_BYTES, PAT_PID, SYNC, VIDEO_TYPES, Programme, Stream, Tables
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
-from video_io.demuxer import open_container
-from video_io.request import Request
+from video_io.inputs.demuxer import open_container
+from video_io.inputs.request import Request
 from video_io.transport.chunks import Chunk
 
 LARGEST_CHUNK_BYTES = 1 << 16

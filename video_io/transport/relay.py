@@ -16,7 +16,7 @@ from typing import IO
 from urllib.parse import unquote
 
 from core.errors import InputError
-from video_io.location import Location, secrets_in
+from video_io.inputs.location import Location, secrets_in
 from video_io.transport.chunks import Chunk
 from video_io.transport.pipe import PIPE_BYTES, enlarge, readable
 

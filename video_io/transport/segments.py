@@ -13,8 +13,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from core.errors import InputError
-from video_io.location import Location
-from video_io.request import Request
+from video_io.inputs.location import Location
+from video_io.inputs.request import Request
 from video_io.transport.chunks import Chunk, Published
 from video_io.transport.raw import RawInput
 from video_io.transport.web import Missing, Resource, Web

@@ -6,9 +6,9 @@ from functools import cached_property
 from urllib.parse import urlsplit
 
 from core.errors import InputError
-from core.result import Notice
-from video_io.location import Location
-from video_io.options import InputOptions
+from core.results.result import Notice
+from video_io.inputs.location import Location
+from video_io.inputs.options import InputOptions
 
 PORTS = {"https": 443, "rtsps": 322, "rtmps": 443}
 HANDSHAKE_S = 4.0

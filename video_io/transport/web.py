@@ -11,7 +11,7 @@ from urllib.request import proxy_bypass
 import httpx
 
 from core.errors import InputError
-from video_io.location import Location
+from video_io.inputs.location import Location
 from video_io.transport.tls import Trust
 
 TIMEOUT_S = 6.0

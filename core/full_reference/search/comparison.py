@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from core.full_reference.block_levels import BLOCK, block_means
-from core.picture import BLACK, Plane, VideoFormat
-from core.reading import Series
-from core.result import Region
+from core.media.picture import BLACK, Plane, VideoFormat
+from core.results.reading import Series
+from core.results.result import Region
 
 MAX_COMPARED_PIXELS = 60_000
 BLANKED = BLACK + 4

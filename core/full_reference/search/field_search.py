@@ -9,7 +9,7 @@ import numpy as np
 from core.full_reference.block_levels import fit_level
 from core.full_reference.search.comparison import Comparison, Shift
 from core.full_reference.search.fields import Field
-from core.picture import Floats
+from core.media.picture import Floats
 
 COARSE_STEP = 4  # pixels and lines; also the reach of the fine search
 FINE_FIELDS = 2

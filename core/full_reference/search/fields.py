@@ -8,7 +8,7 @@ from statistics import median
 import cv2
 
 from core.full_reference.resampling import halved_towards, resized
-from core.picture import Picture, Plane, VideoFormat
+from core.media.picture import Picture, Plane, VideoFormat
 
 THUMBNAIL_COLUMNS = 120
 SPACING_S = 0.4  # between the fields that are searched for

@@ -7,9 +7,9 @@ import numpy as np
 
 from core.choices import Method
 from core.full_reference.search.survey import CalibrationPoint, Probe
-from core.picture import Floats, VideoFormat
-from core.reading import Series
-from core.result import Delay, Geometry, Level, Levels, Notice, Result, Status
+from core.media.picture import Floats, VideoFormat
+from core.results.reading import Series
+from core.results.result import Delay, Geometry, Level, Levels, Notice, Result, Status
 
 NOISE_FLOOR = 0.1  # squared levels
 WORST_RATIO = 4.0  # so that no one field decides the delay

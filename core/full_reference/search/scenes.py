@@ -7,8 +7,8 @@ from pydantic import Field
 
 from core.full_reference.search.filtering import filtered
 from core.full_reference.search.survey import Probe
-from core.picture import BLACK, WHITE, VideoFormat
-from core.result import Delay, Event, EventKind, FileResult, Frozen, Geometry, Levels, Status
+from core.media.picture import BLACK, WHITE, VideoFormat
+from core.results.result import Delay, Event, EventKind, FileResult, Frozen, Geometry, Levels, Status
 
 LEVEL_CHANGE = 4.0  # at black or at white
 SHIFT_CHANGE = 1.0

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from core.full_reference.resampling import resized
-from core.picture import Plane
-from core.result import Geometry, Region
+from core.media.picture import Plane
+from core.results.result import Geometry, Region
 
 WIDTHS = (90, 360)  # coarse to fine
 STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 25, 1e-5)

@@ -12,9 +12,9 @@ from core.full_reference.search.comparison import Comparison, region_of_interest
 from core.full_reference.search.field_search import FieldSearch, first_guess
 from core.full_reference.search.fields import ActiveField, Field, active_fields, fields_of
 from core.full_reference.search.stretch import fit_stretch
-from core.picture import Picture, VideoFormat
-from core.reading import Series
-from core.result import Geometry, Level
+from core.media.picture import Picture, VideoFormat
+from core.results.reading import Series
+from core.results.result import Geometry, Level
 
 MIN_CORRELATION = 0.9
 KEPT_BLOCKS = 40

@@ -6,10 +6,10 @@ import numpy as np
 from core.full_reference.stripe.pattern import CHROMA_BAR, LUMA_BAR, PATCH, StripeLayout
 from core.full_reference.stripe.phase import WholeShift, fine_shift, moved, whole_shift
 from core.full_reference.stripe.sighting import MIN_PEAK, Channel
-from core.least_squares import straight_line
-from core.picture import Floats
-from core.reading import Series
-from core.result import Level, Region
+from core.maths.least_squares import straight_line
+from core.media.picture import Floats
+from core.results.reading import Series
+from core.results.result import Level, Region
 
 MAX_SKEW = 0.3  # pixels between the shifts of two windows
 PATCH_INSET = 8  # pixels

@@ -13,8 +13,8 @@ import numpy as np
 
 from core.errors import InputError
 from core.full_reference.resampling import subsampling
-from core.picture import Picture, Plane, VideoFormat
-from core.result import Region
+from core.media.picture import Picture, Plane, VideoFormat
+from core.results.result import Region
 
 COLOURS = np.array([(180, 128, 128), (70, 128, 128), (128, 70, 128), (128, 128, 70)], np.uint8)  # Y, Cb, Cr
 LIGHT, DARK, LOW_CB, LOW_CR = range(4)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.picture import Floats, Plane
-from core.result import Region
+from core.media.picture import Floats, Plane
+from core.results.result import Region
 
 UPSAMPLING = 16
 FINE_ROUNDS = 3

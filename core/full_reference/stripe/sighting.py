@@ -8,8 +8,8 @@ import numpy as np
 from core.full_reference.resampling import subsampling
 from core.full_reference.stripe.pattern import COLOURS, HEIGHT, NUMBER, NUMBER_BITS, TAIL, StripeLayout, stripe_colours
 from core.full_reference.stripe.phase import WholeShift, moved, whole_shift
-from core.picture import Floats, Picture, Plane, VideoFormat
-from core.result import Region
+from core.media.picture import Floats, Picture, Plane, VideoFormat
+from core.results.result import Region
 
 MIN_PEAK = 0.25
 MIN_BIT_CONTRAST = 15.0  # levels, of the 110 that were drawn

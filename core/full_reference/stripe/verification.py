@@ -8,8 +8,8 @@ from core.full_reference.stripe.measuring import is_scaled, measure_level, measu
 from core.full_reference.stripe.pattern import COLOURS, StripeLayout
 from core.full_reference.stripe.phase import UPSAMPLING
 from core.full_reference.stripe.sighting import Channel, Stripes
-from core.picture import NEUTRAL_CHROMA, VideoFormat
-from core.result import Frozen, Level, Notice, Status
+from core.media.picture import NEUTRAL_CHROMA, VideoFormat
+from core.results.result import Frozen, Level, Notice, Status
 
 MAX_LEVEL_ERROR = 1.0  # at either of the stripe's extreme levels
 CHANNEL_NAMES = ("Y", "Cb", "Cr")

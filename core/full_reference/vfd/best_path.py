@@ -16,7 +16,7 @@ import numpy as np
 
 from core.full_reference.vfd.surface import Surface
 from core.full_reference.vfd.verdict import NOISE_FLOOR, resembles
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
 
 REPEAT_COST = 0.15
 JUMP_COST = 0.45

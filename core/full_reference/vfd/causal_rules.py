@@ -7,7 +7,7 @@ import numpy as np
 
 from core.full_reference.vfd.fuzzy import Candidates
 from core.full_reference.vfd.surface import Surface
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
 
 CJUMP = 2  # frames
 MIN_LENGTH = 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.full_reference.vfd.surface import Surface
-from core.picture import Floats
+from core.media.picture import Floats
 
 THRESHOLD = 0.005
 RANK = 0.95

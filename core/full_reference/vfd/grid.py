@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from core.full_reference.resampling import instant_planes, on_source_grid, resized
 from core.full_reference.vfd.products import window_instants
-from core.picture import Picture, Plane, VideoFormat
-from core.result import Geometry, Region
+from core.media.picture import Picture, Plane, VideoFormat
+from core.results.result import Geometry, Region
 
 MAX_PIXELS = 140_000  # of one instant
 MAX_WINDOW_PIXELS = 30_000_000  # of all the instants that are held, at eight bytes each

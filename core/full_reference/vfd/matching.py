@@ -13,7 +13,7 @@ from core.full_reference.vfd.choices import Causality
 from core.full_reference.vfd.fuzzy import Candidates, fuzzy_candidates, with_causal
 from core.full_reference.vfd.products import ProductRow
 from core.full_reference.vfd.surface import Surface, normalised_surface
-from core.picture import Ints
+from core.media.picture import Ints
 
 PASSAGE = 900  # instants: the paper's longest clip, 15 s, at 60 fields a second
 LOOK_AHEAD = 300

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from core.picture import Floats, Ints, Plane
+from core.media.picture import Floats, Ints, Plane
 
 BLOCK = 24  # processed instants in one product
 LEAST_WEIGHT = 1e-3  # of a pixel that did not change; where none did, all count alike

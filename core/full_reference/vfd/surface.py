@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from core.full_reference.vfd.products import Moments, ProductRow
-from core.picture import Flags, Floats, Ints
-from core.result import Level
+from core.media.picture import Flags, Floats, Ints
+from core.results.result import Level
 
 FLAT_VARIANCE = 1e-3
 

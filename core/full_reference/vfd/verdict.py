@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.full_reference.vfd.surface import Surface
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 
 NOISE_FLOOR = 0.1  # squared levels: about what rounding to 8 bits leaves
 FOREIGN_SHARE = 0.4  # of a picture's variance; the error at a correlation of 0.8

@@ -13,12 +13,12 @@ from typing import NamedTuple, cast
 import cv2
 import numpy as np
 
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
+from core.media.raster import Grid
 from core.precise.geometry.overlay import NO_OVERLAY, Overlay, find_overlay
 from core.precise.key_pairs import KeyPair
 from core.precise.warp import Warp, edge_pixels
-from core.raster import Grid
-from core.reading import Series
+from core.results.reading import Series
 
 ROUGH_BLURS = (4.0, 2.0)  # in working pixels; each stage brings the next within reach
 FINE_BLUR = 1.2

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.precise.levels.line_fit import robust_line
-from core.reading import Series
+from core.results.reading import Series
 
 FAR_NOISES, FAR_LEVELS = 4.0, 8.0
 MIN_FAR, MIN_FAR_SHARE = 3, 0.35  # among the pixels of nine tiles

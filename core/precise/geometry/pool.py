@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.features.layout import layout_of
-from core.picture import Floats, VideoFormat
+from core.media.picture import Floats, VideoFormat
 from core.precise.geometry.fit import DAMPING, Fit, fit_geometry, unexplained_at
 from core.precise.geometry.search import search_geometry
 from core.precise.key_pairs import KeyPair

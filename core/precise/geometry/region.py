@@ -7,15 +7,15 @@ from statistics import median_high
 
 import numpy as np
 
-from core.correction import surviving_region
 from core.features.layout import layout_of
 from core.features.valid_region import STEEP_RAMP
-from core.picture import BLACK, Floats, VideoFormat
+from core.maths.correction import surviving_region
+from core.media.picture import BLACK, Floats, VideoFormat
+from core.media.raster import Grid
 from core.precise.key_pairs import KeyPair
 from core.precise.median import median
 from core.precise.warp import AxisWarp, Warp
-from core.raster import Grid
-from core.result import Level, Region
+from core.results.result import Level, Region
 
 BAR_ABOVE_BLACK = 4  # levels
 BAR_SPREAD = 3.0

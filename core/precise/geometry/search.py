@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
+from core.media.raster import Grid
 from core.precise.key_pairs import KeyPair
 from core.precise.warp import AxisWarp, Warp
-from core.raster import Grid
 
 MAX_SCALE = 1.85  # and its inverse; 2.39:1 letterboxed in 4:3 is 1 / 1.79
 MAX_SHIFT = 0.15

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
 from core.precise.key_pairs import KeyPair
 from core.precise.levels.line_fit import TUKEY_WIDTH, Line, LineSums
 from core.precise.warp import Warp
-from core.reading import Series
+from core.results.reading import Series
 
 BANDS = 8  # along each axis
 BAND_WEIGHT = 12.0  # over a block with the same scatter, for the bias that blocks have and bands have not

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.choices import Matrix
-from core.picture import BLACK, Floats
+from core.media.picture import BLACK, Floats
 
 NAMES = {Matrix.BT601: "BT.601", Matrix.BT709: "BT.709", Matrix.BT2020: "BT.2020"}
 _RED_AND_BLUE = {Matrix.BT601: (0.299, 0.114), Matrix.BT709: (0.2126, 0.0722), Matrix.BT2020: (0.2627, 0.0593)}

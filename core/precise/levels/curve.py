@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from core.picture import Floats
+from core.media.picture import Floats
 from core.precise.levels.line_fit import KNEE, KNEE_SPREADS, MIN_NOISE, TUKEY_WIDTH, robust_line
 from core.precise.median import median
-from core.reading import Series
+from core.results.reading import Series
 
 MIN_POINTS = 30
 MIN_SPAN = 40.0  # levels

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from core import notices
 from core.choices import Matrix
 from core.features.key_frame import block_edges
-from core.least_squares import MIN_SPAN
-from core.picture import NEUTRAL_CHROMA, Floats, Ints
+from core.maths.least_squares import MIN_SPAN
+from core.media.picture import NEUTRAL_CHROMA, Floats, Ints
 from core.precise.key_pairs import KeyPair
 from core.precise.levels import colour
 from core.precise.levels.bands import band_means, with_bands
@@ -18,8 +17,9 @@ from core.precise.levels.curve import Curve, fit_curve
 from core.precise.levels.line_fit import Line, fit_line
 from core.precise.median import median
 from core.precise.warp import Warp
-from core.reading import Series
-from core.result import Levels, Notice
+from core.results import notices
+from core.results.reading import Series
+from core.results.result import Levels, Notice
 
 PLANES = ("y", "cb", "cr")
 MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error

@@ -1,6 +1,6 @@
 """A gain and offset for one plane that clipping, coding and overlays do not move.
 
-Unlike `core.least_squares`, it fits the source to the output, which keeps coding from reading as lost gain.
+Unlike `core.maths.least_squares`, it fits the source to the output, which keeps coding from reading as lost gain.
 """
 
 import math
@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.least_squares import MIN_SPAN
-from core.picture import WHITE, Flags, Floats
+from core.maths.least_squares import MIN_SPAN
+from core.media.picture import WHITE, Flags, Floats
 from core.precise.median import median
-from core.reading import Series
-from core.result import Level
+from core.results.reading import Series
+from core.results.result import Level
 
 MIN_POINTS = 8
 TUKEY_WIDTH = 4.685

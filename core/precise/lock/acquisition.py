@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core import notices
-from core.lag_range import LagRange
-from core.picture import Floats
+from core.media.picture import Floats
 from core.precise.geometry.fit import Fit, fit_geometry
 from core.precise.geometry.pool import pool_fits
 from core.precise.geometry.search import search_geometry
@@ -17,7 +15,9 @@ from core.precise.lock.scan import motion_scan, nearest_rival_s, track_scan
 from core.precise.matching.following import MIN_MARGIN, Following, follow
 from core.precise.matching.window import Window
 from core.precise.warp import Warp
-from core.result import Level, Notice
+from core.results import notices
+from core.results.result import Level, Notice
+from core.timing.lag_range import LagRange
 
 CANDIDATES = 4
 MAX_PAIRS = 8  # a fixed camera's scene may be bare for seconds, and then fixes nothing along its edges

@@ -2,10 +2,10 @@
 
 from core.features.extraction import BATCH_S
 from core.history.source import SourceHistory
-from core.lag_range import LagRange
 from core.precise.lock.scan import MIN_OVERLAP_S, nearest_rival_s
 from core.precise.matching.following import Following
-from core.result import Level
+from core.results.result import Level
+from core.timing.lag_range import LagRange
 
 FIRST_RETRY_S, RETRY_GROWTH, LONGEST_RETRY_S = 0.25, 1.4, 2.9  # an acquisition costs as much as many updates
 

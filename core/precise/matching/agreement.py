@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.history.source import SourceSlots
-from core.picture import Flags, Ints
+from core.media.picture import Flags, Ints
 from core.precise.matching.output_cells import OutputCells
 
 MIN_ROWS = 4

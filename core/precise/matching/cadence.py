@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.history.source import SourceSlots
-from core.picture import Flags, Floats, Ints, VideoFormat
+from core.media.picture import Flags, Floats, Ints, VideoFormat
 
 CYCLES = (2, 3)  # frames
 STANDS_OUT = 4.0  # a new picture's change, over that of its repeats

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from core import notices
-from core.picture import Flags, Floats
+from core.media.picture import Flags, Floats
 from core.precise.matching.following import Following
 from core.precise.matching.recent import Recent
-from core.result import Notice
+from core.results import notices
+from core.results.result import Notice
 
 REMEMBERED_S = 30.0
 MIN_ROWS = 20

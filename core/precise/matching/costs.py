@@ -14,10 +14,10 @@ import numpy as np
 
 from core.features.batch import FeatureBatch
 from core.history.source import SourceSlots
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.precise.matching.output_cells import OutputCells
 from core.precise.median import median
-from core.result import Level
+from core.results.result import Level
 
 CHANGE_WEIGHT = 0.8  # beside the level term
 MAX_LEVEL_COST = 3.0

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from core.history.source import SourceHistory, SourceSlots
-from core.picture import BLACK, Flags, Floats, Ints
+from core.media.picture import BLACK, Flags, Floats, Ints
 from core.precise.matching.agreement import agreement
 from core.precise.matching.cadence import Pictures, pictures_shown, source_copies
 from core.precise.matching.costs import MAX_LEVEL_COST, Costs, match_costs
 from core.precise.matching.lines import Lines, lines_near
 from core.precise.matching.output_cells import OutputCells
 from core.precise.matching.path import Path, Start, best_path
-from core.result import Level
+from core.results.result import Level
 
 MIN_MARGIN = 4.0  # in path cost, over the lags on either side; with less, no delay is given
 REACH_S = 2.0  # a larger jump is found by a new acquisition

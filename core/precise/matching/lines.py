@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.history.source import SourceSlots
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
 from core.precise.matching.costs import Costs
 from core.precise.matching.output_cells import OutputCells
 from core.precise.median import median

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means, visible_cells
 from core.history.processed import Instant
-from core.picture import Flags, Floats, Ints, VideoFormat
+from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.matching.cadence import showings
 from core.precise.warp import Warp
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.precise.matching.costs import Costs
 from core.precise.matching.lines import Lines
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.precise.matching.following import Following
 from core.precise.matching.path import Path
 from core.precise.matching.recent import Recent

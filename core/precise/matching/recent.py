@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.picture import Flags, Floats
+from core.media.picture import Flags, Floats
 
 
 class Recent:

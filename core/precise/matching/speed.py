@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.picture import Floats
+from core.media.picture import Floats
 from core.precise.matching.following import Following
 from core.precise.matching.recent import Recent
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory
-from core.picture import Floats, VideoFormat
+from core.media.picture import Floats, VideoFormat
 from core.precise.key_pairs import KeyPair, pair_with
 from core.precise.matching.output_cells import CellCache, Era, OutputCells
 from core.precise.warp import Warp

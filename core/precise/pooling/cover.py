@@ -11,11 +11,11 @@ import numpy as np
 
 from core.features.batch import FeatureBatch
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
-from core.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.precise.levels.fit import BlockPairs
 from core.precise.matching.following import Following
 from core.precise.median import median
-from core.result import Level
+from core.results.result import Level
 
 FAR_LEVELS, FAR_NOISES = 8.0, 4.0
 NO_FIT = 0.1  # of that distance squared

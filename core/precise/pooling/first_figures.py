@@ -7,9 +7,9 @@ held back until some standard errors of it lie within what a user would call rig
 import math
 from dataclasses import replace
 
-from core import notices
 from core.precise.levels.fit import LevelFit
 from core.precise.pooling.measurements import YOUNG_KEYS, Measurements, Shape
+from core.results import notices
 
 STANDARD_ERRORS = 2
 # Key frames of one soft scene share their coding error. Most links do not scale, so a scale of 1 needs less proof.

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from core.picture import Floats
+from core.media.picture import Floats
 from core.precise.key_pairs import KeyPair
 from core.precise.levels.fit import BlockPairs, LevelFit, fit_levels
 from core.precise.levels.line_fit import Line, robust_line
 from core.precise.pooling.pool import Pool
 from core.precise.pooling.track_fit import TrackFit
-from core.reading import Series
-from core.result import Event, EventKind, Level
+from core.results.reading import Series
+from core.results.result import Event, EventKind, Level
 
 REFIT_SHARE = 0.18  # of the pool; fewer new keys would barely move its lines
 FAR_BETTER = 3.0  # as a ratio of scatters

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core import notices
 from core.history.aim import Aim
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.geometry import region
 from core.precise.geometry.fit import Fit
 from core.precise.geometry.pool import (
@@ -28,7 +27,8 @@ from core.precise.pooling.levels import PooledLevels
 from core.precise.pooling.pool import MAX_KEYS, Pool
 from core.precise.pooling.track_fit import TrackFit
 from core.precise.warp import Warp
-from core.result import Event, EventKind, Geometry, Notice, Region
+from core.results import notices
+from core.results.result import Event, EventKind, Geometry, Notice, Region
 
 YOUNG_KEYS = 16  # so few may all be of one scene, and share its error
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means
 from core.history.processed import Instant
-from core.picture import Floats, Ints
+from core.media.picture import Floats, Ints
+from core.media.raster import Grid
 from core.precise.geometry.fit import DAMPING, MIN_SAMPLES, Fit, SampleGroup, normal_equations
 from core.precise.matching.following import Following
 from core.precise.warp import Warp
-from core.raster import Grid
-from core.reading import Series
+from core.results.reading import Series
 
 ROWS_PER_BATCH = 6
 NUDGE = 0.002  # of the picture; a fifth of a cell's width

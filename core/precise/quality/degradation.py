@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.delay_step import in_words
-from core.picture import Floats
+from core.media.picture import Floats
 from core.precise.quality.sampling import Sample
-from core.result import Event, EventKind
+from core.results.delay_step import in_words
+from core.results.result import Event, EventKind
 
 SPELL_S, MIN_PIXELS = 0.46, 60  # half a second, less a frame
 MIDDLE = 1 / 6, 3 / 4  # of the height; a link's own captions and logos come and go above and below

@@ -10,7 +10,7 @@ from core.precise.pooling.measurements import Measurements
 from core.precise.quality.degradation import DegradationWatch
 from core.precise.quality.psnr import ErrorSum
 from core.precise.quality.sampling import OpenSamples, Sample
-from core.result import Event, EventKind, Quality
+from core.results.result import Event, EventKind, Quality
 
 LIVE_S = 10.0
 MAX_UNMATCHED = 1500  # pictures

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from core.result import Quality
+from core.results.result import Quality
 
 PEAK = 255
 BEST_DB = 60.0  # stands for any better one, since a sample cannot show that no pixel differs

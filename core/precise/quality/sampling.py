@@ -11,11 +11,11 @@ from core.features.random_pixels import pixel_positions
 from core.features.spots import spot_numbers, spot_places
 from core.history.aim import Aim
 from core.history.processed import Instant
-from core.picture import Flags, Floats, Ints, VideoFormat
+from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.levels.fit import LevelFit
 from core.precise.matching.following import Following
 from core.precise.matching.window import Window
-from core.result import Event, Region
+from core.results.result import Event, Region
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from itertools import takewhile
 
 import cv2
 
-from core.delay_step import LagChange
 from core.history.processed import Instant
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.matching.following import Anchor
 from core.precise.matching.proof import SAME_LINE
 from core.precise.matching.window import Window
 from core.precise.timeline.events import EventFinder
 from core.precise.timeline.steps import Shown, Step, Tally
-from core.result import Event
+from core.results.delay_step import LagChange
+from core.results.result import Event
 
 RECENT_S = 6.0
 LOST_S = 1.2  # of unmatched output, before a new acquisition

@@ -2,11 +2,11 @@
 
 import math
 
-from core.delay_step import LagChange, in_words
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.matching.proof import SAME_LINE
 from core.precise.timeline.steps import Shown, Step
-from core.result import Event, EventKind
+from core.results.delay_step import LagChange, in_words
+from core.results.result import Event, EventKind
 
 MIN_BREAK_S = 0.15  # a shorter run of black or unmatched pictures is a coding glitch
 MIN_FOOTING = 3  # the first rows beside unknown source may have been drawn to its edge

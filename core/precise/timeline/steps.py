@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from core.history.processed import Instant
-from core.picture import BLACK, Flags, VideoFormat
+from core.media.picture import BLACK, Flags, VideoFormat
 from core.precise.matching.following import MIN_MARGIN, MOVES, Following
 from core.precise.matching.proof import SAME_LINE
-from core.result import Delay
+from core.results.result import Delay
 
 # In units of path cost. Neighbouring frames share their coding error, so a margin is worth far less than it says.
 MARGIN_PER_LOGIT = 2.0

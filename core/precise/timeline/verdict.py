@@ -5,11 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core import notices
 from core.choices import Method
-from core.delay_step import delay_step
-from core.lag_range import LagRange
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.levels.fit import PLANES, LevelFit
 from core.precise.matching.following import MOVES, REACH_S, Following
 from core.precise.matching.proof import SAME_LINE
@@ -18,8 +15,11 @@ from core.precise.pooling.measurements import Measurements, Shape
 from core.precise.timeline.account import Account
 from core.precise.timeline.steps import Shown, Step, Tally, is_black
 from core.precise.warp import Warp
-from core.reading import Evidence, Reading, Series
-from core.result import Delay, Event, EventKind, FileResult, Notice, Region, Result, Status
+from core.results import notices
+from core.results.delay_step import delay_step
+from core.results.reading import Evidence, Reading, Series
+from core.results.result import Delay, Event, EventKind, FileResult, Notice, Region, Result, Status
+from core.timing.lag_range import LagRange
 
 FAULT_S = 1.0  # a freeze or a mismatch this long changes the status
 STILL_S = 2.0

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import ConfigDict, Field
 
-from core.result import Frozen
+from core.results.result import Frozen
 from dest_agent.http.routes import Agent, Link
 from dest_agent.pictures.album import PictureList
 from dest_agent.refusal import Refusal

@@ -7,8 +7,8 @@ from html import escape
 
 import numpy as np
 
-from core.picture import Floats
-from core.reading import Series
+from core.media.picture import Floats
+from core.results.reading import Series
 
 WIDTH, HEIGHT = 440, 260
 LEFT, RIGHT, TOP, BOTTOM = 56, 12, 10, 42

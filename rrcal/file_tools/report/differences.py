@@ -9,11 +9,11 @@ import cv2
 
 from core.full_reference.pairing import FramePair, Shown, frame_for_frame, paired_frames, psnr_db
 from core.full_reference.resampling import resized, snapped
-from core.picture import BLACK, WHITE, Picture, Plane
-from core.result import FileResult, Geometry, Levels
+from core.media.picture import BLACK, WHITE, Picture, Plane
+from core.results.result import FileResult, Geometry, Levels
 from rrcal.file_tools.correcting import crop_region
 from rrcal.file_tools.frame_matches import FrameMatches
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 LATEST_FRAME = 150  # so that a long file is not decoded again
 MAGNIFICATION = 4

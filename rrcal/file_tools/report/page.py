@@ -8,9 +8,9 @@ from pathlib import Path
 
 from core.full_reference.pairing import Shown, by_delay, by_map
 from core.full_reference.search.scenes import Scene, SearchResult
-from core.picture import VideoFormat
-from core.reading import Evidence
-from core.result import Delay, FileResult, Levels, Result
+from core.media.picture import VideoFormat
+from core.results.reading import Evidence
+from core.results.result import Delay, FileResult, Levels, Result
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes
 from rrcal.file_tools import wording
 from rrcal.file_tools.align import Aligned
@@ -19,7 +19,7 @@ from rrcal.file_tools.report import plots
 from rrcal.file_tools.report.differences import MAGNIFICATION, difference_pictures
 from rrcal.pair import Pair
 from rrcal.tables import result_rows
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from core.full_reference.pairing import psnr_db
 from core.full_reference.search.scenes import Scene
-from core.picture import VideoFormat
-from core.reading import Evidence, Series
-from core.result import Delay, Levels
+from core.media.picture import VideoFormat
+from core.results.reading import Evidence, Series
+from core.results.result import Delay, Levels
 from rrcal.file_tools.align import Scores
 from rrcal.file_tools.frame_matches import Indices
 from rrcal.file_tools.report.charts import Plotted, chart

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from core.features.cells import AT_ONCE, CELL_COLUMNS, CELL_ROWS, cell_means, visible_cells
+from core.media.raster import Raster
 from core.precise.warp import AxisWarp, Warp
-from core.raster import Raster
 
 ROWS, COLUMNS = 96, 150
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from core.features.layout import layout_of
 from core.features.valid_region import frame_region, original_region, processed_region
-from core.result import Region
+from core.results.result import Region
 from tests.support.footage import CIF, NTSC
 
 

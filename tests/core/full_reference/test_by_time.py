@@ -5,7 +5,7 @@ import pytest
 from core.choices import Scan
 from core.full_reference.by_time import filled_by_time, without_concealment
 from core.full_reference.pairing import by_map, paired_frames
-from core.result import Geometry
+from core.results.result import Geometry
 from tests.support.footage import QCIF, footage
 
 INTERLACED = replace(QCIF, scan=Scan.TOP_FIRST)

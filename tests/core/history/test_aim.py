@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from core.features.spots import PLACES, STRIDE, spot_numbers, spot_places, take_spots
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
+from core.media.raster import Raster
 from core.precise.warp import AxisWarp, Warp
-from core.raster import Raster
 
 VIDEO = VideoFormat(160, 80, Fraction(30))
 NOISE = np.random.default_rng(1).integers(0, 256, (VIDEO.height, VIDEO.width), np.uint8)

@@ -5,7 +5,7 @@ from itertools import dropwhile
 
 import pytest
 
-from core.result import EventKind
+from core.results.result import EventKind
 from tests.support.calibrating import events_of, watched
 from tests.support.footage import QCIF, footage, impaired, retimed
 

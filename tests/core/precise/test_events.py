@@ -6,7 +6,7 @@ from itertools import islice
 
 import pytest
 
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
 from tests.support.calibrating import calibrated, codes, events_of, repainted, watched
 from tests.support.footage import CIF, QCIF, coded, footage, h264, impaired, retimed, shown

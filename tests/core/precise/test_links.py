@@ -9,7 +9,7 @@ import pytest
 
 import rrcal
 from core.choices import Matrix, Scan
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
 from tests.support.calibrating import calibrated, codes, repainted, resized
 from tests.support.footage import CIF, NTSC, QCIF, Coding, coded, footage, h264, impaired, mpeg2, retimed, woven, write

@@ -1,5 +1,5 @@
-from core import notices
 from core.precise.state import Finding, LockState, State
+from core.results import notices
 
 
 def after(*findings):

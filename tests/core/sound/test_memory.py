@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core.samples import Samples
+from core.media.samples import Samples
 from core.sound.memory import OutputSound
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.result import EventKind, Sound, SoundStatus
+from core.results.result import EventKind, Sound, SoundStatus
 from tests.support.sound_link import RATE, SoundLink, blocks, delayed, said, sounds, spliced, stereo, told, tone
 
 SECONDS = 12

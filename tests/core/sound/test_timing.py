@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from core.errors import InputError
-from core.lip_sync_limits import LipSyncLimits
-from core.result import EventKind, SoundStatus
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import EventKind, SoundStatus
 from tests.support.sound_link import (
     RATE,
     SoundLink,

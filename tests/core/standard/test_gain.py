@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core.reading import Series
+from core.results.reading import Series
 from core.standard.gain import fit_level, unclipped
 
 LEVELS = np.linspace(30, 220, 100)

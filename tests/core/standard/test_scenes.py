@@ -1,7 +1,7 @@
 import pytest
 
 from core.choices import Method
-from core.result import Geometry, Level, Levels, Quality, Result, Status
+from core.results.result import Geometry, Level, Levels, Quality, Result, Status
 from core.standard.scenes import median_of, without_minor_scaling
 
 

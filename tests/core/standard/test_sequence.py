@@ -8,7 +8,7 @@ import pytest
 
 from core.choices import Method, Scan
 from core.features.layout import layout_of
-from core.result import Status
+from core.results.result import Status
 from core.standard.spatial import processed_index
 from tests.support.calibrating import calibrated, codes, resized
 from tests.support.footage import CIF, NTSC, QCIF, coded, footage, h264, impaired, mpeg2, retimed, shown, woven

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from core.correlation import mismatch_curve
 from core.features.motion import MotionMeter
+from core.maths.correlation import mismatch_curve
 from core.standard.temporal import is_valid, register
 
 NAMES = ("ti2", "ti10", "ymean")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
-from core.result import Delay, Geometry, Level, Levels, Quality, Region, Sound, SoundChannel
+from core.results.result import Delay, Geometry, Level, Levels, Quality, Region, Sound, SoundChannel
 from dest_agent.history.reader import HistoryQuery, HistoryReader, PageQuery
 from dest_agent.history.rows import sample_of, to_csv
 from dest_agent.history.writer import HistoryWriter

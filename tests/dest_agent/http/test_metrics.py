@@ -1,8 +1,8 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from core.lip_sync_limits import LipSyncLimits
-from core.result import Quality, Sound, SoundChannel
+from core.results.lip_sync_limits import LipSyncLimits
+from core.results.result import Quality, Sound, SoundChannel
 
 
 def test_sound_and_quality_have_their_units_and_leave_no_series_behind(serve, monkeypatch):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from core.features.batch import FeatureBatch
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from dest_agent.link.ends import InputState, ProcessedEnd, SourceEnd
 from dest_agent.link.events import BlindSpans
 from dest_agent.link.gate import Delivery
 from protocol.messages import ClockMessage, FeatureMessage
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 VIDEO = VideoFormat(176, 144, Fraction(10))
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from core.result import Event, EventKind
+from core.results.result import Event, EventKind
 from dest_agent.link.events import EventLog
 from dest_agent.link.timing import TimedDelay
 

@@ -14,7 +14,7 @@ from protocol.clock import Exchange
 from protocol.codec import ProtocolError, decode, encode
 from protocol.messages import ClockMessage
 from tests.support.simulated_link import BEGINNING
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 STREAM = 7
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)

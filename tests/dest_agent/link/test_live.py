@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from core.choices import Method
-from core.picture import VideoFormat
-from core.result import Notice
+from core.media.picture import VideoFormat
+from core.results.result import Notice
 from dest_agent.link.ends import InputState
 from dest_agent.link.live import LiveLink
 from dest_agent.workers.measurer import UPDATE_S

@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from core.arrival import ArrivalEnvelope
 from core.choices import Method
-from core.notices import SOUND_CODES
-from core.picture import VideoFormat
-from core.reading import Reading
-from core.result import Result, Sound, SoundStatus, Status
-from core.samples import Samples
+from core.media.picture import VideoFormat
+from core.media.samples import Samples
+from core.results.notices import SOUND_CODES
+from core.results.reading import Reading
+from core.results.result import Result, Sound, SoundStatus, Status
+from core.timing.arrival import ArrivalEnvelope
 from dest_agent.link.sound import LinkSound
 from dest_agent.link.timing import SourceTiming
 from tests.support.simulated_link import SimulatedLink

@@ -4,9 +4,9 @@ from itertools import dropwhile, pairwise
 
 import pytest
 
-from core.arrival import ArrivalEnvelope, Envelope
-from core.picture import VideoFormat
-from core.reading import Match
+from core.media.picture import VideoFormat
+from core.results.reading import Match
+from core.timing.arrival import ArrivalEnvelope, Envelope
 from dest_agent.link.timing import Batch, DelayTimer
 
 VIDEO = VideoFormat(176, 144, Fraction(25))

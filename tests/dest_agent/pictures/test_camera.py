@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from core.choices import Method
-from core.picture import Picture, VideoFormat
-from core.result import Status
+from core.media.picture import Picture, VideoFormat
+from core.results.result import Status
 from dest_agent.models import AgentState, LiveEvent, LiveResult, Video
 from dest_agent.pictures.camera import PATIENCE_S, Camera
 from dest_agent.pictures.reel import Reel, Shot
 from dest_agent.pictures.shutter import Shutter
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 VIDEO = VideoFormat(64, 64, Fraction(25))
 BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)

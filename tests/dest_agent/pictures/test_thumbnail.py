@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.choices import Matrix
-from core.picture import Picture
+from core.media.picture import Picture
 from dest_agent.pictures.thumbnail import thumbnail
 from tests.support.footage import QCIF
 

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from core.lip_sync_limits import LipSyncLimits
+from core.results.lip_sync_limits import LipSyncLimits
 from dest_agent.models import LiveEvent
 from dest_agent.webhooks.limits import Figure, Limit
 from dest_agent.webhooks.watch import LinkWatch

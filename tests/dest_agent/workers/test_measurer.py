@@ -9,7 +9,7 @@ from dest_agent.config import LinkConfig
 from dest_agent.workers import measurer
 from rrcal.lab.programme import programme
 from tests.support.footage import QCIF, write
-from video_io.live import LiveInput
+from video_io.live.input import LiveInput
 
 
 @pytest.mark.realtime

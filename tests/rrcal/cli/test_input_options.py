@@ -4,7 +4,7 @@ import typer
 from typer.testing import CliRunner
 
 from rrcal.cli.input_options import FLAGS, with_input_options
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 def test_every_option_has_a_flag():

@@ -10,7 +10,7 @@ import pytest
 
 from core.choices import Scan
 from core.full_reference.pairing import FramePair
-from core.result import Region
+from core.results.result import Region
 from rrcal.file_tools.correcting import inspect
 from tests.support.footage import QCIF, Coding, footage, h264, impaired, read, retimed, woven, write
 

@@ -1,6 +1,6 @@
 import pytest
 
-from core.result import Delay, Geometry, Level, Levels, Region, Result
+from core.results.result import Delay, Geometry, Level, Levels, Region, Result
 from rrcal.file_tools.cvqm import Incomplete, cvqm_text
 
 RESULT = Result(

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from core.choices import Scan
-from core.result import Status
+from core.results.result import Status
 from rrcal.file_tools.frame_search import FrameSearch, MatchSettings
 from rrcal.file_tools.registration import Registration, completed
 from rrcal.pair import Pair

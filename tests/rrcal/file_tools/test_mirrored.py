@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from core.result import Region
+from core.results.result import Region
 from tests.support.calibrating import repainted
 from tests.support.footage import QCIF, footage, impaired, read, retimed, write
 

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import cv2
 import numpy as np
 
-from core.reading import Series
+from core.results.reading import Series
 from rrcal.file_tools.report.charts import MAX_POINTS, Plotted, chart
 from tests.support.footage import QCIF
 from tests.support.sounds import clip

@@ -7,7 +7,7 @@ import pytest
 
 from core.errors import InputError
 from core.full_reference.pairing import FramePair
-from core.result import Region
+from core.results.result import Region
 from rrcal.file_tools.alignment import left_out
 from rrcal.file_tools.vmaf import VmafMeter
 from tests.support.footage import QCIF, footage, read

@@ -6,7 +6,7 @@ import pytest
 
 from core.choices import Method
 from core.errors import InputError
-from core.result import Delay, Result, Status
+from core.results.result import Delay, Result, Status
 from rrcal.lab.comparison import compare
 from rrcal.lab.demo import run_demo
 from rrcal.lab.rig import Rig, RigFailure

@@ -4,7 +4,7 @@ import pytest
 
 from rrcal.lab.feed import looped
 from tests.support.sounds import clip, lateness_ms, sound_of
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 
 def test_a_loop_keeps_sound_with_its_pictures_though_the_sound_is_longer(tmp_path):

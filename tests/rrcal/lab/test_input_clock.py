@@ -5,7 +5,7 @@ import pytest
 
 from rrcal.lab.input_clock import InputClock
 from tests.support.footage import QCIF, footage
-from video_io.live import Arrival
+from video_io.live.input import Arrival
 
 RATE = 30
 

@@ -13,7 +13,7 @@ from tests.support.chain import free_port
 from tests.support.footage import CIF, PAL, QCIF, footage, read, write
 from tests.support.receiving import receiving, take
 from tests.support.sounds import clip, lateness_ms, sound_of
-from video_io.reader import VideoFile
+from video_io.files.reader import VideoFile
 
 
 @pytest.mark.parametrize("codec", list(Codec))

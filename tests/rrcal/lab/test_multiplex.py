@@ -4,13 +4,13 @@ import av
 import numpy as np
 import pytest
 
-from core.samples import Samples
+from core.media.samples import Samples
 from rrcal.lab.choices import Codec
 from rrcal.lab.link import Coder
 from rrcal.lab.multiplex import MAP_PID, Multiplex
 from rrcal.lab.playout import Showing
 from tests.support.footage import QCIF, footage
-from video_io.sound_encoder import SoundEncoder
+from video_io.encode.sound import SoundEncoder
 from video_io.transport.tables import PACKET_BYTES, Tables
 
 CLICK_S = 0.5

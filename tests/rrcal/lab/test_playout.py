@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from core.choices import Scan
-from core.picture import Picture, VideoFormat
+from core.media.picture import Picture, VideoFormat
 from rrcal.lab.playout import Playout
 from rrcal.lab.schedule import Schedule
 

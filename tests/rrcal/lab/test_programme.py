@@ -7,7 +7,7 @@ import numpy as np
 from core.choices import Scan
 from rrcal.lab.programme import programme
 from tests.support.footage import QCIF
-from video_io.interlace import ScanPoll
+from video_io.decode.interlace import ScanPoll
 
 
 def made(count, seed, video=QCIF):

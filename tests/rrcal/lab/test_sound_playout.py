@@ -4,8 +4,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from core.picture import VideoFormat
-from core.samples import Samples
+from core.media.picture import VideoFormat
+from core.media.samples import Samples
 from rrcal.lab.schedule import Schedule
 from rrcal.lab.sound_playout import SoundPlayout
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.receiving import receiving, sending, take, take_with_sound
 from tests.support.sounds import clip, lateness_ms, spoilt, with_programmes
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 MP2, AAC = ("mp2", 16_000, 2), ("aac", 22_050, 1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from core.samples import Samples
+from core.media.samples import Samples
 from video_io.sound.placing import SoundPlacer
 
 RATE, SECONDS = 1000, 12

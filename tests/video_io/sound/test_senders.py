@@ -14,7 +14,7 @@ from tests.support.receiving import receiving, take_with_sound
 from tests.support.senders import camera, running
 from tests.support.sounds import clip, lateness_ms
 from tests.support.web import served
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 pytestmark = [pytest.mark.system, pytest.mark.realtime]
 

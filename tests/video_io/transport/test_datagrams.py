@@ -11,7 +11,7 @@ from tests.support.agents import ROOT, wait_for
 from tests.support.chain import free_port
 from tests.support.receiving import receiving, take
 from tests.support.senders import assert_true_to_the_clip, running
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 
 
 def test_datagrams_that_the_kernel_drops_are_blamed_on_its_buffer():

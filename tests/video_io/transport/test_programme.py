@@ -12,7 +12,7 @@ from tests.support.footage import QCIF, footage, h264, read, write
 from tests.support.multiplex import in_rtp, multiplex, tables
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.web import served
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
 from video_io.transport.tables import Tables
 
 NEWS, SPORT = 64, 96  # each programme is known by its width

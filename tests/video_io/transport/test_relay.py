@@ -10,7 +10,7 @@ from tests.support.agents import AgentProcess, running_processes, wait_for
 from tests.support.chain import free_port
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import assert_true_to_the_clip, ffmpeg
-from video_io.live import LiveInput
+from video_io.live.input import LiveInput
 
 SECRET = "open@ses-ame"
 

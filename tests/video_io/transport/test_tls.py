@@ -15,8 +15,8 @@ from tests.support.footage import QCIF, footage, h264, write
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import camera, ffmpeg
 from tests.support.web import served
-from video_io.live import LiveInput
-from video_io.options import InputOptions
+from video_io.inputs.options import InputOptions
+from video_io.live.input import LiveInput
 
 
 @pytest.fixture(scope="module")

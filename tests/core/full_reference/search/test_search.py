@@ -9,7 +9,7 @@ from core.choices import Scan
 from core.full_reference.search.comparison import Comparison, Shift
 from core.full_reference.search.scenes import tracked
 from core.full_reference.search.survey import survey
-from core.result import EventKind, Geometry, Region, Status
+from core.results.result import EventKind, Geometry, Region, Status
 from tests.support.footage import NTSC, QCIF, coded, footage, h264, impaired, mpeg2, retimed, shown, woven
 
 # Gain, level offset, shift in pixels and shift in field lines.

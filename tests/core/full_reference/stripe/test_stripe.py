@@ -11,7 +11,7 @@ from core.errors import InputError
 from core.full_reference.stripe.pattern import StripeLayout, stripe_colours, striped
 from core.full_reference.stripe.sighting import find_stripes
 from core.full_reference.stripe.verification import verify
-from core.result import Region, Status
+from core.results.result import Region, Status
 from tests.support.footage import CIF, NTSC, QCIF, coded, footage, h264, impaired, retimed, shown, woven
 
 FORMAT = replace(CIF, height=160, rate=Fraction(6))

@@ -6,7 +6,7 @@ from core.features.key_frame import KeyPlan, key_features
 from core.features.layout import layout_of
 from core.features.working import WorkingPicture, working_luma
 from core.history.source import SourceKey
-from core.picture import Picture
+from core.media.picture import Picture
 from core.precise.geometry.fit import fit_geometry
 from core.precise.geometry.pool import pool_fits
 from core.precise.geometry.search import search_geometry

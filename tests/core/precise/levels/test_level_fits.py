@@ -3,7 +3,7 @@ import pytest
 
 from core.precise.levels.curve import fit_curve
 from core.precise.levels.line_fit import fit_line
-from core.reading import Series
+from core.results.reading import Series
 
 SOURCE = np.random.default_rng(0).uniform(20, 230, 400)
 NOISE = np.random.default_rng(1).normal(0, 0.5, 400)

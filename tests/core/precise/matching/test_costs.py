@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from core.precise.matching.costs import match_costs
-from core.result import Level
+from core.results.result import Level
 from tests.support.tracks import history, output_of, wandering
 
 LEVELS = wandering(75)

@@ -6,7 +6,7 @@ import pytest
 
 from core.choices import Method
 from core.estimator import Estimator
-from core.result import Geometry
+from core.results.result import Geometry
 from tests.support.calibrating import codes, messages_of, repainted, watched, watched_messages
 from tests.support.footage import QCIF, coded, footage, h264, impaired, retimed
 

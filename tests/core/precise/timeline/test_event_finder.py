@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from core.picture import VideoFormat
+from core.media.picture import VideoFormat
 from core.precise.timeline.events import EventFinder
 from core.precise.timeline.steps import Shown, Step, Tally
 

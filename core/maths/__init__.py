@@ -1,0 +1,1 @@
+"""Correlation, least squares and undoing a link, which several methods share."""

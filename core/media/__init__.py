@@ -1,0 +1,1 @@
+"""Pictures and sound as every algorithm sees them."""

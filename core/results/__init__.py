@@ -1,0 +1,1 @@
+"""What a calibration says: figures, warnings and events."""

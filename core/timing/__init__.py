@@ -1,0 +1,1 @@
+"""Arrival times, and the delays that are searched."""

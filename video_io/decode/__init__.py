@@ -1,0 +1,1 @@
+"""Packets into timed pictures. Files and live inputs share it."""

@@ -1,0 +1,1 @@
+"""Pictures and sound through real encoders, for the lab and the file tools."""

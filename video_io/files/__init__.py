@@ -1,0 +1,1 @@
+"""Stored video, read from start to end."""

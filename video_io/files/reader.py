@@ -1,0 +1,169 @@
+"""Stored video, read from start to end."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import av
+
+from core.errors import InputError
+from core.media.picture import Picture
+from core.media.samples import Samples
+from core.results.result import Notice
+from video_io.decode.interlace import overruled
+from video_io.decode.pictures import Decoded, PictureMaker
+from video_io.decode.timing import Stamp, Timeline
+from video_io.files.frames import Frames
+from video_io.files.survey import survey
+from video_io.inputs.demuxer import Demuxer, Packet, Track
+from video_io.inputs.location import locate
+from video_io.inputs.options import InputOptions
+from video_io.inputs.request import request_for
+from video_io.sound.choice import choose_sound, sound_track
+from video_io.sound.decoding import SoundDecoding
+from video_io.sound.placing import SoundPlacer
+from video_io.transport.programme import programme_pids, video_pid
+from video_io.transport.raw import RawInput
+
+SPLICED_DEMUXERS = ("mpegts", "mpeg", "hls")  # a long gap is a splice in these, and a held picture in others
+SPLICE_S = 10.0
+STEP_BACK_FRAMES = 1.5  # a smaller step back is a careless timestamp
+SHORTFALL_S = 0.5
+
+
+class VideoFile:
+    """Iterating gives Pictures, from the start each time. Raises InputError. `warnings` grows as it is read."""
+
+    def __init__(self, path: str | Path, options: InputOptions | None = None) -> None:
+        self._options = options or InputOptions()
+        self._location = locate(path)
+        if not self._location.stored:
+            raise InputError(f"{self._location} is not a file. Record it to one, or give it to an agent.")
+        self._request = request_for(self._location, self._options)
+        if self._options.programme is not None:
+            with RawInput(self._request, None) as raw:
+                pid = video_pid(raw, self._location, self._options)
+            self._options = replace(self._options, stream=pid, programme=None)
+        with Demuxer(self._request, self._options) as demuxer:
+            self._sound_pids = self._programme_pids(demuxer)
+            sound = None if self._options.no_sound else self._sound_stream(demuxer)
+            unknown_codec = sound is not None and sound_track(sound).decoder is None
+            found = survey(demuxer, self._options)
+        # Where frames are counted and the timestamps ignored, nothing ties the sound to them.
+        unread = self._options.no_sound or unknown_codec or (sound is not None and found.clock.reads is None)
+        self.has_sound = None if unread else sound is not None  # None where its sound is not read
+        self._clock, self._coded_size = found.clock, found.coded_size
+        self.format = found.format
+        self.frame_count = found.frame_count  # an estimate
+        self.bit_depth = found.bit_depth  # of the file; pictures always have 8
+        self._name = Path(self._location.text).name
+        self.warnings = [notice] if (notice := overruled(self._name, found.flagged_scan, found.format.scan)) else []
+        if unknown_codec:
+            self._warn("sound_unreadable", "has sound that cannot be decoded.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Each pass opens and closes the file for itself, so nothing is held."""
+
+    def __iter__(self) -> Iterator[Picture]:
+        return (item for item in self._read(with_sound=False) if isinstance(item, Picture))
+
+    def with_sound(self) -> Iterator[Picture | Samples]:
+        """The same pictures, each followed by the sound that it has reached, where there is any."""
+        return self._read(with_sound=bool(self.has_sound))
+
+    def _read(self, *, with_sound: bool) -> Iterator[Picture | Samples]:
+        with Demuxer(self._request, self._options) as demuxer:
+            # The scan that was judged at the start holds for as long as the size does.
+            judged = PictureMaker(demuxer.track, replace(self._options, scan=self.format.scan), self.format.rate)
+            flagged = PictureMaker(demuxer.track, self._options, self.format.rate)
+            timeline, time_s, frames = Timeline(), 0.0, Frames(demuxer, self._options.scan)
+            placer = SoundPlacer(across_jumps=True)
+            stream = self._sound_stream(demuxer) if with_sound else None
+            sound = SoundDecoding(sound_track(stream)) if stream else None
+
+            def hear(packet: "Packet | None") -> None:
+                for block in sound.add(packet) if sound else ():
+                    placer.add_sound(block)
+
+            if stream:
+                frames.overhear(stream, hear)
+            for index, decoded in enumerate(self._in_order(frames, timeline)):
+                jumped = self._jumps(decoded.stamp, timeline, demuxer.track, time_s)
+                if jumped:
+                    timeline.rejoin(self._clock)
+                time_s = timeline.place(decoded.stamp, self._clock)
+                maker = judged if (decoded.frame.width, decoded.frame.height) == self._coded_size else flagged
+                yield maker.make(decoded, time_s, index)
+                if sound:
+                    placer.add_picture(time_s, self._clock.seconds(decoded.stamp), jumped=jumped)
+                    yield from placer.take()
+            hear(None)
+            yield from placer.take(final=True)
+            if sound and sound.gave_nothing:
+                self.has_sound = None
+                self._warn("sound_unreadable", "has sound that cannot be decoded.")
+            self._check_whole(demuxer, frames, time_s + max(self.format.frame_s, frames.last_duration_s))
+
+    def _programme_pids(self, demuxer: Demuxer) -> set[int] | None:
+        if demuxer.track.demuxer != "mpegts" or self._options.no_sound or not demuxer.container.streams.audio:
+            return None
+        with RawInput(self._request, None) as raw:
+            return programme_pids(raw, demuxer.stream.id)
+
+    def _sound_stream(self, demuxer: Demuxer) -> av.AudioStream | None:
+        wanted = self._options.sound_stream
+        return choose_sound(demuxer.container, demuxer.stream.index, wanted, self._location, self._sound_pids)
+
+    def _in_order(self, frames: Frames, timeline: Timeline) -> Iterator[Decoded]:
+        """After a loss, a decoder may give out an old frame late. That is no jump, since the next frame goes on."""
+        straggler: Decoded | None = None
+        for decoded in frames:
+            if straggler and 0 < timeline.step_s(decoded.stamp, self._clock) <= SPLICE_S:
+                frames.note_unused()
+            elif straggler:
+                yield straggler
+            straggler = decoded if self._goes_back(timeline.step_s(decoded.stamp, self._clock)) else None
+            if straggler is None:
+                yield decoded
+        if straggler:
+            yield straggler
+
+    def _goes_back(self, step_s: float) -> bool:
+        return step_s < -STEP_BACK_FRAMES * self.format.frame_s
+
+    def _jumps(self, stamp: Stamp, timeline: Timeline, track: Track, last_s: float) -> bool:
+        step_s = timeline.step_s(stamp, self._clock)
+        spliced = step_s > SPLICE_S and track.demuxer in SPLICED_DEMUXERS
+        if spliced or self._goes_back(step_s):
+            self._warn("timestamp_jump", f"has timestamps that jump by {step_s:.1f} s at {last_s:.1f} s.")
+            return True
+        return False
+
+    def _check_whole(self, demuxer: Demuxer, frames: Frames, read_s: float) -> None:
+        stated_s = _stated_length_s(demuxer) if self._clock.reads else None
+        if stated_s and read_s < stated_s - SHORTFALL_S:
+            self._warn("cut_short", f"is cut short: {read_s:.1f} s of its {stated_s:.1f} s could be read.")
+        elif frames.faults:
+            self._warn("damaged", f"is damaged or cut short: {frames.faults} of its frames could not be read whole.")
+
+    def _warn(self, code: str, words: str) -> None:
+        if all(notice.code != code for notice in self.warnings):
+            self.warnings.append(Notice(code=code, message=f"{self._name} {words}"))
+
+
+def _stated_length_s(demuxer: Demuxer) -> float | None:
+    """The length that the header promises of the video alone, where it was not worked out from the file's end."""
+    track, stream = demuxer.track, demuxer.stream
+    if track.demuxer in SPLICED_DEMUXERS:
+        return None
+    if track.demuxer == "avi":
+        return float(stream.frames * track.tick_s)
+    if stream.duration:
+        return demuxer.duration_s
+    if len(demuxer.container.streams) == 1 and demuxer.duration_s:  # Matroska and FLV state where the video ends
+        return demuxer.duration_s - float((stream.start_time or 0) * track.tick_s)
+    return None

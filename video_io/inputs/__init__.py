@@ -1,0 +1,1 @@
+"""Naming an input, its options and limits, and opening it."""

@@ -1,0 +1,1 @@
+"""Any input as pictures that arrive in real time."""

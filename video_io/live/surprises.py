@@ -1,0 +1,25 @@
+"""Errors that nobody foresaw, in an input's threads."""
+
+import logging
+import traceback
+
+from video_io.inputs.location import redact
+
+log = logging.getLogger(__name__)
+
+
+class Surprises:
+    """Each is logged once, however often it comes back."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._logged: set[tuple[type[Exception], str, int | None]] = set()
+
+    def note(self, error: Exception) -> str:
+        """Gives words for the result. They leave out the error's own, which may hold a password."""
+        frames = traceback.extract_tb(error.__traceback__)
+        if (kind := (type(error), frames[-1].filename, frames[-1].lineno)) not in self._logged:
+            self._logged.add(kind)
+            trace = "".join(traceback.format_list(frames))
+            log.error("Reading %s failed.\n%s%s: %s", self._name, trace, type(error).__name__, redact(str(error)))
+        return f"Reading {self._name} failed with {type(error).__name__}. The log has the cause."
