@@ -1,5 +1,6 @@
 """What the REST API serves. These names are released: add to them, and never change one."""
 
+import uuid
 from datetime import datetime
 from enum import StrEnum
 
@@ -49,11 +50,35 @@ class Traffic(Frozen):
     budget_bits_per_second: int | None = None
 
 
+class GapKind(StrEnum):
+    """Why a link went unmeasured, or was measured only in part."""
+
+    NO_VIDEO = "no_video"
+    NO_FEATURES = "no_features"
+    OVERLOAD = "overload"
+    AGENT_DOWN = "agent_down"
+
+
+class StateKind(StrEnum):
+    """A wrong state of the link, which has no one moment in the video at which it began."""
+
+    NO_SOUND = "no_sound"
+    OTHER_SOUND = "other_sound"
+    DEAD_CHANNEL = "dead_channel"
+    SWAPPED_CHANNELS = "swapped_channels"
+    INVERTED_POLARITY = "inverted_polarity"
+    MIRRORED = "mirrored"
+
+
+IncidentKind = EventKind | GapKind | StateKind
+
+
 class LiveResult(Result):
     """The present state of one link."""
 
     link: str
     time: datetime = Field(description="When this result was made, by the destination's wall clock.")
+    faults: tuple[IncidentKind, ...] = Field(default=(), description="The kinds of the link's open incidents.")
     age: Ages = Ages()
     clock: Clock | None = None
     source: AgentState | None = Field(default=None, description="Null while no source agent is heard.")
@@ -103,22 +128,30 @@ class Sample(Frozen):
     psnr_uncertainty_db: float | None = None
 
 
-class GapKind(StrEnum):
-    """Why a link went unmeasured, or was measured only in part."""
+class Ending(StrEnum):
+    """Why an incident is no longer open."""
 
-    NO_VIDEO = "no_video"
-    NO_FEATURES = "no_features"
-    OVERLOAD = "overload"
-    AGENT_DOWN = "agent_down"
+    MENDED = "mended"
+    FEED_LOST = "feed_lost"  # the video or the features stopped while it lasted
+    AGENT_STOPPED = "agent_stopped"
+    WITHDRAWN = "withdrawn"  # its link or its limit was taken out of the settings
 
 
 class LiveEvent(Frozen):
-    """Something that the link did to the video or its sound, or a gap in measuring. It is recorded when it ends."""
+    """An incident: something that the link did to the video or its sound, or a gap in measuring."""
 
     time: datetime = Field(description="When it began.")
-    kind: EventKind | GapKind
-    duration_s: float = Field(description="How long it lasted; for a skip, how much video was lost; 0 for a step.")
+    kind: IncidentKind
+    duration_s: float = Field(
+        description="How long it lasted, or has so far; for a skip, how much video was lost; 0 for a step."
+    )
     message: str
+    id: str = Field(
+        default_factory=lambda: f"inc_{uuid.uuid4().hex}", description="The same in every message about it."
+    )
+    open: bool = Field(default=False, description="Whether it is still going on.")
+    ending: Ending | None = Field(default=None, description="Null while it is open.")
+    link: str = ""
 
 
 class Page(Frozen):

@@ -14,7 +14,7 @@ from protocol.messages import FeatureMessage
 from source_agent.connection import agent_url, route_url, trust
 from source_agent.live_encoder import LiveEncoder
 from source_agent.sender import Sender
-from video_io.heap import Heap, set_aside
+from video_io.heap import give_back, set_aside
 from video_io.inputs.options import InputOptions
 from video_io.live.input import LiveInput
 
@@ -48,7 +48,6 @@ class SourceAgent:
         self._input = LiveInput(config.input, config.options, with_sound=True)
         self._encoder = LiveEncoder(stream_id)
         self._senders = [Sender(url, token, authorities, stream_id, self._load) for url in urls]
-        self._heap = Heap(time.monotonic())
         self._problem: str | None = None
         self._warned: set[str] = set()
         self._shed_frames, self._shed_logged_s = 0, float("-inf")
@@ -84,7 +83,7 @@ class SourceAgent:
             for sender in self._senders:
                 sender.add(message)
         if messages:
-            self._heap.give_back(time.monotonic())
+            give_back()
 
     def _load(self) -> tuple[float, int]:
         return self._input.backlog_s, self._input.shed_frames

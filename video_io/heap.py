@@ -1,8 +1,6 @@
 """Keeps an agent's resident memory at what it is using.
 
-What a broken timeline leaves behind holds seconds of pictures in reference cycles. Python looks for old cycles only
-by the count of new objects, which a steady link hardly adds to. And glibc keeps what an update, a search or a closed
-input has freed: a single update's arrays are a twentieth of a CIF link's memory.
+glibc keeps what an update, a search or a closed input has freed, and a search's arrays are large.
 """
 
 import ctypes
@@ -11,7 +9,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-COLLECT_S = 10.0
 M_PERTURB, M_ARENA_MAX = -6, -8  # of glibc's mallopt; the first fills each new block
 
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
@@ -38,13 +35,6 @@ def resident_at_once() -> Iterator[None]:
         set_malloc_option(M_PERTURB, 0)
 
 
-class Heap:
-    def __init__(self, now_s: float) -> None:
-        self._collected_s = now_s
-
-    def give_back(self, now_s: float) -> None:
-        """After each piece of work. On a timer of its own, memory would rise and fall as the two drifted in phase."""
-        if now_s - self._collected_s >= COLLECT_S:
-            self._collected_s = now_s
-            gc.collect()
-        _trim(ctypes.c_size_t(0))
+def give_back() -> None:
+    """After each piece of work."""
+    _trim(ctypes.c_size_t(0))

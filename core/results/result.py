@@ -168,6 +168,9 @@ class Result(Frozen):
     valid_region: Region | None = None
     quality: Quality | None = None
     sound: Sound | None = Field(default=None, description="Null when the source sends no sound.")
+    withheld: dict[str, str] = Field(
+        default_factory=dict, description="For each figure above that is null, a stable code for why."
+    )
     feature_bits_per_second: int | None = None
     warnings: tuple[Notice, ...] = ()
 

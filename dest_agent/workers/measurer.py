@@ -15,7 +15,7 @@ from dest_agent.link.live import LiveLink
 from dest_agent.models import LiveEvent, LiveResult, Motion
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.camera import Camera
-from video_io.heap import Heap, set_aside
+from video_io.heap import give_back, set_aside
 from video_io.live.input import LiveInput
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
@@ -85,7 +85,7 @@ class Measurer:
             sound=sound,
             ignore=config.ignore,
         )
-        due_s, heap, interrupted = 0.0, Heap(time.monotonic()), True
+        due_s, interrupted = 0.0, True
         while not self._dismissed:
             was_searchable = link.searchable
             self._take_pictures(link)
@@ -97,7 +97,7 @@ class Measurer:
                 # On a busy machine, a locked link goes without the update between one batch and the next.
                 busy = locked and time.monotonic() - now_s > SLOW_UPDATE_S
                 due_s, interrupted = time.monotonic() + UPDATE_S * (2 if busy else 1), link.interrupted(now_s)
-                heap.give_back(now_s)
+                give_back()
         now_s, now = time.monotonic(), wall_time()
         self._send_events(link, link.close(now_s, now), now_s, now)
 

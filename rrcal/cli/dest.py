@@ -10,7 +10,7 @@ from core.choices import Method
 from core.errors import InputError
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, Hangups, ReadToken, run_agent
 from rrcal.cli.input_options import Ignore, with_live_input_options
-from rrcal.cli.runtime import hand_over_promptly, load_httpx_alone, loading_modules
+from rrcal.cli.runtime import hand_over_promptly, loading_modules
 from rrcal.cli.webhook import Webhooks, WebhookSecret, webhook_settings
 from video_io.inputs.options import InputOptions
 
@@ -82,7 +82,6 @@ def dest(
         nursery.preload()
 
     with loading_modules():
-        load_httpx_alone()
         from dest_agent.webhooks.limits import limits_from_flags
 
     of_link = _given(

@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 KEPT_FREE_BYTES, LARGEST_REUSED_BYTES = 128 << 20, 32 << 20
@@ -28,18 +27,6 @@ def reuse_freed_memory() -> None:
 
     set_malloc_option(M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
     set_malloc_option(M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES)
-
-
-def load_httpx_alone() -> None:
-    """Where it finds Pygments, httpx also loads a command line of its own, which is a tenth of an agent's start."""
-    hidden = "pygments" not in sys.modules
-    if hidden:
-        sys.modules["pygments"] = None  # type: ignore[assignment]
-    try:
-        import_module("httpx")
-    finally:
-        if hidden:
-            del sys.modules["pygments"]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import typer
 
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, TlsCa, run_agent
 from rrcal.cli.input_options import with_live_input_options
-from rrcal.cli.runtime import load_httpx_alone, loading_modules
+from rrcal.cli.runtime import loading_modules
 from video_io.inputs.options import InputOptions
 
 
@@ -25,7 +25,6 @@ def source(
 ) -> None:
     """Read video where it enters a link, and send its features to destination agents."""
     with loading_modules():
-        load_httpx_alone()
         from source_agent.agent import SourceAgent, SourceConfig
 
     links = link, *(also_link or ())

@@ -33,11 +33,3 @@ def test_bad_input_raises_input_error(link):
 def test_the_command_line_starts_without_the_heavy_libraries():
     script = "import sys, rrcal.cli; print({'numpy', 'av', 'cv2', 'fastapi', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
-
-
-def test_httpx_loads_without_its_command_line_and_pygments_can_follow():
-    script = (
-        "import sys; from rrcal.cli.runtime import load_httpx_alone; load_httpx_alone();"
-        "print({'httpx', 'pygments', 'rich'} & set(sys.modules)); import pygments.lexers"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "{'httpx'}\n"

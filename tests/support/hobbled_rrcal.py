@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from rrcal.cli.runtime import load_httpx_alone, loading_modules
+from rrcal.cli.runtime import loading_modules
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as main does, but before numpy is loaded here
 os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
@@ -21,7 +21,6 @@ NURSERY = "dest_agent.workers.forking"
 
 def hobble(slow, step):
     with loading_modules():  # as the commands do, so that an agent starts no slower here
-        load_httpx_alone()
         from video_io.live.input import LiveInput
 
     true_time, true_get = time.time, LiveInput.get

@@ -27,14 +27,14 @@ def test_memory_that_was_freed_among_living_blocks_goes_back_after_each_piece_of
     blocks = [b"x" * (60_000 + number) for number in range(1000)]
     blocks = blocks[9::10]
     before_mb = resident_mb(os.getpid())
-    Heap(0.0).give_back(0.1)
+    give_back()
     assert resident_mb(os.getpid()) < before_mb - 30
 
 
 A_THREADS_BURST = """
 import os, sys, threading
 from benchmarks.usage import anonymous_mb
-from video_io.heap import Heap, share_among_threads
+from video_io.heap import give_back, share_among_threads
 
 def burst():
     for _ in range(2):  # the first is mapped, and so raises the size from which blocks are
@@ -45,7 +45,7 @@ if sys.argv[1] == "True":
 before_mb, thread = anonymous_mb(os.getpid()), threading.Thread(target=burst)
 thread.start()
 thread.join()
-Heap(0.0).give_back(0.1)
+give_back()
 print(anonymous_mb(os.getpid()) - before_mb)
 """
 
