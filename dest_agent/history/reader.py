@@ -15,6 +15,7 @@ from dest_agent.history.schema import from_ms, open_for_reading, to_ms
 from dest_agent.models import EventPage, HistoryPage, LiveEvent, Sample
 
 _OF_LINK = "link = (SELECT id FROM links WHERE name = :link)"
+_NAMED = "*, (SELECT name FROM links WHERE links.id = link) AS link_name"
 _FOR_EVER_MS = 2**62
 
 
@@ -56,8 +57,18 @@ class HistoryReader:
 
     def events(self, link: str, query: PageQuery) -> EventPage:
         with self._turn:
-            rows, cursor = self._page("events", "time_ms + duration_s * 1000 >= :start", link, query)
-            return EventPage(link=link, next_cursor=cursor, events=tuple(LiveEvent(**_cells(row)) for row in rows))
+            rows, cursor = self._page("events", "(open OR time_ms + duration_s * 1000 >= :start)", link, query)
+            return EventPage(link=link, next_cursor=cursor, events=tuple(map(_event, rows)))
+
+    def open_events(self) -> tuple[LiveEvent, ...]:
+        """Of all links, oldest first."""
+        with self._turn, closing(open_for_reading(self._path)) as database:
+            return tuple(map(_event, database.execute(f"SELECT {_NAMED} FROM events WHERE open ORDER BY time_ms, id")))
+
+    def event(self, id: str) -> LiveEvent | None:
+        with self._turn, closing(open_for_reading(self._path)) as database:
+            row = database.execute(f"SELECT {_NAMED} FROM events WHERE incident_id = ?", (id,)).fetchone()
+            return _event(row) if row else None
 
     def last_time(self, link: str) -> datetime | None:
         return last.time if (last := self.last_sample(link)) else None
@@ -84,7 +95,9 @@ class HistoryReader:
                 values["start"] = max(values["start"], values["after_ms"])
         order = f"time_ms {query.order}, id {query.order}"
         with closing(open_for_reading(self._path)) as database:
-            rows = list(database.execute(f"SELECT * FROM {table} WHERE {where} ORDER BY {order} LIMIT :limit", values))
+            rows = list(
+                database.execute(f"SELECT {_NAMED} FROM {table} WHERE {where} ORDER BY {order} LIMIT :limit", values)
+            )
         page = rows[: query.limit]
         return page, f"{page[-1]['time_ms']}_{page[-1]['id']}" if len(rows) > len(page) else None
 
@@ -114,4 +127,9 @@ def _range(link: str, query: PageQuery) -> dict[str, Any]:
 
 
 def _cells(row: sqlite3.Row) -> dict[str, Any]:
-    return dict(row) | {"time": from_ms(row["time_ms"])}
+    """A null is left out, so that a row from before a field was added gets that field's default."""
+    return {name: cell for name, cell in dict(row).items() if cell is not None} | {"time": from_ms(row["time_ms"])}
+
+
+def _event(row: sqlite3.Row) -> LiveEvent:
+    return LiveEvent(**_cells(row) | {"id": row["incident_id"], "link": row["link_name"]})

@@ -41,9 +41,11 @@ def _channel_code(channel: SoundChannel) -> str:
 def to_csv(link: str, model: type[Sample | LiveEvent], rows: Iterable[Sample | LiveEvent]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["link", *model.model_fields])
+    columns = ["link", *(field for field in model.model_fields if field != "link")]
+    writer.writerow(columns)
     for row in rows:
-        writer.writerow(map(_as_text, [link, *row.model_dump(mode="json").values()]))
+        cells = row.model_dump(mode="json")
+        writer.writerow(_as_text(cell) for cell in (cells.get("link") or link, *map(cells.get, columns[1:])))
     return text.getvalue()
 
 

@@ -1,9 +1,14 @@
-"""The history database's tables. To change them, add a step to _MIGRATIONS, and never edit an earlier one."""
+"""The history database's tables.
+
+A field added to `Sample` or `LiveEvent` gets its column when the file is opened. For any other change, add a step to
+_MIGRATIONS, and never edit an earlier one.
+"""
 
 import sqlite3
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from dest_agent.models import LiveEvent, Sample
 from dest_agent.stored_version import stored_version
 
 FILE_NAME = "history.sqlite"
@@ -38,9 +43,24 @@ _VERSION_3 = """
 ALTER TABLE samples ADD COLUMN psnr_db REAL;
 ALTER TABLE samples ADD COLUMN psnr_uncertainty_db REAL
 """
+_VERSION_4 = """
+ALTER TABLE events ADD COLUMN incident_id TEXT;
+ALTER TABLE events ADD COLUMN open INTEGER;
+ALTER TABLE events ADD COLUMN ending TEXT;
+UPDATE events SET incident_id = 'inc_' || lower(hex(randomblob(16))), open = 0, ending = 'mended';
+CREATE UNIQUE INDEX events_by_id ON events (incident_id);
+CREATE INDEX open_events ON events (time_ms) WHERE open;
+CREATE INDEX all_events_by_time ON events (time_ms)
+"""
 # A new database goes through them all, so it is the same as a migrated one.
-_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
+_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
 SCHEMA_VERSION = len(_MIGRATIONS)
+_MODELS = {"samples": Sample, "events": LiveEvent}
+_RENAMED = {"time": "time_ms", "id": "incident_id"}
+
+
+def column_of(field: str) -> str:
+    return _RENAMED.get(field, field)
 
 
 def to_ms(time: datetime) -> int:
@@ -60,7 +80,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         # A commit has reached the operating system, so it outlives the process; a power cut can take the last ones.
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA cache_size = -512")
-        if version < SCHEMA_VERSION:
+        if version < SCHEMA_VERSION or _missing_columns(connection):
             _migrate(connection, path)
     except BaseException:
         connection.close()
@@ -72,6 +92,14 @@ def _known_version(connection: sqlite3.Connection, path: Path) -> int:
     return stored_version(connection, path, SCHEMA_VERSION, "choose another --data-dir")
 
 
+def _missing_columns(connection: sqlite3.Connection) -> list[tuple[str, str]]:
+    missing = []
+    for table, model in _MODELS.items():
+        present = {name for _, name, *_ in connection.execute(f"PRAGMA table_info({table})")}
+        missing += [(table, column) for column in map(column_of, model.model_fields) if column not in present]
+    return missing
+
+
 def _migrate(connection: sqlite3.Connection, path: Path) -> None:
     """In one transaction with the version number, so that a kill leaves the old database or the new one."""
     with connection:
@@ -80,6 +108,8 @@ def _migrate(connection: sqlite3.Connection, path: Path) -> None:
         for migration in _MIGRATIONS[_known_version(connection, path) :]:
             for statement in migration.split(";"):
                 connection.execute(statement)
+        for table, column in _missing_columns(connection):
+            connection.execute(f'ALTER TABLE {table} ADD COLUMN "{column}"')  # untyped: it keeps what it is given
         connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 
 

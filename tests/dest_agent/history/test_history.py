@@ -34,8 +34,9 @@ CHANNELS = (SoundChannel(source=1, inverted=False), SoundChannel(source=0, inver
 SOUND = Sound(status="locked", lip_sync_ms=-31.2, delay_ms=369.2, gain_db=-6, channels=CHANNELS)
 WITH_SOUND = RESULT.model_copy(update={"sound": SOUND, "speed": 1.0417})
 WITH_QUALITY = WITH_SOUND.model_copy(update={"quality": Quality(psnr_db=37.4, uncertainty_db=0.3)})
-SOUND_LOSS = LiveEvent(time=NOON, kind="sound_loss", duration_s=2, message="The output was silent.")
-FREEZE = LiveEvent(time=NOON, kind="freeze", duration_s=1.5, message="The output froze.")
+ENDED = {"link": "lab", "ending": "mended"}
+SOUND_LOSS = LiveEvent(time=NOON, kind="sound_loss", duration_s=2, message="The output was silent.", **ENDED)
+FREEZE = LiveEvent(time=NOON, kind="freeze", duration_s=1.5, message="The output froze.", **ENDED)
 
 
 def at(seconds):
@@ -146,9 +147,38 @@ def test_an_event_that_began_before_the_range_and_reaches_into_it_is_given(write
     assert reader.events("lab", PageQuery(start=at(2))).events == ()
 
 
+def test_an_incident_is_one_row_from_its_opening_to_its_end_even_while_the_file_is_locked(writer, reader):
+    opened = FREEZE.model_copy(update={"open": True, "ending": None, "duration_s": 0.5})
+    writer.add("lab", opened)
+    writer.flush()
+    assert reader.open_events() == reader.events("lab", PageQuery(start=at(900))).events == (opened,)
+    with closing(sqlite3.connect(writer.path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        writer.add("lab", opened.model_copy(update={"duration_s": 1}))
+        writer.flush()
+        writer.add("lab", FREEZE)
+    writer.flush()
+    assert reader.events("lab", PageQuery()).events == (FREEZE,)
+    assert (reader.open_events(), reader.event(FREEZE.id), reader.event("inc_other")) == ((), FREEZE, None)
+
+
+def test_retention_keeps_an_old_incident_that_is_open_or_has_just_ended(writer, reader):
+    for name, change in {"open": {"open": True}, "long": {"duration_s": 99}, "old": {}}.items():
+        writer.add("lab", FREEZE.model_copy(update=change | {"id": name}))
+    writer.flush()
+    writer.expire(at(100), timedelta(seconds=3))
+    assert [event.id for event in reader.events("lab", PageQuery()).events] == ["open", "long"]
+
+
+def test_the_csv_of_events_has_the_released_columns_first_and_the_link_once():
+    header = to_csv("lab", LiveEvent, [FREEZE]).splitlines()[0].split(",")
+    assert header[:8] == ["link", "time", "kind", "duration_s", "message", "id", "open", "ending"]
+    assert header.count("link") == 1
+
+
 def test_retention_removes_only_what_is_old_for_every_link(writer, reader):
     for link in ("lab", "retired"):
-        writer.add(link, FREEZE)
+        writer.add(link, FREEZE.model_copy(update={"id": link}))
         fill(writer, range(10), link)
     writer.expire(at(10), timedelta(seconds=3))
     assert numbers(reader) == numbers(reader, "retired") == [7, 8, 9]
@@ -194,7 +224,8 @@ def test_the_database_of_the_first_release_is_still_read_and_added_to(tmp_path):
         reader = HistoryReader(writer.path)
         first, gap, added = reader.samples("lab", HistoryQuery()).samples
         assert (first, gap, added.time) == (sample_of(RESULT), Sample(time=at(1), status="no_video"), at(2))
-        assert reader.events("lab", PageQuery()).events == (FREEZE,)
+        (event,) = reader.events("lab", PageQuery()).events
+        assert event == FREEZE.model_copy(update={"id": event.id}) == reader.event(event.id)
 
 
 @pytest.mark.parametrize(("version", "result"), [(2, WITH_SOUND), (3, WITH_QUALITY)])
@@ -205,7 +236,8 @@ def test_a_database_of_a_later_version_is_still_read_and_added_to(version, resul
         reader = HistoryReader(writer.path)
         first, gap, added = reader.samples("lab", HistoryQuery()).samples
         assert (first, gap, added.time) == (sample_of(result), Sample(time=at(1), status="no_video"), at(2))
-        assert reader.events("lab", PageQuery()).events == (SOUND_LOSS,)
+        (event,) = reader.events("lab", PageQuery()).events
+        assert event == SOUND_LOSS.model_copy(update={"id": event.id}) == reader.event(event.id)
 
 
 def test_the_last_time_is_not_one_from_a_clock_that_had_leapt_ahead(writer, reader):

@@ -19,6 +19,9 @@ from tests.support.agents import ROOT
 
 STORED = Path(__file__).parents[1] / "stored"
 ROWS = 2000
+FIRST_COLUMNS = """id, link, time_ms, status, delay_ms, delay_frames, delay_confidence, shift_x, shift_y, scale_x,
+scale_y, y_gain, y_offset, cb_gain, cb_offset, cr_gain, cr_offset, valid_top, valid_left, valid_bottom, valid_right,
+bits_per_second"""
 KILLED_AT_A_STATEMENT = """
 import itertools, os, signal, sqlite3
 connect, numbers = sqlite3.connect, itertools.count()
@@ -69,12 +72,13 @@ def old(tmp_path):
 def contents(path):
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        rows = {name: database.execute(f"SELECT * FROM {name}").fetchall() for name in ("links", "samples", "events")}
+        columns = {"links": "*", "samples": FIRST_COLUMNS, "events": "id, link, time_ms, kind, duration_s, message"}
+        rows = {name: database.execute(f"SELECT {each} FROM {name}").fetchall() for name, each in columns.items()}
         return rows | {"version": database.execute("PRAGMA user_version").fetchone()[0]}
 
 
 def as_migrated(before):
-    return before | {"version": 3, "samples": [(*row, *[None] * 8) for row in before["samples"]]}
+    return before | {"version": 4}
 
 
 def layout(path):
@@ -86,7 +90,7 @@ def layout(path):
 def test_every_row_is_kept_and_the_tables_are_those_of_a_new_database(old, tmp_path):
     before = contents(old)
     stored = shutil.copy(STORED / "history-v3.sqlite", tmp_path / "stored")
-    for path in (old, tmp_path / "new"):
+    for path in (old, stored, tmp_path / "new"):
         open_for_writing(path).close()
     assert (before["version"], len(before["samples"])) == (1, ROWS + 2)
     assert contents(old) == as_migrated(before)
@@ -103,7 +107,7 @@ def test_a_kill_leaves_version_1_whole_and_the_next_start_migrates_it(old, killi
     for kills in count():
         victim = shutil.copy(old, tmp_path / f"victim {kills}")
         script = killing.format(kills * step) + MIGRATE
-        code = subprocess.run([sys.executable, "-S", "-B", "-c", script, victim], cwd=ROOT).returncode
+        code = subprocess.run([sys.executable, "-B", "-c", script, victim], cwd=ROOT).returncode
         if code == 0:
             break
         assert code == -death
