@@ -13,7 +13,7 @@ from core.choices import Scan
 from core.media.picture import BLACK, WHITE, Picture
 from core.results.result import Geometry, Level
 from rrcal.lab import soundtrack
-from rrcal.lab.impair import impair
+from rrcal.lab.playout import impair
 from rrcal.output import new_file
 from tests.support.footage import CLIPS, clip_path, woven
 from video_io.encode.video import Coding, VideoWriter, h264, mpeg2

@@ -40,7 +40,7 @@ LIVE_S = 15
 
 
 @dataclass(frozen=True)
-class Figure:
+class SpeedFigure:
     name: str
     value: float
     unit: str
@@ -98,7 +98,7 @@ def check_calibration(run, frames):
 
 def against_decoding(name, run, floor, most):
     words = f"{run.cpu_s:.1f} s of CPU; decoding alone {floor.cpu_s:.1f} s"
-    return Figure(name, run.cpu_s / floor.cpu_s, "x decoding", most, words)
+    return SpeedFigure(name, run.cpu_s / floor.cpu_s, "x decoding", most, words)
 
 
 def files(folder):
@@ -116,9 +116,9 @@ def start(folder):
     calibrate, decode = middle([*RRCAL, "calibrate", *pair, "--json"], [*DECODE, *pair])
     check_calibration(calibrate, SHORT_DELAY_FRAMES)
     words = f"{calibrate.wall_s:.2f} s of wall time; decoding alone {decode.wall_s:.2f} s"
-    yield Figure("calibrate, 8 s of NTSC", calibrate.wall_s / decode.wall_s, "x decoding", 2.5, words)
+    yield SpeedFigure("calibrate, 8 s of NTSC", calibrate.wall_s / decode.wall_s, "x decoding", 2.5, words)
     helping, python = middle([*RRCAL, "--help"], [sys.executable, "-c", ""])
-    yield Figure("rrcal --help", helping.wall_s, "s", 0.3, f"Python alone {python.wall_s:.2f} s")
+    yield SpeedFigure("rrcal --help", helping.wall_s, "s", 0.3, f"Python alone {python.wall_s:.2f} s")
 
 
 def lock(folder):
@@ -133,7 +133,7 @@ def lock(folder):
     }
     for name, link in links.items():
         (folder / name).mkdir()
-        yield Figure(f"live lock, {name}", lock_s(folder / name, *link), "s", 2.5)
+        yield SpeedFigure(f"live lock, {name}", lock_s(folder / name, *link), "s", 2.5)
 
 
 def frames(folder):
@@ -151,7 +151,7 @@ def uhd(folder):
         raw.unlink()  # it is over 2 GB
     video_s = UHD_FRAMES * UHD.frame_s
     floor = f"reading alone {read.cpu_s / video_s:.2f} cores"
-    yield Figure("extract, uncompressed 2160p60", extract.cpu_s / video_s, "cores", 1, floor)
+    yield SpeedFigure("extract, uncompressed 2160p60", extract.cpu_s / video_s, "cores", 1, floor)
 
 
 def length(folder):
@@ -163,9 +163,13 @@ def length(folder):
         short, long = repeated_beside(*([*RRCAL, command, *pair, "--json"] for pair in pairs))
         check_delay(long, 12)
         name = f"{command}, 10 minutes of CIF against 1"
-        yield Figure(f"{name}: time", long.cpu_s / short.cpu_s, "x", 11, f"{long.cpu_s:.1f} and {short.cpu_s:.1f} s")
+        yield SpeedFigure(
+            f"{name}: time", long.cpu_s / short.cpu_s, "x", 11, f"{long.cpu_s:.1f} and {short.cpu_s:.1f} s"
+        )
         sizes = f"{long.peak_mb:.0f} and {short.peak_mb:.0f} MB"
-        yield Figure(f"{name}: memory", (long.peak_mb - short.peak_mb) * 1e6 / (30 * 540), "bytes a frame", None, sizes)
+        yield SpeedFigure(
+            f"{name}: memory", (long.peak_mb - short.peak_mb) * 1e6 / (30 * 540), "bytes a frame", None, sizes
+        )
 
 
 def live(folder):
@@ -177,11 +181,11 @@ def live(folder):
         cores, peaks_mb, faults = live_link(folder / name, pair, video)
         floor = usage.run([*DECODE, *pair]).cpu_s / (count * video.frame_s)
         words = f"source {cores[0]:.2f}, destination {cores[1]:.2f}; decoding alone {floor:.2f}"
-        yield Figure(f"live {name}: both agents", sum(cores), "cores", 2 if name == "1080p60" else None, words)
+        yield SpeedFigure(f"live {name}: both agents", sum(cores), "cores", 2 if name == "1080p60" else None, words)
         words = "shed while acquiring {}, shed afterwards {}, readings {}".format(*faults)
-        yield Figure(f"live {name}: frames shed, and readings not locked", sum(faults), "", 0, words)
+        yield SpeedFigure(f"live {name}: frames shed, and readings not locked", sum(faults), "", 0, words)
         words = f"source {peaks_mb[0]:.0f}, destination {peaks_mb[1]:.0f}"
-        yield Figure(f"live {name}: the larger agent's peak", max(peaks_mb), "MB", 400, words)
+        yield SpeedFigure(f"live {name}: the larger agent's peak", max(peaks_mb), "MB", 400, words)
 
 
 def live_link(folder, pair, video):

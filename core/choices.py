@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+GENERATED = "generated"  # as an input: the built-in programme
+
 
 class Method(StrEnum):
     PRECISE = "precise"
@@ -21,3 +23,22 @@ class Matrix(StrEnum):
     BT601 = "bt601"
     BT709 = "bt709"
     BT2020 = "bt2020"
+
+
+class Causality(StrEnum):
+    BEST_PATH = "best-path"
+    PAPER = "paper"
+    NONE = "none"
+
+
+class Deinterlacer(StrEnum):
+    """By FFmpeg's names."""
+
+    BWDIF = "bwdif"
+    YADIF = "yadif"
+    W3FDIF = "w3fdif"
+
+
+class Codec(StrEnum):
+    H264 = "h264"
+    MPEG2 = "mpeg2"

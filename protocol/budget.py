@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from core.features.key_frame import KeyPlan
 from core.features.layout import SizeClass, layout_of
+from core.features.sampled_frame import SamplingPlan
 from core.media.picture import VideoFormat
 
 HTTP_BYTES_PER_SECOND = 240  # one request and its reply, with a token and a clock message
@@ -46,7 +46,7 @@ def sound_thinning(video: VideoFormat, channels: int) -> int:
     return 1 if channels <= 2 and layout_of(video).size_class is not SizeClass.QCIF else 2
 
 
-def key_plan(video: VideoFormat) -> KeyPlan:
+def sampling_plan(video: VideoFormat) -> SamplingPlan:
     """The paper's counts, thinned where they would overrun their own column even as plain samples."""
     layout, budget = layout_of(video), budget_for(video)
     affordable = (budget.spatial - _FRAMING_BITS - layout.profile_length * MEAN_BITS) // PIXEL_BITS
@@ -58,4 +58,4 @@ def key_plan(video: VideoFormat) -> KeyPlan:
     side, kept_bits = layout.limits.block, 3 * MEAN_BITS
     while blocks(side) * (1 + kept_bits / 2) > 1.1 * budget.gain:
         side += 2
-    return KeyPlan(pixel_count, side, (budget.gain - _FRAMING_BITS - blocks(side)) // kept_bits)
+    return SamplingPlan(pixel_count, side, (budget.gain - _FRAMING_BITS - blocks(side)) // kept_bits)

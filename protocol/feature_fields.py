@@ -11,8 +11,8 @@ from core.choices import Matrix, Scan
 from core.features.batch import FeatureBatch
 from core.features.extraction import MAX_BATCH_FRAMES
 from core.features.motion import FRAMES_APART
+from core.features.psnr_pixels import STRIDE
 from core.features.sound import SoundFeatures
-from core.features.spots import STRIDE
 from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Floats, Plane, VideoFormat
 from protocol import sections
 from protocol.errors import ProtocolError, require
@@ -80,11 +80,11 @@ def to_fields(message: FeatureMessage) -> FeatureFields:
         lateness_ms=np.diff(lateness_ms).tolist() if lateness_ms.any() else None,
         temporal=sections.pack_temporal(batch),
         ti4=None if batch.ti4 is None else sections.pack_ti4(batch.ti4),
-        key=None if batch.key is None else sections.pack_key(batch.key),
+        key=None if batch.sampled is None else sections.pack_sampled(batch.sampled),
         tracks=None if batch.tracks is None else sections.pack_tracks(batch.tracks),
         doubt_ms=round(message.doubt_s * 1000),
         sound=None if batch.sound is None else pack_sound(batch.sound, start_us),
-        spots=None if batch.spots is None else batch.spots.tobytes(),
+        spots=None if batch.psnr_pixels is None else batch.psnr_pixels.tobytes(),
     )
 
 
@@ -92,7 +92,7 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
     video = _video_format(fields.format)
     shape = video, fields.frames, fields.history
     ti2, ti10, ymean = sections.unpack_temporal(fields.temporal, *shape)
-    require(fields.key is None or fields.key[0] < fields.frames, "the key frame is not one of the message's frames")
+    require(fields.key is None or fields.key[0] < fields.frames, "the sampled frame is not one of the message's frames")
     batch = FeatureBatch(
         format=video,
         first_index=fields.first_index,
@@ -101,10 +101,10 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
         ti10=ti10,
         ymean=ymean,
         ti4=None if fields.ti4 is None else sections.unpack_ti4(fields.ti4, *shape),
-        key=None if fields.key is None else sections.unpack_key(*fields.key, video),
+        sampled=None if fields.key is None else sections.unpack_sampled(*fields.key, video),
         tracks=None if fields.tracks is None else sections.unpack_tracks(fields.tracks, video, fields.frames),
         sound=_sound(fields),
-        spots=_spots(fields),
+        psnr_pixels=_psnr_pixels(fields),
     )
     offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
     # Version 1 let a sender append anything here.
@@ -120,7 +120,7 @@ def _sound(fields: FeatureFields) -> SoundFeatures | None:
     return None
 
 
-def _spots(fields: FeatureFields) -> Plane | None:
+def _psnr_pixels(fields: FeatureFields) -> Plane | None:
     count, odd_bytes = divmod(len(fields.spots), fields.frames) if isinstance(fields.spots, bytes) else (0, 0)
     return np.frombuffer(fields.spots, np.uint8).reshape(-1, count) if 0 < count <= STRIDE and not odd_bytes else None
 

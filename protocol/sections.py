@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.features.batch import Blocks, FeatureBatch, KeyFeatures, Tracks
+from core.features.batch import Blocks, FeatureBatch, SampledFeatures, Tracks
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.features.layout import layout_of
 from core.features.motion import FRAMES_APART
@@ -42,26 +42,26 @@ def unpack_ti4(data: bytes, video: VideoFormat, frames: int, history: int) -> Fl
     return _ti(_unpacked_series(data, "ti4", 1, frames * video.instants_per_frame)[0], "ti4", video, history)
 
 
-def pack_key(key: KeyFeatures) -> tuple[int, bytes, bytes, bytes]:
-    """The key frame's place, then its spatial, region and gain sections."""
+def pack_sampled(sampled: SampledFeatures) -> tuple[int, bytes, bytes, bytes]:
+    """The sampled frame's place, then its spatial, region and gain sections."""
     spatial = BitWriter()
-    spatial.fixed([key.seed, len(key.pixels)], [BYTE_BITS, COUNT_BITS])
-    spatial.fixed(key.pixels.astype(np.int64), PIXEL_BITS)
-    for profile in (key.row_profile, key.column_profile):
+    spatial.fixed([sampled.seed, len(sampled.pixels)], [BYTE_BITS, COUNT_BITS])
+    spatial.fixed(sampled.pixels.astype(np.int64), PIXEL_BITS)
+    for profile in (sampled.row_profile, sampled.column_profile):
         write_series(spatial, _quantise(profile, MEAN_CODES_PER_LEVEL, MEAN_BITS)[None], MEAN_BITS)
 
-    region, valid = BitWriter(), key.valid_region
+    region, valid = BitWriter(), sampled.valid_region
     region.fixed([valid.top, valid.left, valid.bottom, valid.right], COUNT_BITS)
 
-    gain, blocks = BitWriter(), key.blocks
+    gain, blocks = BitWriter(), sampled.blocks
     planes = np.array([plane for plane in (blocks.y, blocks.cb, blocks.cr) if plane is not None])
     gain.fixed([blocks.side, len(planes) > 1], [BYTE_BITS, 1])
     gain.fixed(blocks.kept, 1)
     write_series(gain, _quantise(planes, MEAN_CODES_PER_LEVEL, MEAN_BITS), MEAN_BITS)
-    return key.frame, spatial.bytes(), region.bytes(), gain.bytes()
+    return sampled.frame, spatial.bytes(), region.bytes(), gain.bytes()
 
 
-def unpack_key(frame: int, spatial: bytes, region: bytes, gain: bytes, video: VideoFormat) -> KeyFeatures:
+def unpack_sampled(frame: int, spatial: bytes, region: bytes, gain: bytes, video: VideoFormat) -> SampledFeatures:
     layout = layout_of(video)
     reader = BitReader(spatial, "spatial")
     seed, pixel_count = reader.one(BYTE_BITS), reader.one(COUNT_BITS)
@@ -70,7 +70,7 @@ def unpack_key(frame: int, spatial: bytes, region: bytes, gain: bytes, video: Vi
     rows, columns = (_means(reader, 1, side)[0] for side in (layout.interior.height, layout.interior.width))
     reader.finish()
     valid = _unpack_region(region, layout.whole)
-    return KeyFeatures(frame, seed, rows, columns, pixels, valid, _unpack_blocks(gain, valid))
+    return SampledFeatures(frame, seed, rows, columns, pixels, valid, _unpack_blocks(gain, valid))
 
 
 def pack_tracks(tracks: Tracks) -> bytes:

@@ -1,17 +1,20 @@
-"""A source file and the processed file made from it."""
+"""A source file and the processed file made from it, with messages that name each end's own flags."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from core.errors import InputError
 from core.media.picture import Picture
 from core.media.samples import Samples
-from rrcal.advice import for_one_of_two
 from rrcal.feature_files import is_feature_file
 from video_io.files.reader import VideoFile
 from video_io.inputs.options import InputOptions
+
+_NAMES = "|".join(field.name.replace("_", "-") for field in fields(InputOptions))
+_INPUT_FLAG = re.compile(rf"(?<!\S)--({_NAMES})(?![\w-])")
 
 
 class EndFile(VideoFile):
@@ -56,3 +59,15 @@ class Pair:
             raise InputError(f"{self.source} holds only features, and this needs every pixel. Give the source video.")
         source = EndFile("source", self.source, self.source_options)
         return source, EndFile("processed", self.processed, self.processed_options)
+
+
+def for_one_of_two(words: str, end: str) -> str:
+    """For a command that reads two videos. `end` is source or processed."""
+    return _INPUT_FLAG.sub(rf"--{end}-\1", words)
+
+
+def for_no_options(words: str) -> str:
+    """For a command that takes no input options: other advice in place of the sentences that name one."""
+    sentences = re.split(r"(?<=\.) ", words)
+    kept = [sentence for sentence in sentences if not _INPUT_FLAG.search(sentence)]
+    return words if kept == sentences else " ".join([*kept, "Convert it to a file that states its own format."])

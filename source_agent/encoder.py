@@ -8,7 +8,7 @@ from core.features.extraction import Extractor
 from core.features.sound import SoundExtractor, SoundFeatures
 from core.media.picture import Picture
 from core.media.samples import Samples
-from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, key_plan, sound_thinning
+from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, sampling_plan, sound_thinning
 from protocol.codec import encode
 from protocol.messages import FeatureMessage
 from protocol.sections import track_section_bits
@@ -17,8 +17,8 @@ from protocol.sound_section import pack_sound
 MIN_TRACKS, MIN_TRACKS_WHILE_SAVING = 8, 4
 LIVE_FIELDS_BITS = 160  # arrival offset, jitter and the tracks' own framing, which come after the size is taken
 AMPLE_TRACKS = 16
-SPOTS_SHARE, MIN_SPOTS_PER_SECOND, SPOTS_FRAMING_BITS = 0.1, 120, 40
-SPARE_BITS = 640  # of a message, which spots leave unspent where they can, so that the stream is not at its limit
+PSNR_SHARE, MIN_PSNR_RATE, PSNR_FRAMING_BITS = 0.1, 120, 40
+SPARE_BITS = 640  # of a message, which PSNR pixels leave unspent where they can, so that the stream is not at its limit
 MAX_CREDIT_S = 0.25
 LONGEST_PAID_S = 1.1  # of one message's pictures
 SOUND_AHEAD_S = 0.25  # of a message's last picture; sound that came sooner waits, so that no message is swollen
@@ -26,7 +26,7 @@ SOUND_BEHIND_S, FIRST_SOUND_BEHIND_S = 12.0, 0.25  # of its first picture
 
 
 class FeatureEncoder:
-    """The paper's features and the sound's go first, and tracks and spots fill what they leave."""
+    """The paper's features and the sound's go first, and tracks and PSNR pixels fill what they leave."""
 
     def __init__(self, stream_id: int) -> None:
         self.send_ti4 = False
@@ -41,7 +41,7 @@ class FeatureEncoder:
         last_of_old_format = None
         if self._extractor is None or self._extractor.format != picture.format:
             last_of_old_format = self.flush()
-            self._extractor = Extractor(picture.format, self._stream_id & 0xFF, key_plan(picture.format))
+            self._extractor = Extractor(picture.format, self._stream_id & 0xFF, sampling_plan(picture.format))
         batch = self._extractor.add(picture, with_ti4=self.send_ti4)
         return last_of_old_format or (self._message(batch) if batch else None)
 
@@ -69,14 +69,14 @@ class FeatureEncoder:
         message = FeatureMessage(self._stream_id, self._sequence, batch)
         self._sequence += 1
         fitted, size_bits = _fitted(message, allowance)
-        if sound_bits and size_bits > allowance and (key := batch.key):
-            # Sound must not cost a key frame, so it costs some of the key frame's pixels, which come in no order.
-            spared = min(math.ceil(min(size_bits - allowance, sound_bits) / PIXEL_BITS), len(key.pixels) * 3 // 4)
-            thinner = replace(batch, key=replace(key, pixels=key.pixels[: len(key.pixels) - spared]))
+        if sound_bits and size_bits > allowance and (sampled := batch.sampled):
+            # Sound must not cost a sampled frame, so it costs some of that frame's pixels, which come in no order.
+            spared = min(math.ceil(min(size_bits - allowance, sound_bits) / PIXEL_BITS), len(sampled.pixels) * 3 // 4)
+            thinner = replace(batch, sampled=replace(sampled, pixels=sampled.pixels[: len(sampled.pixels) - spared]))
             fitted, size_bits = _fitted(replace(message, batch=thinner), allowance)
-        # A small picture at a high rate, or full of noise, has to save up for its key frames.
+        # A small picture at a high rate, or full of noise, has to save up for its sampled frames.
         if size_bits > allowance and self._credit_bits < full_credit:
-            fitted, size_bits = _fitted(replace(message, batch=replace(batch, key=None)), allowance - full_credit)
+            fitted, size_bits = _fitted(replace(message, batch=replace(batch, sampled=None)), allowance - full_credit)
         self._credit_bits = min(allowance - size_bits, full_credit)
         return fitted
 
@@ -87,23 +87,23 @@ class FeatureEncoder:
 
 
 def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMessage, int]:
-    """The message with as many tracks and spots as the allowance leaves room for, and its size in bits."""
-    batch, tracks = replace(message.batch, tracks=None, spots=None), message.batch.tracks
+    """The message with as many tracks and PSNR pixels as the allowance leaves room for, and its size in bits."""
+    batch, tracks = replace(message.batch, tracks=None, psnr_pixels=None), message.batch.tracks
     size_bits = 8 * len(encode(replace(message, batch=batch))) + LIVE_FIELDS_BITS
-    if tracks is None or (spots := message.batch.spots) is None:
+    if tracks is None or (psnr_pixels := message.batch.psnr_pixels) is None:
         return replace(message, batch=batch), size_bits
     sizes_bits = size_bits + track_section_bits(tracks)
-    # Spots have a share before the last tracks do, unless tracks are short or the share would buy too few.
-    share_bits = min(SPOTS_SHARE * allowance_bits, allowance_bits - sizes_bits[:AMPLE_TRACKS][-1])
-    share_bits *= share_bits >= PIXEL_BITS * MIN_SPOTS_PER_SECOND * (batch.end_s - batch.start_s)
+    # PSNR pixels have a share before the last tracks do, unless tracks are short or the share would buy too few.
+    share_bits = min(PSNR_SHARE * allowance_bits, allowance_bits - sizes_bits[:AMPLE_TRACKS][-1])
+    share_bits *= share_bits >= PIXEL_BITS * MIN_PSNR_RATE * (batch.end_s - batch.start_s)
     fitting = int((sizes_bits <= allowance_bits - share_bits).sum())
-    count = max(fitting, MIN_TRACKS if batch.key else MIN_TRACKS_WHILE_SAVING)
+    count = max(fitting, MIN_TRACKS if batch.sampled else MIN_TRACKS_WHILE_SAVING)
     batch = replace(batch, tracks=replace(tracks, cells=tracks.cells[:count], values=tracks.values[:count]))
     size_bits = int(sizes_bits[count - 1])
-    left_bits = int(allowance_bits - size_bits - SPOTS_FRAMING_BITS)
+    left_bits = int(allowance_bits - size_bits - PSNR_FRAMING_BITS)
     spare_bits = SPARE_BITS if left_bits > 3 * SPARE_BITS else 0
-    per_frame = (left_bits - spare_bits) // (PIXEL_BITS * len(spots))
+    per_frame = (left_bits - spare_bits) // (PIXEL_BITS * len(psnr_pixels))
     if share_bits > 0 and per_frame > 0:
-        batch = replace(batch, spots=spots[:, :per_frame])
-        size_bits += spare_bits + SPOTS_FRAMING_BITS + PIXEL_BITS * spots[:, :per_frame].size
+        batch = replace(batch, psnr_pixels=psnr_pixels[:, :per_frame])
+        size_bits += spare_bits + PSNR_FRAMING_BITS + PIXEL_BITS * psnr_pixels[:, :per_frame].size
     return replace(message, batch=batch), size_bits

@@ -22,7 +22,7 @@ import time
 from pathlib import Path
 
 from benchmarks.fault_hour.faults import KINDS, drawn
-from benchmarks.fault_hour.judging import Verdict
+from benchmarks.fault_hour.judging import Judgement
 from benchmarks.fault_hour.media import encode, has_sound
 from benchmarks.fault_hour.recording import FILE_NAME, Recorder
 from benchmarks.fault_hour.report import report
@@ -60,7 +60,7 @@ def main():
     if bool(arguments.films) == bool(arguments.judge):
         parser.error("give either films or --judge")
     with ((arguments.judge or record(arguments)) / FILE_NAME).open() as lines:
-        verdict = Verdict(json.loads(line) for line in lines if line.endswith("\n"))
+        verdict = Judgement(json.loads(line) for line in lines if line.endswith("\n"))
     print(report(verdict))
     return int(bool(verdict.misses))
 

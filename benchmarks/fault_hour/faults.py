@@ -17,7 +17,7 @@ WRAP_AFTER_S = 6
 
 
 @dataclass(frozen=True)
-class Kind:
+class FaultKind:
     name: str
     cause: Callable  # of the rig and a link's name; a context manager
     shows: str | None = None  # a status or a warning that the table promises
@@ -142,32 +142,32 @@ def disk_full(rig, _):
 
 
 KINDS = (
-    Kind("source killed", killed("source-{}"), "no_features"),
-    Kind("destination killed", killed("dest"), "unreachable", everywhere=True),
-    Kind("destination suspended", suspended, "unreachable", everywhere=True),
-    Kind("link's process killed", link_killed, "internal_error", seconds=(0, 0)),
-    Kind("link's process hangs", link_hangs),
-    Kind("connection cut", switch("relays", "cut", True), "no_features"),
-    Kind("connection swallows", switch("relays", "swallowing", True), "no_features"),
-    Kind("requests slowed", switch("relays", "outward_delay_s", 0.6)),
-    Kind("requests duplicated", switch("relays", "duplicating", True)),
-    Kind("second source", second_source, "second_source"),
-    Kind("video stops before", switch("before", "sending", False), "no_features"),
-    Kind("video stops after", switch("after", "sending", False), "no_video"),
-    Kind("sender silent", switch("after", "silent", True), "no_video", transport="tcp"),
-    Kind("10 % lost", switch("after", "lost_share", 0.1), transport="udp"),
-    Kind("10 % corrupt", switch("after", "corrupt_share", 0.1), transport="udp"),
-    Kind("every packet lost", switch("after", "lost_share", 1), "no_video", transport="udp"),
-    Kind("timestamps jump on", stamps_jump(5000), seconds=(0, 0)),
-    Kind("timestamps jump back", stamps_jump(-3000), seconds=(0, 0)),
-    Kind("timestamps wrap", stamps_wrap, seconds=(WRAP_AFTER_S, WRAP_AFTER_S)),
-    Kind("size changes", switch("after", "rendition", 1), "other_size"),
-    Kind("clock back an hour", clock_steps(-3600), "other_time", everywhere=True),
+    FaultKind("source killed", killed("source-{}"), "no_features"),
+    FaultKind("destination killed", killed("dest"), "unreachable", everywhere=True),
+    FaultKind("destination suspended", suspended, "unreachable", everywhere=True),
+    FaultKind("link's process killed", link_killed, "internal_error", seconds=(0, 0)),
+    FaultKind("link's process hangs", link_hangs),
+    FaultKind("connection cut", switch("relays", "cut", True), "no_features"),
+    FaultKind("connection swallows", switch("relays", "swallowing", True), "no_features"),
+    FaultKind("requests slowed", switch("relays", "outward_delay_s", 0.6)),
+    FaultKind("requests duplicated", switch("relays", "duplicating", True)),
+    FaultKind("second source", second_source, "second_source"),
+    FaultKind("video stops before", switch("before", "sending", False), "no_features"),
+    FaultKind("video stops after", switch("after", "sending", False), "no_video"),
+    FaultKind("sender silent", switch("after", "silent", True), "no_video", transport="tcp"),
+    FaultKind("10 % lost", switch("after", "lost_share", 0.1), transport="udp"),
+    FaultKind("10 % corrupt", switch("after", "corrupt_share", 0.1), transport="udp"),
+    FaultKind("every packet lost", switch("after", "lost_share", 1), "no_video", transport="udp"),
+    FaultKind("timestamps jump on", stamps_jump(5000), seconds=(0, 0)),
+    FaultKind("timestamps jump back", stamps_jump(-3000), seconds=(0, 0)),
+    FaultKind("timestamps wrap", stamps_wrap, seconds=(WRAP_AFTER_S, WRAP_AFTER_S)),
+    FaultKind("size changes", switch("after", "rendition", 1), "other_size"),
+    FaultKind("clock back an hour", clock_steps(-3600), "other_time", everywhere=True),
     # Old rows are removed every ten seconds, and the step must take none.
-    Kind("clock on 30 years", clock_steps(10**9), "other_time", everywhere=True, seconds=(11, 11)),
-    Kind("source too slow", too_slow("source-{}"), "overload", seconds=(6, 8)),
-    Kind("destination too slow", too_slow("dest"), "overload", everywhere=True, seconds=(6, 8)),
-    Kind("disk full", disk_full, "history_failed", everywhere=True),
+    FaultKind("clock on 30 years", clock_steps(10**9), "other_time", everywhere=True, seconds=(11, 11)),
+    FaultKind("source too slow", too_slow("source-{}"), "overload", seconds=(6, 8)),
+    FaultKind("destination too slow", too_slow("dest"), "overload", everywhere=True, seconds=(6, 8)),
+    FaultKind("disk full", disk_full, "history_failed", everywhere=True),
 )
 
 

@@ -44,7 +44,7 @@ class Miss:
 
 
 @dataclass
-class Fault:
+class InjectedFault:
     kind: str
     links: list[str]
     shows: str | None
@@ -63,7 +63,7 @@ class Fault:
         return self.began_s - early_s <= first_s <= over_s and last_s <= over_s + LASTING_S
 
 
-class Verdict:
+class Judgement:
     def __init__(self, lines):
         self.misses, self.faults, self.statuses = [], [], Counter()
         self.given, self.wrong, self.worst = Counter(), Counter(), Counter()  # by figure
@@ -119,7 +119,7 @@ class Verdict:
     def _judge_faults(self):
         for line in self._lines["fault"]:
             names = "kind", "links", "shows", "began_s", "applied_s", "at_s"
-            self.faults.append(fault := Fault(*(line[name] for name in names)))
+            self.faults.append(fault := InjectedFault(*(line[name] for name in names)))
             for link in fault.links:
                 fault.recovery_s[link] = recovery_s = self._lock_s(link, fault.ended_s) - fault.ended_s
                 if recovery_s > RECOVERED_WITHIN_S:

@@ -19,7 +19,7 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class KeyFeatures:
+class SampledFeatures:
     """The spatial features of one frame, in working pixels."""
 
     frame: int  # its place in the batch
@@ -51,10 +51,10 @@ class FeatureBatch:
     ti10: Floats
     ymean: Floats
     ti4: Floats | None = None
-    key: KeyFeatures | None = None
+    sampled: SampledFeatures | None = None
     tracks: Tracks | None = None
     sound: SoundFeatures | None = None  # whatever was ready, so it may be of a little before or after these frames
-    spots: Plane | None = None  # by frame and spot
+    psnr_pixels: Plane | None = None  # by frame and PSNR pixel
 
     @property
     def start_s(self) -> float:

@@ -4,12 +4,12 @@ from collections import deque
 
 import numpy as np
 
-from core.features.batch import FeatureBatch, KeyFeatures, Tracks
+from core.features.batch import FeatureBatch, SampledFeatures, Tracks
 from core.features.cells import cell_means, telling_cells, thumbnail
-from core.features.key_frame import KeyPlan, key_features
 from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
-from core.features.spots import take_spots
+from core.features.psnr_pixels import take_psnr_pixels
+from core.features.sampled_frame import SamplingPlan, sampled_features
 from core.features.valid_region import frame_region, original_region
 from core.features.working import WorkingPicture, working_luma
 from core.media.picture import Picture, Plane, VideoFormat
@@ -19,27 +19,27 @@ from core.results.result import Region
 BATCH_S = 0.995  # a second, less the rounding of timestamps
 MAX_BATCH_FRAMES = 255
 MAX_TRACKS = 64
-REGION_KEYS = 15  # the paper's longest clip
-# A link that drops every second or third frame must still show some key frames, so their phase rotates.
-KEY_PHASES = 6
+REGION_FRAMES = 15  # the paper's longest clip
+# A link that drops every second or third frame must still show some sampled frames, so their phase rotates.
+SAMPLING_PHASES = 6
 
 
 class Extractor:
     """Takes the pictures of one format."""
 
-    def __init__(self, video: VideoFormat, seed: int, plan: KeyPlan) -> None:
+    def __init__(self, video: VideoFormat, seed: int, plan: SamplingPlan) -> None:
         self.format = video
         self._seed, self._plan, self._layout = seed, plan, layout_of(video)
         self._meter = MotionMeter()
-        self._regions: deque[Region] = deque(maxlen=REGION_KEYS)
+        self._regions: deque[Region] = deque(maxlen=REGION_FRAMES)
         self._batches = 0
         self._first_index = 0
         self._with_ti4 = False
         self._times_s: list[float] = []
         self._motions: list[MotionFeatures] = []
         self._thumbnails: list[Raster] = []
-        self._spots: list[Plane] = []
-        self._key: KeyFeatures | None = None
+        self._psnr_pixels: list[Plane] = []
+        self._sampled: SampledFeatures | None = None
 
     def add(self, picture: Picture, *, with_ti4: bool) -> FeatureBatch | None:
         if not self._times_s:
@@ -50,11 +50,11 @@ class Extractor:
         self._motions += self._meter.measure([inside[rows] for rows in fields], with_ti4=self._with_ti4)
         small = [thumbnail(luma.field(rows)) for rows in fields]
         self._thumbnails += small if self._thumbnails else small * 2  # the first frame stands in for the one before it
-        self._spots.append(take_spots(picture, self._first_index + len(self._times_s)))
+        self._psnr_pixels.append(take_psnr_pixels(picture, self._first_index + len(self._times_s)))
         self._times_s.append(picture.time_s)
         complete = picture.time_s + self.format.frame_s - self._times_s[0] >= BATCH_S
-        if self._key is None and (complete or picture.index % KEY_PHASES == self._batches % KEY_PHASES):
-            self._key = self._key_features(picture, luma)
+        if self._sampled is None and (complete or picture.index % SAMPLING_PHASES == self._batches % SAMPLING_PHASES):
+            self._sampled = self._sampled_features(picture, luma)
         return self.flush() if complete or len(self._times_s) == MAX_BATCH_FRAMES else None
 
     def flush(self) -> FeatureBatch | None:
@@ -69,22 +69,22 @@ class Extractor:
             ti10=ti10,
             ymean=ymean,
             ti4=ti4 if self._with_ti4 else None,
-            key=self._key,
+            sampled=self._sampled,
             tracks=self._tracks(),
-            spots=np.array(self._spots),
+            psnr_pixels=np.array(self._psnr_pixels),
         )
         self._thumbnails = self._thumbnails[-self.format.instants_per_frame :]
-        self._times_s, self._motions, self._spots, self._key = [], [], [], None
+        self._times_s, self._motions, self._psnr_pixels, self._sampled = [], [], [], None
         self._batches += 1
         return batch
 
-    def _key_features(self, picture: Picture, luma: Raster) -> KeyFeatures:
+    def _sampled_features(self, picture: Picture, luma: Raster) -> SampledFeatures:
         overscan = self._layout.overscan
         self._regions.append(frame_region(luma.values, self._layout.max_valid, overscan=overscan))
         region = original_region(self._regions, overscan=overscan)
         frame = len(self._times_s) - 1
         working = WorkingPicture.of(picture, luma)
-        return key_features(working, frame, self._first_index + frame, self._seed, region, self._plan)
+        return sampled_features(working, frame, self._first_index + frame, self._seed, region, self._plan)
 
     def _tracks(self) -> Tracks:
         means = cell_means(self._thumbnails)

@@ -5,12 +5,12 @@ strength, it fits itself only within half a millisecond, and a link's equaliser,
 little. The filter has no phase, so it moves nothing in time.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from core.features.sample_clock import SampleClock
 from core.media.picture import Floats
 from core.media.samples import Samples
 
@@ -27,6 +27,36 @@ LOUDEST = 8.0  # full scales; floating-point sound can hold anything
 JUMP_S = 0.015  # a timestamp further out than this is a gap or an overlap; Vorbis in WebM strays by up to 11 ms
 LONGEST_GAP_S = 1.0  # after a longer one, the sound begins anew
 BATCH_HOPS = 8  # taken together, since a call costs more than its arithmetic
+
+RECENT_S = 1.0  # a drift of 200 ppm moves the mean of this much by 0.1 ms
+ROUNDING_S = 0.001  # Matroska and FLV keep whole milliseconds
+MAX_STAMPS = 256
+
+
+class SampleClock:
+    """When each sample is presented, from timestamps that containers round and clocks let drift."""
+
+    def __init__(self, rate: int, time_s: float) -> None:
+        self.rate = rate
+        self.count = 0  # samples so far
+        self.first_s = time_s  # when sample 0 would be presented, by the recent timestamps
+        self._stamps: deque[tuple[int, float]] = deque(maxlen=MAX_STAMPS)
+
+    @property
+    def end_s(self) -> float:
+        return self.first_s + self.count / self.rate
+
+    def stamp(self, time_s: float) -> None:
+        """The next sample is presented at this time."""
+        self._stamps.append((self.count, time_s - self.count / self.rate))
+        while self._stamps[0][0] < self.count - RECENT_S * self.rate:
+            self._stamps.popleft()
+
+    def settle(self) -> None:
+        """Go by what most recent timestamps say, so that a stray one moves nothing and a lasting change is followed."""
+        firsts_s = np.sort([first_s for _, first_s in self._stamps])
+        if len(firsts_s):
+            self.first_s = float(firsts_s[np.abs(firsts_s - firsts_s[len(firsts_s) // 2]) <= ROUNDING_S].mean())
 
 
 @dataclass(frozen=True)
@@ -49,7 +79,7 @@ class Flattener:
 
     def __init__(self, batch_hops: int = BATCH_HOPS) -> None:
         self._batch_hops = batch_hops
-        self._run: _Run | None = None
+        self._run: _UnbrokenSound | None = None
 
     def add(self, samples: Samples) -> list[FlatSound]:
         values, channels = samples.values[:MAX_CHANNELS], samples.channels[:MAX_CHANNELS]
@@ -59,7 +89,7 @@ class Flattener:
         same = run and (run.clock.rate, run.channels) == (samples.rate, channels)
         if not (run and same and abs(samples.time_s - run.clock.end_s) <= LONGEST_GAP_S):
             ended = self.flush()
-            run = self._run = _Run(samples.rate, samples.time_s, channels)
+            run = self._run = _UnbrokenSound(samples.rate, samples.time_s, channels)
         run.add(values, samples.time_s)
         return ended + run.take(self._batch_hops)
 
@@ -68,7 +98,7 @@ class Flattener:
         return self._run.take(1) if self._run else []
 
 
-class _Run:
+class _UnbrokenSound:
     """Sound of one rate and layout. Frame k covers hops k and k + 1, so a hop needs the frame before it too."""
 
     def __init__(self, rate: int, time_s: float, channels: tuple[str, ...]) -> None:

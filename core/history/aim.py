@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from core.features.spots import spot_places
+from core.features.psnr_pixels import psnr_pixel_places
 from core.media.picture import Floats, Ints, Plane, VideoFormat
 from core.media.raster import Grid, Raster
 
@@ -45,9 +45,9 @@ class Aim:
         """The levels at these source pixels. NaN outside the picture, and between the lines of a field."""
         return _Probe(*self.shares(rows, columns), luma.rows, luma.columns, is_field).read(luma.values)
 
-    def read_spots(self, luma: Raster, *, is_field: bool) -> Floats:
-        """The same, at every place that a spot may have."""
-        return _spot_probe(self, luma.rows, luma.columns, is_field).read(luma.values)
+    def read_psnr_pixels(self, luma: Raster, *, is_field: bool) -> Floats:
+        """The same, at every place that a PSNR pixel may have."""
+        return _psnr_probe(self, luma.rows, luma.columns, is_field).read(luma.values)
 
 
 class _Probe:
@@ -74,5 +74,5 @@ class _Probe:
 
 
 @lru_cache(maxsize=4)
-def _spot_probe(aim: Aim, rows: Grid, columns: Grid, is_field: bool) -> _Probe:
-    return _Probe(*aim.shares(*spot_places(aim.source)), rows, columns, is_field)
+def _psnr_probe(aim: Aim, rows: Grid, columns: Grid, is_field: bool) -> _Probe:
+    return _Probe(*aim.shares(*psnr_pixel_places(aim.source)), rows, columns, is_field)

@@ -18,9 +18,9 @@ DAMAGE_LASTS_S = 2.0  # to the next intra frame, on most links
 
 
 @dataclass(frozen=True)
-class SeenSpots:
+class SeenPsnrPixels:
     aim: Aim
-    levels: Floats  # at every place that a spot may have
+    levels: Floats  # at every place that a PSNR pixel may have
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Instant:
     format: VideoFormat
     motion: MotionFeatures
     thumbnail: Raster
-    spots: SeenSpots | None = None  # of a picture that is too large to keep at its full size
+    psnr_pixels: SeenPsnrPixels | None = None  # of a picture that is too large to keep at its full size
 
 
 class ProcessedHistory:
@@ -44,7 +44,7 @@ class ProcessedHistory:
         self._instants_s, self._pictures_s, self._with_ti4 = instants_s, pictures_s, with_ti4
         self.instants: deque[Instant] = deque(maxlen=round(instants_s * 2 * MAX_RATE))
         self.frames = 0
-        self.aim: Callable[[], Aim | None] = lambda: None  # the best guess so far; without one, no spots are read
+        self.aim: Callable[[], Aim | None] = lambda: None  # the best guess so far; without one, no PSNR pixels are read
         self._pictures: deque[WorkingPicture] = deque()
         self._picture_bytes = 0
         self._meter = MotionMeter()
@@ -70,8 +70,8 @@ class ProcessedHistory:
         motions = self._meter.measure([inside[rows] for rows in video.field_rows], with_ti4=self._with_ti4)
         for field, (rows, motion) in enumerate(zip(video.field_rows, motions, strict=True)):
             time_s = picture.time_s + field * video.instant_s
-            small, spots = thumbnail(luma.field(rows)), self._spots(picture, rows)
-            self.instants.append(Instant(time_s, self.frames, field, video, motion, small, spots))
+            small, psnr_pixels = thumbnail(luma.field(rows)), self._psnr_pixels(picture, rows)
+            self.instants.append(Instant(time_s, self.frames, field, video, motion, small, psnr_pixels))
         self._pictures.append(WorkingPicture.of(picture, luma, hasty=True))
         self._picture_bytes += self._pictures[-1].nbytes
         self.frames += 1
@@ -82,10 +82,12 @@ class ProcessedHistory:
         while self._picture_bytes > MAX_PICTURE_BYTES or self._pictures[0].time_s < picture.time_s - self._pictures_s:
             self._picture_bytes -= self._pictures.popleft().nbytes
 
-    def _spots(self, picture: Picture, rows: slice) -> SeenSpots | None:
+    def _psnr_pixels(self, picture: Picture, rows: slice) -> SeenPsnrPixels | None:
         if layout_of(picture.format).factor_x == 1 or (aim := self.aim()) is None:
             return None
-        return SeenSpots(aim, aim.read_spots(Raster.of(picture.y).field(rows), is_field=picture.format.interlaced))
+        return SeenPsnrPixels(
+            aim, aim.read_psnr_pixels(Raster.of(picture.y).field(rows), is_field=picture.format.interlaced)
+        )
 
     def concealed(self, time_s: float) -> bool:
         """Whether the picture at this time may hold what a decoder made up for lost data."""

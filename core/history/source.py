@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.features.batch import FeatureBatch, KeyFeatures
+from core.features.batch import FeatureBatch, SampledFeatures
 from core.media.picture import Flags, Floats, Ints, VideoFormat
 
 MAX_BATCHES_PER_SECOND = 2  # bounds memory against a source whose time stands still
 
 
 @dataclass(frozen=True)
-class SourceKey:
-    features: KeyFeatures
+class SampledFrame:
+    features: SampledFeatures
     format: VideoFormat
     time_s: float
     frame_index: int
@@ -93,13 +93,13 @@ class SourceHistory:
     def between(self, start_s: float, end_s: float) -> list[FeatureBatch]:
         return [batch for batch in self._batches if batch.start_s <= end_s and batch.end_s > start_s]
 
-    def keys(self, start_s: float, end_s: float) -> list[SourceKey]:
+    def sampled_frames(self, start_s: float, end_s: float) -> list[SampledFrame]:
         found = (
-            SourceKey(b.key, b.format, float(b.times_s[b.key.frame]), b.first_index + b.key.frame)
+            SampledFrame(b.sampled, b.format, float(b.times_s[b.sampled.frame]), b.first_index + b.sampled.frame)
             for b in self.between(start_s, end_s)
-            if b.key
+            if b.sampled
         )
-        return [key for key in found if start_s <= key.time_s <= end_s]
+        return [sampled for sampled in found if start_s <= sampled.time_s <= end_s]
 
     def slots(self, start_s: float, end_s: float) -> SourceSlots:
         """Slots from start to end, unknown ones included."""

@@ -6,18 +6,17 @@ import numpy as np
 
 from core.features.cells import visible_cells
 from core.precise.geometry.pool import CHANGE_PIXELS, only_extrapolates, slightly_rescaled
-from core.precise.key_pairs import KeyPair
 from core.precise.lock.acquisition import Lock
 from core.precise.matching.conversion import Conversion
 from core.precise.matching.costs import match_costs
-from core.precise.matching.field_order import fields_reversed
-from core.precise.matching.following import Anchor, Following, follow
+from core.precise.matching.following import Anchor, Following, fields_reversed, follow
 from core.precise.matching.output_cells import Era
 from core.precise.matching.proof import LinkNoise, gaps_that_hide_change, proven
 from core.precise.matching.speed import SpeedFit
 from core.precise.matching.window import Window, Windows
 from core.precise.pooling.measurements import Measurements, geometry_change
 from core.precise.pooling.track_fit import track_fits
+from core.precise.sampled_pairs import SampledPair
 from core.precise.timeline.account import Account
 from core.precise.timeline.steps import steps_of
 from core.precise.warp import Warp
@@ -31,7 +30,7 @@ MAX_HIDINGS = 3  # in one update; each may make the next batch match, and so sho
 class _Used:
     """The source time of the last features of each kind that were measured since the lock; None before any."""
 
-    key_s: float | None = None
+    sampled_s: float | None = None
     probe_s: float | None = None
     tracks_s: float | None = None
 
@@ -65,7 +64,7 @@ class Follower:
         return [geometry_change(lock.warp, source, float(window.times_s[0]))]
 
     def follow(self, windows: Windows, account: Account) -> tuple[Following, list[Event]]:
-        """Match the output that the account has not settled, measure its new key frames, and revise the account.
+        """Match the output that the account has not settled, measure its new sampled frames, and revise the account.
 
         Gives the match, and the changes of geometry or levels that were seen.
         """
@@ -77,16 +76,16 @@ class Follower:
             windows.fields_swapped = not windows.fields_swapped
             likeliest, found = self._match(window := windows.since(account.settled_s), anchor)
         had_luma = measured.levels.luma
-        changes = self._measure_keys(window, found)
+        changes = self._measure_sampled(window, found)
         moved = measured.warp.pixels_from(found.output.warp, window.source_format(self.lag_s)) > CHANGE_PIXELS
         if changes or moved or (measured.levels.luma and not had_luma):
             likeliest, found = self._match(window, anchor)
-            changes += self._measure_keys(window, found)
+            changes += self._measure_sampled(window, found)
         for _ in range(MAX_HIDINGS):
             if not self._hides_more(window, likeliest):
                 break
             likeliest, found = self._match(window, anchor)
-            changes += self._measure_keys(window, found)
+            changes += self._measure_sampled(window, found)
         if fits := track_fits(found, window.instants, self._used.tracks_s):
             self._used.tracks_s = fits[-1].source_s
             measured.refine([fit for fit in fits if fit.time_s >= self._era_began_s])
@@ -126,24 +125,24 @@ class Follower:
         measured.hidden.add(found, shown, measured.levels.luma, measured.witnessed_s)
         return bool((measured.hidden.at(float(window.times_s[-1])) & found.output.visible).any())
 
-    def _measure_keys(self, window: Window, found: Following) -> list[Event]:
+    def _measure_sampled(self, window: Window, found: Following) -> list[Event]:
         """Those that the tracks did not match are tried on the line too, since a new geometry also breaks the match."""
         used, measured = self._used, self.measurements
-        present = window.times_s >= self._era_began_s  # an earlier key frame would bring back the old geometry
-        matched = window.pairs(np.where(present, found.shows_s, np.nan), used.key_s)
-        tried_s = max((time_s for time_s in (used.key_s, used.probe_s) if time_s is not None), default=None)
-        taken_s = {pair.key.time_s for pair in matched}
+        present = window.times_s >= self._era_began_s  # an earlier sampled frame would bring back the old geometry
+        matched = window.pairs(np.where(present, found.shows_s, np.nan), used.sampled_s)
+        tried_s = max((time_s for time_s in (used.sampled_s, used.probe_s) if time_s is not None), default=None)
+        taken_s = {pair.sampled.time_s for pair in matched}
         on_line = [] if found.matched.all() else window.pairs(np.where(present, found.source_s, np.nan), tried_s)
-        probes = [pair for pair in on_line if pair.key.time_s not in taken_s]
-        used.key_s = matched[-1].key.time_s if matched else used.key_s
-        used.probe_s = probes[-1].key.time_s if probes else used.probe_s
+        probes = [pair for pair in on_line if pair.sampled.time_s not in taken_s]
+        used.sampled_s = matched[-1].sampled.time_s if matched else used.sampled_s
+        used.probe_s = probes[-1].sampled.time_s if probes else used.probe_s
         changes = []
-        for pair in sorted([*matched, *probes], key=lambda pair: pair.key.time_s):
-            if tried_s is None or pair.key.time_s > tried_s or not measured.fits.doubt:
-                changes += self._measure_geometry(window, found, pair, matched=pair.key.time_s in taken_s)
+        for pair in sorted([*matched, *probes], key=lambda pair: pair.sampled.time_s):
+            if tried_s is None or pair.sampled.time_s > tried_s or not measured.fits.doubt:
+                changes += self._measure_geometry(window, found, pair, matched=pair.sampled.time_s in taken_s)
         return changes + measured.add_pictures(matched)
 
-    def _measure_geometry(self, window: Window, found: Following, pair: KeyPair, *, matched: bool) -> list[Event]:
+    def _measure_geometry(self, window: Window, found: Following, pair: SampledPair, *, matched: bool) -> list[Event]:
         before = self.measurements.warp
         if (change := self.measurements.add_geometry(pair, matched=matched)) is None:
             return []
@@ -152,7 +151,7 @@ class Follower:
         return [change.model_copy(update={"time_s": began_s})]
 
     def _changed_at_s(self, window: Window, found: Following, before: Warp, seen_s: float) -> float:
-        """Key frames come a second apart, so the tracks say at which row the new geometry took over."""
+        """Sampled frames come a second apart, so the tracks say at which row the new geometry took over."""
         errors = (
             match_costs(window.output(warp, self.lag_s), found.slots, self.measurements.levels.luma).error
             for warp in (before, self.measurements.warp)

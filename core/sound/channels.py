@@ -15,7 +15,7 @@ from core.features.sound import decibels
 from core.media.picture import Floats
 from core.results import notices
 from core.results.result import Notice, Sound, SoundChannel
-from core.sound.fit import SKEW_TICKS, Fit, Sums
+from core.sound.fit import SKEW_TICKS, SoundFit, Sums
 from core.sound.search import threshold
 
 FALSE_VERDICT_RATE = 1e-6  # for one channel in one look
@@ -51,7 +51,7 @@ class ChannelWatch:
         self._carried: dict[int, int] = {}
         self._since_s: dict[Notice, float] = {}
 
-    def add(self, found: Fit) -> None:
+    def add(self, found: SoundFit) -> None:
         if found.sums is None or (self._recent and self._recent[-1][1].layouts != found.sums.layouts):
             self.map, self._recent, self._carried, self._since_s = None, deque(), {}, {}
         if found.sums is None:

@@ -7,7 +7,7 @@ import numpy as np
 from core.features.flat_sound import HOP_S, TICK_RATE
 from core.features.sound import BLOCK_S, decibels
 from core.media.picture import Flags, Floats
-from core.sound.line import Line
+from core.sound.line import LagLine
 from core.sound.loss import DROP_DB, SILENT_DB
 from core.sound.memory import OutputSound, SourceSound
 from core.sound.search import CLIP, LAGS_PER_SECOND, stands_alone, threshold, vertex
@@ -49,18 +49,18 @@ class Sums:
 
 
 @dataclass(frozen=True)
-class Fit:
+class SoundFit:
     """A stretch of the output that is the source's sound."""
 
     start_s: float
     end_s: float
-    line: Line
+    line: LagLine
     likeness: float  # the mean of sign times wave, over the wave's size: 0.8 for a perfect link
     sums: Sums | None  # None across a change of layout
     edge_energy: tuple[float, float] = (0.0, 0.0)  # of the output's hops that lie across its first and last edges
 
 
-def fit(source: SourceSound, output: OutputSound, start_s: float, end_s: float, line: Line) -> Fit | None:
+def fit(source: SourceSound, output: OutputSound, start_s: float, end_s: float, line: LagLine) -> SoundFit | None:
     """None unless this stretch of the output fits the source near the line, beyond chance, and at no lag nearby."""
     span = source.span(line.source_s(start_s), line.source_s(end_s))
     used = span.signs.any(axis=0)
@@ -102,8 +102,8 @@ def fit(source: SourceSound, output: OutputSound, start_s: float, end_s: float, 
             sent[:, kept].sum(axis=1),
             came[:, kept].sum(axis=1),
         )
-    moved = Line(middle_s, line.lag_at(middle_s) + moved_s, line.slope)
-    return Fit(start_s, end_s, moved, likeness, sums, (float(first), float(last)))
+    moved = LagLine(middle_s, line.lag_at(middle_s) + moved_s, line.slope)
+    return SoundFit(start_s, end_s, moved, likeness, sums, (float(first), float(last)))
 
 
 def _lost(sent: Floats, came: Floats) -> Flags:

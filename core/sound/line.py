@@ -9,7 +9,7 @@ Time = TypeVar("Time", float, Floats)
 
 
 @dataclass(frozen=True)
-class Line:
+class LagLine:
     """A *lag* is processed time minus source time."""
 
     time_s: float  # processed

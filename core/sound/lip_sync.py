@@ -9,8 +9,8 @@ from core.results import notices
 from core.results.delay_step import LagChange, in_words
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Event, EventKind, Notice
-from core.sound.fit import Fit
-from core.sound.line import Line
+from core.sound.fit import SoundFit
+from core.sound.line import LagLine
 
 SAME_PICTURE_LAG = 0.6  # of a source instant; a frame-rate converter wanders by half of one
 SMALLEST_STEP_S = 0.004  # a lag is good to 0.2 ms, and timestamps are rounded to 1 ms
@@ -35,24 +35,24 @@ def limit_notices(lip_sync_ms: float, limits: LipSyncLimits) -> list[Notice]:
     return [] if -limits.early_ms <= shown_ms <= limits.late_ms else [notices.lip_sync(limits, late=shown_ms > 0)]
 
 
-def agree(earlier: Line, later: Line, instant_s: float) -> bool:
+def agree(earlier: LagLine, later: LagLine, instant_s: float) -> bool:
     """Whether two of the picture's lags are one."""
     return abs(later.lag_at(earlier.time_s) - earlier.lag_s) <= SAME_PICTURE_LAG * instant_s
 
 
 class LipSync:
     def __init__(self) -> None:
-        self._pictures: deque[Line] = deque()
-        self._last: Fit | None = None
+        self._pictures: deque[LagLine] = deque()
+        self._last: SoundFit | None = None
         self._stepped_s = -float("inf")
         self._waiting: list[_Step] = []
         self._fitted_s: deque[float] = deque(maxlen=256)
 
     @property
-    def picture(self) -> Line | None:
+    def picture(self) -> LagLine | None:
         return self._pictures[-1] if self._pictures else None
 
-    def add_picture(self, line: Line | None, changes: tuple[LagChange, ...]) -> None:
+    def add_picture(self, line: LagLine | None, changes: tuple[LagChange, ...]) -> None:
         if line and not (self._pictures and line.time_s <= self._pictures[-1].time_s):
             self._pictures.append(line)
             while len(self._pictures) > 2 and self._pictures[1].time_s < line.time_s - KEPT_S:
@@ -60,7 +60,7 @@ class LipSync:
         if self._last:
             self._wait([_Step(change.time_s, picture_s=change.change_s) for change in changes])
 
-    def add_sound(self, found: Fit) -> None:
+    def add_sound(self, found: SoundFit) -> None:
         if last := self._last:
             change_s = found.line.lag_s - last.line.lag_at(found.line.time_s)
             if abs(change_s) > SMALLEST_STEP_S + MAX_DRIFT * (found.line.time_s - last.line.time_s):
@@ -101,7 +101,7 @@ class LipSync:
                 events.append(_step_event(together[0].time_s, sound_s - picture_s))
         return events
 
-    def _strays(self, picture: Line, instant_s: float) -> bool:
+    def _strays(self, picture: LagLine, instant_s: float) -> bool:
         """The picture's lag is a mean over recent frames, so a few late ones move it by part of a frame for a while."""
         recent = [line for line in self._pictures if line.time_s > picture.time_s - STEADY_S]
         errors_s = [line.lag_s - picture.lag_at(line.time_s) for line in recent if agree(line, picture, instant_s)]

@@ -9,7 +9,7 @@ from core.features.flat_sound import HOP_S
 from core.features.sound import BLOCK_S, decibels
 from core.results.delay_step import in_words
 from core.results.result import Event, EventKind
-from core.sound.line import Line
+from core.sound.line import LagLine
 from core.sound.memory import OutputSound, SourceSound
 
 SILENT_DB = -60.0  # all channels together, as broadcast silence detectors are set
@@ -48,7 +48,7 @@ class LossFinder:
         return self._proven() and self.lost_s >= FAULT_S
 
     def add(
-        self, start_s: float, end_s: float, line: Line, gain_db: float, *, timed: bool, periodic: bool
+        self, start_s: float, end_s: float, line: LagLine, gain_db: float, *, timed: bool, periodic: bool
     ) -> list[Event]:
         """Judge a stretch of the output, and give the losses that ended in it.
 

@@ -11,13 +11,13 @@ from core.results.lip_sync_limits import LipSyncLimits
 from core.results.reading import Match, Reading
 from core.results.result import Event, FileResult, Notice, Sound, SoundStatus
 from core.sound.channels import ChannelWatch, without_gains
-from core.sound.fit import MARGIN_S, Fit
-from core.sound.line import Line
+from core.sound.fit import MARGIN_S, SoundFit
+from core.sound.line import LagLine
 from core.sound.lip_sync import LipSync, limit_notices
 from core.sound.loss import AUDIBLE_DB, SILENT_DB, LossFinder
 from core.sound.memory import OutputSound, SourceSound
 from core.sound.record import STATUS_NOTICES, SoundRecord
-from core.sound.tracker import LONG_S, REACH_S, STEP_S, Finding, Scope, Tracker
+from core.sound.tracker import LONG_S, REACH_S, STEP_S, Scope, SearchOutcome, Tracker
 from core.timing.lag_range import LagRange
 
 OUTPUT_KEPT_S = 40.0
@@ -44,8 +44,8 @@ class SoundMeter:
         self._channels, self._lip_sync = ChannelWatch(), LipSync()
         self._loss = LossFinder(source, self._output, REACH_S)
         self._record = SoundRecord(limits)
-        self._unproven: list[tuple[Fit, tuple[Notice, ...]]] = []  # a loop may yet show these to be mistaken
-        self._last: Fit | None = None
+        self._unproven: list[tuple[SoundFit, tuple[Notice, ...]]] = []  # a loop may yet show these to be mistaken
+        self._last: SoundFit | None = None
         self._first_picture_s: float | None = None
         self._picture_s = self._came_s = 0.0  # the newest picture's time, now and when samples last came
         self._judged_s = -np.inf
@@ -89,12 +89,12 @@ class SoundMeter:
         if match := reading.match:
             drifts = notices.SPEED_DIFFERS in reading.result.warnings
             slope = 1 - (reading.result.speed or 1) if drifts else 0.0
-            line = Line(match.processed_s, match.processed_s - match.source_s, slope)
+            line = LagLine(match.processed_s, match.processed_s - match.source_s, slope)
             if not self._live:
                 self._record.add_picture(line)
         self._lip_sync.add_picture(line, reading.lag_changes)
         low_s, high_s = max(search.low_s, search.origin_s - WIDEST_S), min(search.high_s, search.origin_s + WIDEST_S)
-        middle, reach_s = Line(0.0, (low_s + high_s) / 2), (high_s - low_s) / 2 + REACH_S
+        middle, reach_s = LagLine(0.0, (low_s + high_s) / 2), (high_s - low_s) / 2 + REACH_S
         return Scope(middle, reach_s, self._lip_sync.picture, line is not None)
 
     def _catch_up(self, scope: Scope, search: LagRange, final: bool) -> list[Event]:
@@ -111,7 +111,7 @@ class SoundMeter:
         # Sound that was stretched with its pitch kept fits no lag, and is still the programme's.
         self._placed = (reaches or bool(scope.picture or tracker.line)) and not (scope.picture and scope.picture.slope)
         while True:
-            line = tracker.line or scope.picture or Line(0.0, search.origin_s)
+            line = tracker.line or scope.picture or LagLine(0.0, search.origin_s)
             waits = self._live and self._source.absent_s <= ABSENT_S
             ready_s = max(line.processed_s(self._source.end_s), heard_s - FEATURES_LATE_S) if waits else heard_s
             if tracker.time_s + STEP_S > min(heard_s, ready_s):
@@ -131,10 +131,10 @@ class SoundMeter:
     def _absent(self) -> bool:
         return self._picture_s - self._came_s > ABSENT_S
 
-    def _step(self, tracker: Tracker, line: Line, scope: Scope) -> list[Event]:
+    def _step(self, tracker: Tracker, line: LagLine, scope: Scope) -> list[Event]:
         start_s, end_s = max(tracker.time_s, self._judged_s), tracker.time_s + STEP_S
         timed = tracker.trusted and self._unfitted_s <= TIMED_S
-        periodic = tracker.finding is Finding.SEVERAL
+        periodic = tracker.finding is SearchOutcome.SEVERAL
         found = tracker.advance(end_s, scope)
         if found:
             moved = abs(found.line.lag_s - line.lag_at(found.line.time_s)) > BLOCK_S / 2
@@ -148,7 +148,7 @@ class SoundMeter:
                 events = self._loss.add(start_s, end_s, line, gain_db, timed=timed, periodic=periodic)
         if found:
             self._note_fit(found, tracker)
-        elif tracker.finding is Finding.SEVERAL:
+        elif tracker.finding is SearchOutcome.SEVERAL:
             self._unfitted_s, self._other = 0.0, False
             if self._last and not (tracker.trusted or tracker.proven):
                 self._unproven, self._last = [], None
@@ -158,7 +158,7 @@ class SoundMeter:
         self._record.steps[self._status()] += 1
         return events
 
-    def _listen(self, start_s: float, end_s: float, line: Line) -> None:
+    def _listen(self, start_s: float, end_s: float, line: LagLine) -> None:
         """Count for how long the source has been silent, and for how long both ends have had sound that should fit."""
         span = self._source.span(line.source_s(start_s), line.source_s(end_s))
         levels_db = decibels(np.nan_to_num(span.power).sum(axis=0))
@@ -171,7 +171,7 @@ class SoundMeter:
         telling = (levels_db > TELLING_DB) & signed & (decibels(heard.sum(axis=0)) > SILENT_DB)
         self._unfitted_s += BLOCK_S * int(telling.sum())
 
-    def _note_fit(self, found: Fit, tracker: Tracker) -> None:
+    def _note_fit(self, found: SoundFit, tracker: Tracker) -> None:
         self._last, self._unfitted_s, self._other = found, 0.0, False
         self._channels.add(found)
         self._lip_sync.add_sound(found)
@@ -195,7 +195,7 @@ class SoundMeter:
             return SoundStatus.LOCKED
         if quiet:
             return SoundStatus.SILENT_SOURCE
-        if tracker and tracker.finding is Finding.SEVERAL:
+        if tracker and tracker.finding is SearchOutcome.SEVERAL:
             return SoundStatus.PERIODIC
         return SoundStatus.OTHER_SOUND if self._other else SoundStatus.ACQUIRING
 

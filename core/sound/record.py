@@ -10,8 +10,8 @@ from core.results import notices
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Event, EventKind, FileResult, Notice, Sound, SoundStatus
 from core.sound.channels import channel_map, programme_gain_db
-from core.sound.fit import Fit, Sums
-from core.sound.line import Line
+from core.sound.fit import SoundFit, Sums
+from core.sound.line import LagLine
 from core.sound.lip_sync import SAME_PICTURE_LAG, SMALLEST_STEP_S, agree, limit_notices
 
 LASTING_S = 2.0  # a fault that holds for this long is told, even if the rest of the file is sound
@@ -29,7 +29,7 @@ class SoundRecord:
         self.steps: Counter[SoundStatus] = Counter()  # how many were spent in each status
         self._limits = limits
         self._events: list[Event] = []
-        self._pictures: list[Line] = []
+        self._pictures: list[LagLine] = []
         self._lags: list[tuple[float, float, float]] = []  # the time, the lag, and for how long it fitted
         self._sums: dict[_State, Sums] = {}
         self._held_s: dict[_State, float] = {}
@@ -38,13 +38,13 @@ class SoundRecord:
     def fitted_s(self) -> float:
         return sum(length_s for _, _, length_s in self._lags)
 
-    def add_picture(self, line: Line) -> None:
+    def add_picture(self, line: LagLine) -> None:
         self._pictures.append(line)
 
     def add_events(self, events: list[Event]) -> None:
         self._events += events[: MAX_EVENTS - len(self._events)]
 
-    def add_fit(self, found: Fit, faults: tuple[Notice, ...]) -> None:
+    def add_fit(self, found: SoundFit, faults: tuple[Notice, ...]) -> None:
         self._lags.append((found.line.time_s, found.line.lag_s, found.end_s - found.start_s))
         if found.sums:
             state = found.sums.layouts, faults

@@ -1,4 +1,4 @@
-"""Finding a stretch of the output's sound in the source's signs, at any lag.
+"""SearchOutcome a stretch of the output's sound in the source's signs, at any lag.
 
 The score of a lag is sum(sign * wave) / sqrt(sum(wave ** 2)). Where the two are unrelated, Hoeffding's inequality
 bounds the chance of a score over z by exp(-z ** 2 / 2), whatever the wave. So the threshold follows from the number of
@@ -16,7 +16,7 @@ import numpy as np
 from core.features.flat_sound import TICK_RATE
 from core.features.sound import BLOCK_S, BLOCK_TICKS, Signs
 from core.media.picture import Floats
-from core.sound.line import Line
+from core.sound.line import LagLine
 from core.sound.memory import OutputSound, SourceSound
 
 FALSE_MATCH_RATE = 1e-6  # in one search
@@ -32,7 +32,7 @@ FFT_TICKS = 1 << 17
 
 @dataclass(frozen=True)
 class Peak:
-    line: Line
+    line: LagLine
     score: float
     alone: bool  # no other lag fits nearly as well
 
@@ -58,7 +58,7 @@ def vertex(scores: Floats, best: int) -> float:
 
 
 def search(
-    source: SourceSound, output: OutputSound, start_s: float, end_s: float, around: Line, reach_s: float
+    source: SourceSound, output: OutputSound, start_s: float, end_s: float, around: LagLine, reach_s: float
 ) -> Peak | None:
     """The lag within `reach_s` of a line at which this stretch of the output fits best, if any fits beyond chance."""
     first_s = max(around.source_s(start_s) - reach_s, source.start_s - (end_s - start_s))
@@ -83,7 +83,7 @@ def search(
         return None
     lag_s = start_s - span.first_block * BLOCK_S - vertex(scores, best) / TICK_RATE
     middle_s = (start_s + end_s) / 2
-    line = Line(middle_s, lag_s + around.slope * (middle_s - start_s), around.slope)
+    line = LagLine(middle_s, lag_s + around.slope * (middle_s - start_s), around.slope)
     return Peak(line, float(scores[best]), stands_alone(scores, best))
 
 

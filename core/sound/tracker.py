@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from core.features.sound import BLOCK_S
-from core.sound.fit import Fit, fit
-from core.sound.line import Line
+from core.sound.fit import SoundFit, fit
+from core.sound.line import LagLine
 from core.sound.memory import OutputSound, SourceSound
 from core.sound.search import Peak, search
 
@@ -23,7 +23,7 @@ RETIMED = (0.001, -0.001)  # the slopes of 24 frames a second played at 23.976, 
 NEVER_S = -math.inf
 
 
-class Finding(Enum):
+class SearchOutcome(Enum):
     """Of the last search."""
 
     UNTRIED = auto()
@@ -36,26 +36,26 @@ class Finding(Enum):
 class Scope:
     """Where the sound may be."""
 
-    middle: Line  # of all the lags allowed
+    middle: LagLine  # of all the lags allowed
     reach_s: float  # about that
-    picture: Line | None  # as last matched
+    picture: LagLine | None  # as last matched
     picture_is_fresh: bool
 
 
 class Tracker:
     def __init__(self, source: SourceSound, output: OutputSound, start_s: float) -> None:
         self.time_s = start_s  # the output has been judged up to here
-        self.line: Line | None = None  # the last that fitted
+        self.line: LagLine | None = None  # the last that fitted
         self.trusted = False  # false again once a search finds rivals
         self.proven = False  # it had no rival in enough of the source for a loop to show
-        self.finding = Finding.UNTRIED
+        self.finding = SearchOutcome.UNTRIED
         self.searched_s = NEVER_S  # when all of the scope was last searched
         self._source, self._output = source, output
         self._fitted_s = self._found_s = start_s  # the end of the last fit, and the start of this lag's first
         self._due_s = self._wide_due_s = self._watch_due_s = self._retimed_due_s = start_s
         self._likeness = 0.0
 
-    def advance(self, end_s: float, scope: Scope) -> Fit | None:
+    def advance(self, end_s: float, scope: Scope) -> SoundFit | None:
         """Judge the output up to a time, and give the stretch that newly fits. `time_s` may go back to its end."""
         self.time_s = end_s
         found = self._fit(self.line, end_s, (STEP_S,)) if self.line and self.trusted else None
@@ -72,12 +72,12 @@ class Tracker:
             self._fitted_s = found.end_s
         return found
 
-    def _fit(self, line: Line, end_s: float, lengths_s: tuple[float, ...]) -> Fit | None:
+    def _fit(self, line: LagLine, end_s: float, lengths_s: tuple[float, ...]) -> SoundFit | None:
         """The shortest stretch that fits, of those since the last fit."""
         starts_s = sorted({max(end_s - length_s, self._fitted_s) for length_s in lengths_s}, reverse=True)
         return next(filter(None, (fit(self._source, self._output, start_s, end_s, line) for start_s in starts_s)), None)
 
-    def _checked(self, found: Fit, scope: Scope) -> Fit | None:
+    def _checked(self, found: SoundFit, scope: Scope) -> SoundFit | None:
         """A lag that fits may yet be one of many, or only an echo of the true one."""
         end_s = self.time_s
         if found.likeness < FAINTER * self._likeness:
@@ -89,13 +89,13 @@ class Tracker:
         around, reach_s = (found.line, REACH_S) if scope.picture else (scope.middle, scope.reach_s)
         peak = self._search(max(self._found_s, end_s - (LONG_S if self.proven else SHORT_S)), end_s, around, reach_s)
         if peak and not peak.alone:
-            self.finding, self.trusted = Finding.SEVERAL, False
+            self.finding, self.trusted = SearchOutcome.SEVERAL, False
             return None
         self.proven |= bool(peak) and self._covered_s(around, reach_s) >= reach_s + SHORT_S
         self._watch_due_s = end_s + max(WATCH_S if self.proven else SHORTEST_SEARCH_S, self._cost_s(around, reach_s))
         return found
 
-    def _look(self, scope: Scope) -> Fit | None:
+    def _look(self, scope: Scope) -> SoundFit | None:
         """Nothing fitted in the newest step."""
         end_s, known = self.time_s, self.line if self.trusted else None
         if known and end_s - self._fitted_s < LONG_S and self._unknown_at(known):
@@ -104,14 +104,14 @@ class Tracker:
         found = self._find(around, REACH_S) if around else None
         if scope.picture_is_fresh:
             self.searched_s = end_s
-        elif not found and end_s >= self._wide_due_s and not (around and self.finding is Finding.SEVERAL):
+        elif not found and end_s >= self._wide_due_s and not (around and self.finding is SearchOutcome.SEVERAL):
             self._wide_due_s, self.searched_s = end_s + self._cost_s(scope.middle, scope.reach_s), end_s
             found = self._find(scope.middle, scope.reach_s)
         if not found and known and self.trusted:
             found = self._fit(known, end_s, (SHORT_S, LONG_S))  # one lag needs less proof than any lag
         return found
 
-    def _find(self, around: Line, reach_s: float) -> Fit | None:
+    def _find(self, around: LagLine, reach_s: float) -> SoundFit | None:
         end_s = self.time_s
         peak = self._search(self._fitted_s, end_s, around, reach_s)
         if not peak and reach_s == REACH_S and end_s >= self._retimed_due_s and end_s - self._fitted_s > SHORT_S:
@@ -124,10 +124,10 @@ class Tracker:
             # Early sound is heard before its features come, so only older output can find it.
             peak = search(self._source, self._output, earlier_s - SHORT_S, earlier_s, around, reach_s)
             end_s = earlier_s
-        self.finding = Finding.NOTHING if not peak else Finding.ONE if peak.alone else Finding.SEVERAL
+        self.finding = SearchOutcome.NOTHING if not peak else SearchOutcome.ONE if peak.alone else SearchOutcome.SEVERAL
         return self._adopt(peak, end_s) if peak and peak.alone else None
 
-    def _search(self, since_s: float, end_s: float, around: Line, reach_s: float) -> Peak | None:
+    def _search(self, since_s: float, end_s: float, around: LagLine, reach_s: float) -> Peak | None:
         """On a short stretch, and then on a long one unless that settled it."""
         peak = None
         for start_s in sorted({max(since_s, end_s - SHORT_S), max(since_s, end_s - LONG_S)}, reverse=True):
@@ -136,24 +136,24 @@ class Tracker:
                 break
         return peak
 
-    def _adopt(self, peak: Peak, end_s: float) -> Fit | None:
+    def _adopt(self, peak: Peak, end_s: float) -> SoundFit | None:
         found = self._fit(peak.line, end_s, (STEP_S, SHORT_S, LONG_S))
         if found and not (self.trusted and self.line and _same(found.line, self.line)):
             self._found_s, self._likeness = found.start_s, found.likeness
             self.trusted, self.proven, self._watch_due_s = True, False, end_s + STEP_S * 1.5
         return found
 
-    def _unknown_at(self, line: Line) -> bool:
+    def _unknown_at(self, line: LagLine) -> bool:
         return self._source.span(line.source_s(self._fitted_s), line.source_s(self.time_s)).known_share < 0.75
 
-    def _covered_s(self, around: Line, reach_s: float) -> float:
+    def _covered_s(self, around: LagLine, reach_s: float) -> float:
         """How much of the source a search goes through."""
         middle_s = around.source_s(self.time_s)
         return min(middle_s + reach_s, self._source.end_s) - max(middle_s - SHORT_S - reach_s, self._source.start_s)
 
-    def _cost_s(self, around: Line, reach_s: float) -> float:
+    def _cost_s(self, around: LagLine, reach_s: float) -> float:
         return self._covered_s(around, reach_s) / SEARCHED_PER_SECOND
 
 
-def _same(new: Line, old: Line) -> bool:
+def _same(new: LagLine, old: LagLine) -> bool:
     return abs(new.lag_s - old.lag_at(new.time_s)) <= SAME_LAG_S

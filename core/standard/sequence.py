@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.choices import Method
-from core.features.key_frame import block_edges
 from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
+from core.features.sampled_frame import block_edges
 from core.features.valid_region import original_region, processed_region
 from core.history.processed import Instant, ProcessedHistory
-from core.history.source import SourceHistory, SourceKey
+from core.history.source import SampledFrame, SourceHistory
 from core.maths.correction import surviving_region, undo_geometry, undo_level
 from core.media.picture import NEUTRAL_CHROMA, Flags, Floats, Plane, VideoFormat
 from core.media.raster import Raster
@@ -38,7 +38,7 @@ class SceneReading:
 
 @dataclass(frozen=True)
 class _Pair:
-    key: SourceKey
+    sampled: SampledFrame
     planes: list[Plane | None]
     time_s: float
 
@@ -56,11 +56,11 @@ def calibrate_scene(
 
     layout = layout_of(clip.source_format)
     lumas = [pair.planes[0] for pair in pairs if pair.planes[0] is not None]
-    own_geometry = spatial.search([pair.key for pair in pairs], lumas, layout)
+    own_geometry = spatial.search([pair.sampled for pair in pairs], lumas, layout)
     geometry = without_minor_scaling(median_geometry([*earlier, own_geometry]) or own_geometry)
 
     corrected = [replace(pair, planes=_corrected(pair.planes, geometry, clip.source_format)) for pair in pairs]
-    sent_region = original_region((pair.key.features.valid_region for pair in pairs), overscan=layout.overscan)
+    sent_region = original_region((pair.sampled.features.valid_region for pair in pairs), overscan=layout.overscan)
     maximum = sent_region.intersection(layout.to_working_size(surviving_region(geometry, clip.source_format)))
     region = processed_region((p.planes[0] for p in corrected if p.planes[0] is not None), maximum, layout)
 
@@ -82,15 +82,15 @@ def calibrate_scene(
 
 
 def _pairs(clip: Clip, source: SourceHistory, video: ProcessedHistory, lag_s: float) -> list[_Pair]:
-    """Each key with the processed frame that shows it. One field late, that frame is woven from two (section 3.1)."""
+    """Each sampled frame with the processed one that shows it. One field late, that is woven from two (section 3.1)."""
     times_s = np.array([instant.time_s for instant in clip.instants])
     slack_s, per_frame = clip.source_format.instant_s / 2, clip.source_format.instants_per_frame
     pairs = []
-    for key in source.keys(times_s[0] - lag_s - slack_s, times_s[-per_frame] - lag_s + slack_s):
-        at = int(np.abs(times_s - lag_s - key.time_s).argmin())
+    for sampled in source.sampled_frames(times_s[0] - lag_s - slack_s, times_s[-per_frame] - lag_s + slack_s):
+        at = int(np.abs(times_s - lag_s - sampled.time_s).argmin())
         planes = _woven(clip.instants[at : at + per_frame], video)
-        if planes and key.format == clip.source_format:
-            pairs.append(_Pair(key, planes, float(times_s[at])))
+        if planes and sampled.format == clip.source_format:
+            pairs.append(_Pair(sampled, planes, float(times_s[at])))
     return pairs
 
 
@@ -114,8 +114,8 @@ def _block_means(pairs: list[_Pair], region: Region) -> dict[str, Series]:
     """Source and processed means of the blocks that the source kept and that lie in the valid region."""
     found: dict[str, list[tuple[Floats, Floats]]] = {}
     for pair in pairs:
-        blocks, tiled = pair.key.features.blocks, pair.key.features.valid_region
-        edges = block_edges(pair.key.format, tiled, blocks.side)
+        blocks, tiled = pair.sampled.features.blocks, pair.sampled.features.valid_region
+        edges = block_edges(pair.sampled.format, tiled, blocks.side)
         inside = _blocks_inside(tiled, blocks.side, region)[blocks.kept]
         for name, sent, plane in zip(Levels.model_fields, (blocks.y, blocks.cb, blocks.cr), pair.planes, strict=True):
             if sent is not None and plane is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from core.features.layout import Layout
 from core.features.random_pixels import pixel_positions
-from core.history.source import SourceKey
+from core.history.source import SampledFrame
 from core.media.picture import Floats, Ints, Plane
 from core.media.raster import line_means
 from core.results.result import Geometry
@@ -23,7 +23,7 @@ Point = tuple[int, int, int, int]  # hm, ha, vm, va
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _SearchAxis:
     """One axis of the search. Positions count from 1 within the interior, in steps of the search."""
 
     length: int
@@ -44,12 +44,12 @@ def processed_index(positions: Ints, scale: int, shift: int, margin: int, length
     return cast(Ints, np.clip(np.floor(place + 0.5).astype(int) - factor, 0, (length + 2 * margin) * factor - 1))
 
 
-def search(keys: list[SourceKey], processed: list[Plane], layout: Layout) -> Geometry:
-    """`processed` holds the working luma that shows each key. The result is in the source's full-size pixels."""
-    criterion = _Criterion(keys, processed, layout)
+def search(sampled_frames: list[SampledFrame], processed: list[Plane], layout: Layout) -> Geometry:
+    """`processed` holds the working luma showing each sampled frame. The result is in the source's full-size pixels."""
+    criterion = _Criterion(sampled_frames, processed, layout)
     limits = layout.limits
     bounds = np.array([limits.scale, limits.shift * layout.factor_x, limits.scale, limits.shift * layout.factor_y])
-    random = np.random.default_rng(keys[0].features.seed)
+    random = np.random.default_rng(sampled_frames[0].features.seed)
 
     def rank(point: Point) -> tuple[float, int]:
         # Nearest-neighbour sampling makes a run of scales tie exactly, and the least scaling is the likeliest.
@@ -83,32 +83,34 @@ def _refine(
 class _Criterion:
     """V of equation 29, remembered for each point as W is."""
 
-    def __init__(self, keys: list[SourceKey], processed: list[Plane], layout: Layout) -> None:
+    def __init__(self, sampled_frames: list[SampledFrame], processed: list[Plane], layout: Layout) -> None:
         interior, border = layout.interior, layout.default_region
         images = np.array([_on_search_grid(plane[border.slices], layout) for plane in processed])
         drawn = [
             pixel_positions(k.features.seed, k.frame_index, len(k.features.pixels), interior.height, interior.width)
-            for k in keys
+            for k in sampled_frames
         ]
         rows, columns = (np.concatenate(parts) + 1 for parts in zip(*drawn, strict=True))
-        self._down = _Axis(
+        self._down = _SearchAxis(
             interior.height,
             interior.top - border.top,
             layout.factor_y,
             rows,
-            np.array([key.features.row_profile for key in keys]),
+            np.array([sampled.features.row_profile for sampled in sampled_frames]),
             np.array([line_means(image, of_rows=True) for image in images]),
         )
-        self._across = _Axis(
+        self._across = _SearchAxis(
             interior.width,
             interior.left - border.left,
             layout.factor_x,
             columns,
-            np.array([key.features.column_profile for key in keys]),
+            np.array([sampled.features.column_profile for sampled in sampled_frames]),
             np.array([line_means(image, of_rows=False) for image in images]),
         )
-        self._pixels = np.concatenate([key.features.pixels for key in keys]).astype(np.float32)
-        self._image_starts = np.repeat(np.arange(len(keys)), [len(rows) for rows, _ in drawn]) * images[0].size
+        self._pixels = np.concatenate([sampled.features.pixels for sampled in sampled_frames]).astype(np.float32)
+        self._image_starts = (
+            np.repeat(np.arange(len(sampled_frames)), [len(rows) for rows, _ in drawn]) * images[0].size
+        )
         self._row_length, self._images = images.shape[2], images.ravel()
         self._count = len(self._pixels) + self._down.original.size + self._across.original.size
         self.value = cache(self._value)

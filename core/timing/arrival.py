@@ -47,7 +47,7 @@ class _Frame:
 
 
 @dataclass
-class _Run:
+class _UnbrokenFrames:
     """Frames that came with no pause between them."""
 
     first_time_s: float
@@ -70,7 +70,7 @@ class ArrivalEnvelope:
 
     def __init__(self) -> None:
         self._frames: deque[_Frame] = deque()
-        self._run: _Run | None = None
+        self._run: _UnbrokenFrames | None = None
         self._bursts: deque[_Burst] = deque(maxlen=3)
         self._doubt_s = 0.0  # of the newest frame
 
@@ -116,7 +116,7 @@ class ArrivalEnvelope:
         if run is None or (idle_before and arrived_s - run.last_arrived_s >= PAUSE_S):
             if run is not None:
                 self._close(run, arrived_s)
-            self._run = _Run(time_s, arrived_s, time_s, arrived_s, arrived_s - time_s, doubt_s)
+            self._run = _UnbrokenFrames(time_s, arrived_s, time_s, arrived_s, arrived_s - time_s, doubt_s)
             return
         run.last_time_s, run.last_arrived_s = time_s, arrived_s
         run.floor_s, run.doubt_s = min((run.floor_s, run.doubt_s), (arrived_s - time_s, doubt_s))
@@ -126,7 +126,7 @@ class ArrivalEnvelope:
     def _longest_burst_s(self) -> float:
         return max((burst.cadence_s for burst in self._bursts), default=0.0)
 
-    def _close(self, run: _Run, next_arrived_s: float) -> None:
+    def _close(self, run: _UnbrokenFrames, next_arrived_s: float) -> None:
         video_s = run.last_time_s - run.first_time_s
         if video_s < max(PAUSE_S, BURST_SPEED * (run.last_arrived_s - run.first_arrived_s)):
             self._bursts.clear()

@@ -5,11 +5,20 @@ from typing import Annotated
 
 import typer
 
+from core.choices import Deinterlacer
 from core.errors import InputError
-from rrcal.cli.bench_options import AsJson, FirstAlign, MaxDelay, Overwrite, Processed, Source, Uncertainty, print_rows
+from rrcal.cli.bench_options import (
+    AsJson,
+    FirstAlign,
+    MaxDelay,
+    Overwrite,
+    Processed,
+    Source,
+    Uncertainty,
+    print_rows,
+    progress_bar,
+)
 from rrcal.cli.input_options import with_input_options
-from rrcal.cli.progress import progress_bar
-from rrcal.file_tools.choices import Deinterlacer
 from video_io.inputs.options import InputOptions
 
 

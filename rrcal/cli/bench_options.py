@@ -1,6 +1,9 @@
 """What the commands on a pair of files have in common."""
 
-from collections.abc import Sequence
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -20,9 +23,32 @@ Uncertainty = Annotated[
     int | None, typer.Option(metavar="FRAMES", help="How far to search each way; a second by default.")
 ]
 
+QUIET_S = 1.0
+
 
 def print_rows(rows: Sequence[tuple[str, str]]) -> None:
     """Lines are never folded, so that a command among them can be copied."""
     width = max(len(name) for name, _ in rows)
     for name, words in rows:
         typer.echo(f" {name:{width}}  {words}")
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Gives a function to call with the frames done and the frames in all."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task, began_s = bar.add_task(description, total=None), time.monotonic()
+    with ExitStack() as stack:
+
+        def report(done: int, total: int | None) -> None:
+            if not bar.live.is_started and time.monotonic() - began_s > QUIET_S:
+                stack.enter_context(bar)
+            bar.update(task, completed=done, total=total)
+
+        yield report

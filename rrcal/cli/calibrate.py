@@ -12,8 +12,8 @@ import typer
 from core.choices import Method
 from core.errors import InputError
 from core.results.lip_sync_limits import LipSyncLimits
+from rrcal.cli.bench_options import progress_bar
 from rrcal.cli.input_options import Ignore, with_sound_input_options
-from rrcal.cli.progress import progress_bar
 from rrcal.cli.runtime import loading_modules, reuse_freed_memory
 from rrcal.tables import result_table
 from video_io.inputs.options import InputOptions

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from core.errors import InputError
+from rrcal.cli.bench_options import progress_bar
 from rrcal.cli.input_options import with_sound_input_options
-from rrcal.cli.progress import progress_bar
 from rrcal.cli.runtime import loading_modules, reuse_freed_memory
 from video_io.inputs.options import InputOptions
 

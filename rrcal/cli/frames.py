@@ -8,11 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from core.choices import Causality
 from core.errors import InputError
-from core.full_reference.vfd.choices import Causality
-from rrcal.cli.bench_options import FirstAlign, MaxDelay, Overwrite, Processed, Source, Uncertainty, print_rows
+from rrcal.cli.bench_options import (
+    FirstAlign,
+    MaxDelay,
+    Overwrite,
+    Processed,
+    Source,
+    Uncertainty,
+    print_rows,
+    progress_bar,
+)
 from rrcal.cli.input_options import with_input_options
-from rrcal.cli.progress import progress_bar
 from video_io.inputs.options import InputOptions
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from core.choices import GENERATED, Codec
 from rrcal.cli.agent_process import INPUT_HELP, run_agent
 from rrcal.cli.input_options import with_live_input_options
-from rrcal.lab.choices import GENERATED, Codec
 from rrcal.lab.schedule import DEFAULT_DELAY_S, Schedule
 from video_io.inputs.options import InputOptions
 

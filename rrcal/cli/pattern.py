@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from rrcal.cli.bench_options import AsJson, Overwrite, Processed, print_rows
+from rrcal.cli.bench_options import AsJson, Overwrite, Processed, print_rows, progress_bar
 from rrcal.cli.input_options import with_input_options
-from rrcal.cli.progress import progress_bar
 from video_io.inputs.options import InputOptions
 
 pattern = typer.Typer(

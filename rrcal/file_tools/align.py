@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from statistics import fmean
 
-from core.choices import Scan
+from core.choices import Deinterlacer, Scan
 from core.errors import InputError
 from core.full_reference.by_time import filled_by_time, without_concealment
 from core.full_reference.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, paired_frames, psnr_db
@@ -18,7 +18,6 @@ from core.results.notices import narrow_range
 from core.results.result import Geometry, Levels, Notice, Region, Status
 from rrcal.file_tools import vmaf
 from rrcal.file_tools.alignment import REASON_WORDS, Alignment, LeftOut, left_out
-from rrcal.file_tools.choices import Deinterlacer
 from rrcal.file_tools.correcting import crop_region, inspect
 from rrcal.file_tools.deinterlacing import deinterlaced, field_rate
 from rrcal.file_tools.frame_search import MatchSettings

@@ -10,9 +10,8 @@ from itertools import count, groupby
 import av
 from av.filter import Graph
 
-from core.choices import Scan
+from core.choices import Deinterlacer, Scan
 from core.media.picture import Picture, VideoFormat
-from rrcal.file_tools.choices import Deinterlacer
 from video_io.decode.pictures import frame_filter
 from video_io.decode.planes import view
 from video_io.encode.video import frame_of

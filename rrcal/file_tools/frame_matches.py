@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from core.full_reference.vfd.choices import Causality
+from core.choices import Causality
 from core.results.result import Delay, Frozen, Geometry, Levels, Notice, Region, Status
 
 Indices = tuple[int | None, ...]

@@ -1,5 +1,6 @@
 """Feeding two files through the six stages."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -7,17 +8,15 @@ from typing import cast
 
 import cv2
 
+from core.choices import Causality
 from core.errors import InputError
 from core.full_reference.resampling import snapped
-from core.full_reference.vfd.choices import Causality
-from core.full_reference.vfd.grid import ComparedPixels
 from core.full_reference.vfd.matching import UNMATCHED, InstantMatch, match_instants
-from core.full_reference.vfd.products import Query, sliding_rows
+from core.full_reference.vfd.products import ComparedPixels, Query, sliding_rows
 from core.maths.correction import surviving_region
 from core.media.picture import Picture, Plane, VideoFormat
 from core.results.result import Geometry, Region
 from rrcal.file_tools.frame_matches import Indices
-from rrcal.file_tools.guide import Guide, second_look, steady_parts
 from rrcal.file_tools.registration import Registration
 from rrcal.progress import Progress, reported
 from rrcal.read_ahead import read_ahead
@@ -26,6 +25,9 @@ from video_io.files.reader import VideoFile
 MAX_UNCERTAINTY_FRAMES = 300
 MIN_REGION_SIDE = 16
 PLANES_AHEAD = 24
+
+STEADY_S = 2.0  # a delay that holds this long is believed
+STEADY_SPREAD_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class FrameSearch:
             raise InputError(f"The region must hold {MIN_REGION_SIDE}x{MIN_REGION_SIDE} pixels or more of both videos.")
         return region
 
-    def _search(self, guide: Guide, progress: Progress | None) -> list[InstantMatch]:
+    def _search(self, guide: "Guide", progress: Progress | None) -> list[InstantMatch]:
         settings = self._settings
         processed = _timed(reported(self._processed, progress), self.processed_s)
         pictures = islice(processed, settings.start_frame, settings.stop_frame)
@@ -105,7 +107,7 @@ class FrameSearch:
             raise InputError(f"The processed video ends before frame {settings.start_frame}. Lower --start-frame.")
         return [UNMATCHED] * (settings.start_frame * self._processed.format.instants_per_frame) + found
 
-    def _queries(self, pictures: Iterable[Picture], guide: Guide) -> Iterator[Query]:
+    def _queries(self, pictures: Iterable[Picture], guide: "Guide") -> Iterator[Query]:
         before: dict[int, Plane] = {}
         before_s = 0.0
         for picture in pictures:
@@ -130,3 +132,55 @@ def _timed(pictures: Iterable[Picture], times_s: list[float]) -> Iterator[Pictur
 
 def matched_count(found: Iterable[InstantMatch]) -> int:
     return sum(match.source is not None for match in found)
+
+
+class Guide:
+    """Follows a rough frame map where there is one, and otherwise the latest delay. It never goes back."""
+
+    def __init__(self, source: VideoFormat, delay_s: float, frame_map: Sequence[int | None] = ()) -> None:
+        self._source, self._delay_s = source, delay_s
+        self._shown = {index: frame for index, frame in enumerate(frame_map) if frame is not None}
+        self._mapped = list(self._shown)
+        self._latest: int | None = None
+        self.frames: dict[int, int] = {}  # the source frame that each processed frame was looked for around
+
+    def centre(self, picture: Picture, time_s: float) -> int:
+        """The source instant for the part of `picture` that is shown at `time_s`. Call it in order."""
+        source = self._source
+        if picture.index in self._shown:
+            self._delay_s = picture.time_s - self._shown[picture.index] * source.frame_s
+        centre = round((time_s - self._delay_s) / source.instant_s)
+        following = bisect_right(self._mapped, picture.index)
+        if following < len(self._mapped):  # a gap in the map may hide a pause
+            centre = min(centre, (self._shown[self._mapped[following]] + 1) * source.instants_per_frame - 1)
+        self._latest = centre if self._latest is None else max(centre, self._latest)
+        self.frames[picture.index] = self._latest // source.instants_per_frame
+        return self._latest
+
+
+def steady_parts(frame_map: Indices, source: VideoFormat, processed: VideoFormat) -> Indices:
+    """The map where its delay holds for a while. Features can lead the rest astray, in slow scenes above all."""
+    runs: list[list[int]] = []
+    run_delay_s = None
+    for index, frame in enumerate(frame_map):
+        if frame is not None:
+            delay_s = index * processed.frame_s - frame * source.frame_s
+            if run_delay_s is None or abs(delay_s - run_delay_s) > STEADY_SPREAD_S:
+                runs.append([])
+                run_delay_s = delay_s
+            runs[-1].append(index)
+    steady = {index for run in runs if len(run) * processed.frame_s >= STEADY_S for index in run}
+    return tuple(frame if index in steady else None for index, frame in enumerate(frame_map))
+
+
+def second_look(found: Indices, rough: Indices, guide: Guide, reach_frames: int) -> Indices | None:
+    """A map to search about again, if `rough` puts unmatched frames where `guide` did not look, as in a long freeze."""
+    known = [index for index, frame in enumerate(found) if frame is not None]
+    merged, unsearched = list(found), False
+    for index, (frame, hint) in enumerate(zip(found, rough, strict=False)):
+        if frame is None and hint is not None and index in guide.frames:
+            following = bisect_right(known, index)
+            latest = found[known[following]] if following < len(known) else None
+            merged[index] = hint = hint if latest is None else min(hint, latest)
+            unsearched |= abs(hint - guide.frames[index]) >= reach_frames
+    return tuple(merged) if unsearched else None

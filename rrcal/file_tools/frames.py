@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.full_reference.vfd.choices import Causality
+from core.choices import Causality
 from core.full_reference.vfd.matching import InstantMatch
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence

@@ -7,26 +7,74 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+from rich import box
 from rich.console import Console
 from rich.live import Live
+from rich.table import Table
 from rich.text import Text
 
+from core.choices import GENERATED
 from core.errors import InputError
 from core.media.picture import VideoFormat
-from core.results.result import EventKind, Status
+from core.results.result import EventKind, Result, Status
 from dest_agent.models import EventPage, LiveEvent, LiveResult
 from protocol.endpoint import link_path
-from rrcal.advice import for_no_options
-from rrcal.lab.choices import GENERATED
-from rrcal.lab.comparison import DELAY, GAIN, LIP_SYNC, Row, compare, compare_sound, comparison_table
-from rrcal.lab.rig import LINK_NAME, MAX_DELAY_S, Rig, RigFailure
-from rrcal.lab.schedule import Schedule
+from rrcal.lab.rig import LINK_NAME, MAX_DELAY_S, DemoRig, RigFailure
+from rrcal.lab.schedule import Faults, Schedule
+from rrcal.pair import for_no_options
 from rrcal.status import AgentClient
 from video_io.files.reader import VideoFile
 
 POLL_S = 0.25
 SHORTEST_VIDEO_S = MAX_DELAY_S + 1
 MAX_WIDTH = 720  # four processes share the machine
+
+DELAY, GAIN, LIP_SYNC = "delay (ms)", "gain", "lip-sync (ms)"
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    applied: float
+    measured: float | None
+    tolerance: float
+    digits: int
+
+    @property
+    def agrees(self) -> bool:
+        return self.measured is not None and abs(self.measured - self.applied) <= self.tolerance
+
+
+def compare(faults: Faults, result: Result) -> list[Row]:
+    delay, geometry, luma = result.delay, result.geometry, result.levels.y if result.levels else None
+    return [
+        Row(DELAY, faults.delay * 1000, delay.ms if delay else None, 10, 1),
+        Row("shift x (px)", faults.shift[0], geometry.shift_x if geometry else None, 0.5, 2),
+        Row("shift y (px)", faults.shift[1], geometry.shift_y if geometry else None, 0.5, 2),
+        Row("scale x", faults.scale[0], geometry.scale_x if geometry else None, 0.002, 4),
+        Row("scale y", faults.scale[1], geometry.scale_y if geometry else None, 0.002, 4),
+        Row(GAIN, faults.gain, luma.gain if luma else None, 0.02, 3),
+        Row("offset (levels)", faults.offset, luma.offset if luma else None, 2, 1),
+    ]
+
+
+def compare_sound(faults: Faults, result: Result) -> list[Row]:
+    sound = result.sound
+    return [
+        Row(LIP_SYNC, faults.lip_sync * 1000, sound.lip_sync_ms if sound else None, 1, 1),
+        Row("sound gain (dB)", faults.sound_gain, sound.gain_db if sound else None, 0.5, 1),
+    ]
+
+
+def comparison_table(rows: list[Row], status: Status, time_s: float) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(f"{time_s:.0f} s: {status}", min_width=17)
+    table.add_column("applied", justify="right")
+    table.add_column("measured", justify="right")
+    for row in rows:
+        measured = "-" if row.measured is None else f"{row.measured:.{row.digits}f}"
+        table.add_row(row.name, f"{row.applied:.{row.digits}f}", Text(measured, "green" if row.agrees else "yellow"))
+    return table
 
 
 @dataclass(frozen=True)
@@ -65,7 +113,7 @@ def run_demo(video: Path | None, stay: bool) -> bool:
     flags = [*(f"--{name}={value}" for name, value in FAULTS.items()), *(f"--at={change}" for change in CHANGES)]
     clip = _clip(video) if video else None
     programme = _looping(video, clip.format) if video and clip else [GENERATED]
-    with Rig(programme, flags) as rig, AgentClient(rig.url, LINK_NAME, None, None) as client:
+    with DemoRig(programme, flags) as rig, AgentClient(rig.url, LINK_NAME, None, None) as client:
         console = Console(highlight=False, markup=False)
         console.print("Starting a programme, a link and both agents, each as a process of its own.")
         console.print(f"Dashboard: {rig.url}/")
@@ -98,7 +146,7 @@ def _looping(video: Path, format: VideoFormat) -> list[str]:
 
 
 class _Show:
-    def __init__(self, rig: Rig, client: AgentClient, console: Console, clip: VideoFile | None) -> None:
+    def __init__(self, rig: DemoRig, client: AgentClient, console: Console, clip: VideoFile | None) -> None:
         self._rig, self._client, self._console = rig, client, console
         self._has_sound = clip is None or bool(clip.has_sound)
         # A user's own video may be silent, or so short that its loop fits several delays.

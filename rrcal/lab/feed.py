@@ -5,12 +5,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from core.choices import Matrix, Scan
+from core.choices import GENERATED, Matrix, Scan
 from core.media.picture import Picture, VideoFormat
 from core.media.samples import Samples
-from rrcal.lab.choices import GENERATED
-from rrcal.lab.programme import programme
-from rrcal.lab.soundtrack import soundtrack
+from rrcal.lab.programme import programme, soundtrack
 from video_io.files.reader import VideoFile
 from video_io.inputs.limits import check_rate, check_size
 from video_io.inputs.options import InputOptions, parse_rate, parse_size

@@ -7,15 +7,17 @@ and leaves with the pictures whose timestamps it has.
 
 import io
 import logging
+import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from core.choices import Codec
 from core.errors import InputError
 from core.media.picture import VideoFormat
-from rrcal.lab.choices import Codec
-from rrcal.lab.input_clock import InputClock
+from core.timing.arrival import ENVELOPE_S, FLUSH_S
 from rrcal.lab.multiplex import Multiplex
 from rrcal.lab.outlets import Outlet
 from rrcal.lab.playout import Playout, Showing
@@ -37,6 +39,28 @@ GIVE_UP_S = 2.0
 LATE_S = 0.003
 LATE_FRAMES = 30  # in a row, before it is worth a warning
 QUANTISERS = {Codec.H264: (23, 1, 51), Codec.MPEG2: (5, 1, 31)}  # usual, least and most
+
+SETTLING_S = 1.0  # of arrivals; until then, the newest may be the only ones that did not wait in a burst
+
+
+class InputClock:
+    """The lower envelope of arrival, as a source agent takes it, except that it always has an answer."""
+
+    def __init__(self) -> None:
+        self._frames: deque[tuple[float, float]] = deque()
+        self._epoch = 0
+
+    def add(self, arrival: Arrival) -> float:
+        """Arrival minus presentation time, for this picture."""
+        if arrival.epoch != self._epoch:
+            self._frames.clear()
+        self._epoch = arrival.epoch
+        self._frames.append((arrival.picture.time_s, arrival.arrived_s))
+        while self._frames[0][0] < arrival.picture.time_s - ENVELOPE_S:
+            self._frames.popleft()
+        settling = arrival.arrived_s - self._frames[0][1] < SETTLING_S
+        settled_s = math.inf if settling else arrival.arrived_s - FLUSH_S
+        return min(arrived_s - time_s for time_s, arrived_s in self._frames if arrived_s < settled_s)
 
 
 class _Waiting(NamedTuple):

@@ -29,7 +29,7 @@ def open_outlet(name: str) -> Outlet:
         if name == "-":
             if sys.stdout.isatty():
                 raise InputError("Standard output is a terminal. Pipe it into a receiver.")
-            return _File(os.dup(1))
+            return _FileOutlet(os.dup(1))
         if "://" in name:
             return _network_outlet(name)
         path = Path(name)
@@ -59,7 +59,7 @@ def _write_all(descriptor: int, data: bytes) -> None:
         data = data[os.write(descriptor, data) :]
 
 
-class _File:
+class _FileOutlet:
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
 
@@ -70,7 +70,7 @@ class _File:
         os.close(self._descriptor)
 
 
-class _NewFile(_File):
+class _NewFile(_FileOutlet):
     def __init__(self, path: Path) -> None:
         super().__init__(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
         self._path = path

@@ -24,7 +24,7 @@ class RigFailure(Exception):
     pass
 
 
-class Rig:
+class DemoRig:
     def __init__(self, programme: Sequence[str], faults: Sequence[str]) -> None:
         """`programme` is the input and flags of the link that plays it; `faults` are the flags of the other link."""
         self._dest_port, programme_port, self._link_port = _free_ports(USUAL_PORT, 0, 0)

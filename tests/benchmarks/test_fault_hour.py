@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from benchmarks.fault_hour.faults import KINDS, drawn
-from benchmarks.fault_hour.judging import RIGHT_WITHIN, Verdict
+from benchmarks.fault_hour.judging import RIGHT_WITHIN, Judgement
 from benchmarks.fault_hour.media import LINKS
 from benchmarks.fault_hour.memory import growths
 from benchmarks.fault_hour.report import report
@@ -53,14 +53,14 @@ def recording(shown_s=2, recovery_s=2, changed=None, event=None, lose=False):
 
 
 def misses(lines):
-    verdict = Verdict(lines)
+    verdict = Judgement(lines)
     assert all(miss.what in report(verdict) for miss in verdict.misses)
     return [(miss.what, miss.link) for miss in verdict.misses]
 
 
 def test_a_clean_run_passes():
     assert misses(recording()) == []
-    (fault,) = Verdict(recording()).faults
+    (fault,) = Judgement(recording()).faults
     assert (fault.shown_s, fault.recovery_s, fault.events) == ({"a": 2}, {"a": 2}, {"no_video": 1})
 
 
@@ -71,7 +71,7 @@ def test_a_host_that_withholds_the_cpu_is_reported_and_excuses_nothing():
         for at_s, total_s in stolen_s.items()
     ]
     lines = [*recording(event=("b", "overload", 3, 1)), *machine]
-    assert "withheld up to 60% of the CPU, and 5% as a rule" in report(Verdict(lines))
+    assert "withheld up to 60% of the CPU, and 5% as a rule" in report(Judgement(lines))
     assert misses(lines) == [("false event", "b")]
 
 

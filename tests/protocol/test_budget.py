@@ -69,7 +69,7 @@ def test_a_larger_picture_keeps_within_ntscs_total(video):
     assert total_bits_per_second(live_messages(noise(video, SECONDS * round(video.rate)))) <= PAPER["ntsc"][-1]
 
 
-def test_a_small_picture_at_a_high_rate_saves_up_for_key_frames():
+def test_a_small_picture_at_a_high_rate_saves_up_for_sampled_frames():
     messages = live_messages(retimed(footage(QCIF, SECONDS * 120), rate=Fraction(120)))
-    assert any(message.batch.key for message in messages)
+    assert any(message.batch.sampled for message in messages)
     assert total_bits_per_second(messages) <= PAPER["qcif"][-1]

@@ -92,7 +92,7 @@ def test_fields_that_a_later_release_appends_are_passed_over():
         (altered(frames=200), "inconsistent: temporal is shorter"),
         (altered(lateness_ms=[0]), "inconsistent: lateness_ms needs one entry"),
         (altered(lateness_ms=[0, -90]), "inconsistent: frame times go backwards"),
-        (altered(key=[3, b"", b"", b""]), "inconsistent: the key frame is not one of"),
+        (altered(key=[3, b"", b"", b""]), "inconsistent: the sampled frame is not one of"),
         (altered(tracks=b"\x00\x00"), "inconsistent: tracks names no cell"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

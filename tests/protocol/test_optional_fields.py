@@ -23,7 +23,7 @@ def with_optional_fields(vector):
     if sound:
         arrays = {"levels_db": np.array(sound["levels_db"]), "signs": signs_of(sound["signs"])}
         sound = SoundFeatures(**sound | arrays | {"channels": tuple(sound["channels"])})
-    batch = replace(plain.batch, sound=sound, spots=spots and np.uint8(spots))
+    batch = replace(plain.batch, sound=sound, psnr_pixels=spots and np.uint8(spots))
     return replace(plain, doubt_s=vector["doubt_s"], batch=batch)
 
 

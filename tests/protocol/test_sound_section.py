@@ -94,11 +94,11 @@ def live_messages(items):
 
 
 @pytest.mark.parametrize(("channels", "behind_s"), [(2, 1), (6, -1), (6, 0)])
-def test_the_smallest_budget_holds_all_the_sound_and_loses_no_key_frame(channels, behind_s):
+def test_the_smallest_budget_holds_all_the_sound_and_loses_no_sampled_frame(channels, behind_s):
     pictures, sound = footage(QCIF, 120), blocks(np.stack([voice(seed) for seed in range(channels)]))[:60]
     messages = live_messages(with_sound(pictures, sound, behind_s))
     assert 8 * sum(len(encode(message)) + HTTP_BYTES_PER_SECOND for message in messages) / 4 <= QCIF_TOTAL
-    assert [bool(m.batch.key) for m in messages] == [bool(m.batch.key) for m in live_messages(pictures)]
+    assert [bool(m.batch.sampled) for m in messages] == [bool(m.batch.sampled) for m in live_messages(pictures)]
     sent = [message.batch.sound for message in messages if message.batch.sound]
     assert [each.first_block for each in sent[1:]] == [each.end_block for each in sent[:-1]]
     assert sent[-1].end_block * 0.08 > 3.7 - max(behind_s, 0)
@@ -107,5 +107,5 @@ def test_the_smallest_budget_holds_all_the_sound_and_loses_no_key_frame(channels
 def test_a_slide_show_pays_for_its_sound_from_the_time_between_slides():
     slides = retimed(footage(QCIF, 4), rate=Fraction(1, 5))
     messages = live_messages(with_sound(slides, blocks(np.stack([voice(seed) for seed in range(6)]))[:160]))
-    assert all(message.batch.key for message in messages[1:])
+    assert all(message.batch.sampled for message in messages[1:])
     assert messages[-1].batch.sound.end_block * 0.08 == pytest.approx(15, abs=0.2)

@@ -12,7 +12,7 @@ from functools import cache
 import pytest
 
 from core.choices import Scan
-from rrcal.advice import for_no_options, for_one_of_two
+from rrcal.pair import for_no_options, for_one_of_two
 from tests.support.advice import foreign_flags, named_flags
 from tests.support.agents import ROOT
 from tests.support.command_reference import flags

@@ -69,7 +69,7 @@ def test_a_files_result_still_has_every_released_field():
 
 def test_a_stored_feature_file_still_gives_its_sound_and_psnr(tmp_path):
     batches = [message.batch for message, _ in decode_stream([FEATURES.read_bytes()])]
-    assert any(batch.spots is not None and batch.sound for batch in batches)
+    assert any(batch.psnr_pixels is not None and batch.sound for batch in batches)
 
     lead, late_s, gain, noise = 6, 0.03, 0.9, 4
     pictures = impaired(footage(CIF, FRAMES)[lead:], shift=(2, -2), luma=(gain, 10))

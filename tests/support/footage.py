@@ -13,7 +13,7 @@ import cv2
 from core.choices import Scan
 from core.media.picture import Picture, VideoFormat
 from core.results.result import Geometry, Level
-from rrcal.lab.impair import impair
+from rrcal.lab.playout import impair
 from video_io.encode.video import Coding, VideoWriter, h264, mpeg2  # noqa: F401  (so that tests need one import)
 from video_io.files.reader import VideoFile
 

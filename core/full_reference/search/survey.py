@@ -1,24 +1,36 @@
-"""The basic algorithm applied to active fields all through a video (T1A1.5/96-110, 2.3)."""
+"""The basic algorithm applied to active fields all through a video (T1A1.5/96-110, 2.3).
+
+It adds a check that the paper lacks: whether the output is stretched, in which case no single shift is right.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from core.choices import Scan
 from core.full_reference.block_levels import fit_level
-from core.full_reference.search.comparison import Comparison, region_of_interest, shift_limit
-from core.full_reference.search.field_search import FieldSearch, first_guess
+from core.full_reference.resampling import resized
+from core.full_reference.search.field_search import (
+    Comparison,
+    FieldSearch,
+    first_guess,
+    region_of_interest,
+    shift_limit,
+)
 from core.full_reference.search.fields import ActiveField, Field, active_fields, fields_of
-from core.full_reference.search.stretch import fit_stretch
-from core.media.picture import Picture, VideoFormat
+from core.media.picture import Picture, Plane, VideoFormat
 from core.results.reading import Series
-from core.results.result import Geometry, Level
+from core.results.result import Geometry, Level, Region
 
 MIN_CORRELATION = 0.9
 KEPT_BLOCKS = 40
 FLAT = 1.01  # a curve within this ratio has no best field, at the limit or anywhere
+
+WIDTHS = (90, 360)  # coarse to fine
+STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 25, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -89,3 +101,33 @@ def _find(active: ActiveField, inputs: Sequence[Field], format: VideoFormat) -> 
         level=fit_level(comparison.block_means(input.pixels, shift)),
         block_means=comparison.block_means(input.pixels, shift, KEPT_BLOCKS),
     )
+
+
+@dataclass(frozen=True)
+class Stretch:
+    geometry: Geometry  # in pixels and field lines
+    correlation: float
+
+
+def fit_stretch(input: Plane, output: Plane, region: Region, start: Geometry) -> Stretch | None:
+    """The shift and scale that best correlate the region with the output, or None where there is no such fit."""
+    size = np.array(input.shape[::-1])
+    corner, extent = np.array([region.left, region.top]), np.array([region.width, region.height])
+    scale, shift = np.ones(2), np.array([start.shift_x, start.shift_y])
+    for width in WIDTHS:
+        small = np.minimum(size, width)
+        factor = size / small
+        low, high = np.ceil(corner / factor).astype(int), ((corner + extent) / factor).astype(int)
+        template = resized(input, (small[1], small[0]))[low[1] : high[1], low[0] : high[0]]
+        centre = (small - 1) / 2
+        warp = np.column_stack([np.diag(scale), scale * (low - centre) + centre + shift / factor]).astype(np.float32)
+        try:
+            correlation, fitted = cv2.findTransformECC(
+                template, resized(output, (small[1], small[0])), warp, cv2.MOTION_AFFINE, STOP
+            )
+        except cv2.error:  # how OpenCV says that the pictures do not correlate
+            return None
+        scale = np.diag(fitted).astype(float)
+        middle = (high - low - 1) / 2  # anchored here, the shear that is dropped does no harm
+        shift = (fitted[:, :2] @ middle + fitted[:, 2] - centre - scale * (middle + low - centre)) * factor
+    return Stretch(Geometry(shift_x=shift[0], shift_y=shift[1], scale_x=scale[0], scale_y=scale[1]), correlation)

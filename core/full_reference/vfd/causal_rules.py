@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.full_reference.vfd.fuzzy import Candidates
-from core.full_reference.vfd.surface import Surface
+from core.full_reference.vfd.surface import Candidates, Surface
 from core.media.picture import Floats, Ints
 
 CJUMP = 2  # frames

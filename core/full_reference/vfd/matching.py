@@ -6,13 +6,12 @@ from itertools import islice
 
 import numpy as np
 
+from core.choices import Causality
 from core.full_reference.vfd import verdict
 from core.full_reference.vfd.best_path import best_causal_path
 from core.full_reference.vfd.causal_rules import causal_by_rules
-from core.full_reference.vfd.choices import Causality
-from core.full_reference.vfd.fuzzy import Candidates, fuzzy_candidates, with_causal
 from core.full_reference.vfd.products import ProductRow
-from core.full_reference.vfd.surface import Surface, normalised_surface
+from core.full_reference.vfd.surface import Candidates, Surface, fuzzy_candidates, normalised_surface, with_causal
 from core.media.picture import Ints
 
 PASSAGE = 900  # instants: the paper's longest clip, 15 s, at 60 fields a second

@@ -1,1 +1,1 @@
-"""Shift, scale and valid region, from key frames."""
+"""Shift, scale and valid region, from sampled frames."""

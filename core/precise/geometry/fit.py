@@ -2,6 +2,9 @@
 
 Each group of samples gets its own gain and offset, so levels cannot move the result, and a weight from its own
 residuals, so the better evidence counts for more.
+
+A logo or a caption is found from the random pixels that miss their source by far. It has the steepest edges in the
+picture, so even the few of its samples that fit by chance would decide the geometry. All are left out, by place.
 """
 
 from dataclasses import dataclass
@@ -13,10 +16,10 @@ from typing import NamedTuple, cast
 import cv2
 import numpy as np
 
-from core.media.picture import Floats, Ints
+from core.media.picture import Flags, Floats, Ints
 from core.media.raster import Grid
-from core.precise.geometry.overlay import NO_OVERLAY, Overlay, find_overlay
-from core.precise.key_pairs import KeyPair
+from core.precise.levels.line_fit import robust_line
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp, edge_pixels
 from core.results.reading import Series
 
@@ -35,13 +38,60 @@ _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]])
 _CUBIC_SLOPE = _CUBIC[1:] * [[1], [2], [3]]
 _TAPS = np.arange(-1, 3)[:, None]
 
+FAR_NOISES, FAR_LEVELS = 4.0, 8.0
+MIN_FAR, MIN_FAR_SHARE = 3, 0.35  # among the pixels of nine tiles
+MAX_COVERED = 0.6  # more is a poor match, and no overlay
+
 
 @dataclass(frozen=True)
-class Fit:
+class Overlay:
+    tiles: Flags  # a square grid over the whole picture
+
+    def covers(self, y: Floats, x: Floats) -> Flags:
+        """`y` and `x` are shares of the picture."""
+        return self.tiles[_tile(y, len(self.tiles)), _tile(x, len(self.tiles))]
+
+    def crosses_rows(self, y: Floats) -> Flags:
+        return np.asarray(self.tiles.any(axis=1))[_tile(y, len(self.tiles))]
+
+    def crosses_columns(self, x: Floats) -> Flags:
+        return np.asarray(self.tiles.any(axis=0))[_tile(x, len(self.tiles))]
+
+
+NO_OVERLAY = Overlay(np.zeros((1, 1), bool))
+
+
+def find_overlay(y: Floats, x: Floats, levels: Series) -> Overlay:
+    """From pixels at these shares of the picture, with their levels at both ends."""
+    line = robust_line(levels)
+    far = np.abs(line.residuals(levels)) > FAR_NOISES * line.noise + FAR_LEVELS
+    if far.sum() < MIN_FAR:
+        return NO_OVERLAY
+    side = round(np.sqrt(len(far)) * 1.2)  # about one pixel to a tile
+    places, around = _tile(y, side) * side + _tile(x, side), np.ones((3, 3), np.uint8)
+
+    def near(weights: Flags) -> Floats:
+        counts = np.bincount(places, weights, side**2).reshape(side, side)
+        return np.asarray(cv2.filter2D(counts, -1, around, borderType=cv2.BORDER_CONSTANT))
+
+    far_near = near(far)
+    spoilt = (far_near >= MIN_FAR) & (far_near > MIN_FAR_SHARE * near(np.ones_like(far)))
+    if not spoilt.any():
+        return NO_OVERLAY
+    found = Overlay(cv2.dilate(spoilt.astype(np.uint8), around) > 0)
+    return found if found.covers(y, x).mean() < MAX_COVERED else NO_OVERLAY
+
+
+def _tile(shares: Floats, side: int) -> Ints:
+    return np.asarray(np.minimum(np.maximum((shares * side).astype(int), 0), side - 1))
+
+
+@dataclass(frozen=True)
+class GeometryFit:
     warp: Warp
     information: Floats  # the inverse of the covariance of warp.vector
     unexplained: float  # the share of the samples' variance that is left over: 0 for a perfect match, 1 for none
-    best_unexplained: float = 1.0  # the same, of the key frame that fits best
+    best_unexplained: float = 1.0  # the same, of the sampled frame that fits best
 
 
 @dataclass(frozen=True)
@@ -53,7 +103,7 @@ class SampleGroup:
 
 
 class _Pixels(NamedTuple):
-    """A key frame's random pixels."""
+    """A sampled frame's random pixels."""
 
     y: Floats  # as a share of the picture
     x: Floats
@@ -65,8 +115,8 @@ class _Pixels(NamedTuple):
 _NO_PIXELS = _Pixels(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 4)))
 
 
-def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> Fit:
-    """The warp under which the processed pictures best give these key frames' profiles and pixels.
+def fit_geometry(pairs: list[SampledPair], start: Warp, *, rough: bool = False) -> GeometryFit:
+    """The warp under which the processed pictures best give these sampled frames' profiles and pixels.
 
     A small move changes each sample by its slope times the move, so each step is a linear fit. `start` must be
     within a pixel or two, or with `rough` within what the search leaves.
@@ -76,11 +126,11 @@ def fit_geometry(pairs: list[KeyPair], start: Warp, *, rough: bool = False) -> F
     return _descend(pairs, start, FINE_BLUR, MAX_STEPS)
 
 
-def unexplained_at(pairs: list[KeyPair], warp: Warp) -> float:
+def unexplained_at(pairs: list[SampledPair], warp: Warp) -> float:
     return _descend(pairs, warp, FINE_BLUR, 1).unexplained
 
 
-def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
+def _descend(pairs: list[SampledPair], warp: Warp, blur: float, steps: int) -> GeometryFit:
     overlays: list[Overlay] = []
     for _ in range(steps):
         # Single pixels are too sharp for the rough stages.
@@ -89,16 +139,16 @@ def _descend(pairs: list[KeyPair], warp: Warp, blur: float, steps: int) -> Fit:
         groups = (_samples(*each, warp, blur) for each in zip(pairs, pixels, overlays, strict=True))
         by_pair = [[normal_equations(group) for group in each] for each in groups]
         if not any(by_pair):
-            return Fit(warp, np.zeros((4, 4)), 1.0)
+            return GeometryFit(warp, np.zeros((4, 4)), 1.0)
         information, pull, unexplained = (np.array(part) for part in zip(*chain(*by_pair), strict=True))
         step = np.linalg.solve(information.sum(axis=0) + DAMPING * np.eye(4), pull.sum(axis=0))
-        moved = edge_pixels(np.abs(step), pairs[0].key.format)
-        reach = 2 * blur * pairs[0].interior[1].step * pairs[0].key.format.width
+        moved = edge_pixels(np.abs(step), pairs[0].sampled.format)
+        reach = 2 * blur * pairs[0].interior[1].step * pairs[0].sampled.format.width
         warp = Warp.of(warp.vector + step * min(1, reach / (moved + 1e-9)))
         if moved < SETTLED_PIXELS or step @ pull.sum(axis=0) < SETTLED_CHI_SQUARE:
             break
     best = min(_typical([share for _, _, share in equations]) for equations in by_pair if equations)
-    return Fit(warp, information.sum(axis=0), _typical(unexplained.tolist()), best)
+    return GeometryFit(warp, information.sum(axis=0), _typical(unexplained.tolist()), best)
 
 
 def _typical(shares: list[float]) -> float:
@@ -110,7 +160,7 @@ def _overlay(pixels: _Pixels) -> Overlay:
     return find_overlay(y, x, Series(sent, seen)) if len(y) >= MIN_SAMPLES else NO_OVERLAY
 
 
-def _samples(pair: KeyPair, pixels: _Pixels, overlay: Overlay, warp: Warp, blur: float) -> list[SampleGroup]:
+def _samples(pair: SampledPair, pixels: _Pixels, overlay: Overlay, warp: Warp, blur: float) -> list[SampleGroup]:
     clear = slice(None) if overlay is NO_OVERLAY else ~overlay.covers(pixels.y, pixels.x)
     groups = _profile_samples(pair, warp, blur, overlay)
     groups.append(SampleGroup(pixels.sent[clear], pixels.seen[clear], pixels.slopes[clear], PIXEL_NOISE))
@@ -143,9 +193,9 @@ def normal_equations(samples: SampleGroup) -> tuple[Floats, Floats, float]:
     return weighted @ slopes.T, weighted @ residuals, min(unexplained, 1.0) if gain > 0 else 1.0
 
 
-def _profile_samples(pair: KeyPair, warp: Warp, blur: float, overlay: Overlay) -> list[SampleGroup]:
+def _profile_samples(pair: SampledPair, warp: Warp, blur: float, overlay: Overlay) -> list[SampleGroup]:
     rows, columns = pair.interior
-    features, fields = pair.key.features, pair.key.format.field_rows
+    features, fields = pair.sampled.features, pair.sampled.format.field_rows
     down_span, across_span = warp.y.forward(rows.ends()), warp.x.forward(columns.ends())
     sent_rows, sent_columns = features.row_profile, features.column_profile
     if overlay is not NO_OVERLAY or pair.ignored.boxes:
@@ -185,7 +235,7 @@ def _along(
     return SampleGroup(passed[:, 0], passed[:, 1], passed[:, 2:], PROFILE_NOISE)
 
 
-def _pixels(pair: KeyPair, warp: Warp) -> _Pixels:
+def _pixels(pair: SampledPair, warp: Warp) -> _Pixels:
     (rows, columns), parts = pair.interior, []
     for picture, luma, (y, x, sent) in zip(pair.shown, pair.lumas, pair.field_pixels, strict=True):
         down, across = warp.y.forward(y), warp.x.forward(x)

@@ -1,15 +1,15 @@
-"""Shift and scale pooled over key frames."""
+"""Shift and scale pooled over sampled frames."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.features.layout import layout_of
+from core.maths.least_squares import median
 from core.media.picture import Floats, VideoFormat
-from core.precise.geometry.fit import DAMPING, Fit, fit_geometry, unexplained_at
+from core.precise.geometry.fit import DAMPING, GeometryFit, fit_geometry, unexplained_at
 from core.precise.geometry.search import search_geometry
-from core.precise.key_pairs import KeyPair
-from core.precise.median import median
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import EDGE, Warp, edge_pixels
 
 # Neighbouring samples share their coding error, so a fit's own covariance is too small by about this factor.
@@ -54,7 +54,7 @@ class Pooled:
         return bool(sure_of_scale and self.error_pixels <= MAX_ERROR_PIXELS * layout_of(source).factor_x)
 
 
-def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:
+def pool_fits(fits: list[GeometryFit], source: VideoFormat) -> Pooled:
     """Weigh each fit by its information, and less where it stands far from the rest."""
     vectors, informations = np.array([fit.warp.vector for fit in fits]), np.array([fit.information for fit in fits])
     centre = np.median(vectors, axis=0)
@@ -71,7 +71,7 @@ def pool_fits(fits: list[Fit], source: VideoFormat) -> Pooled:
     return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(covariance)), source), covariance)
 
 
-def departs(fit: Fit, pooled: Pooled, source: VideoFormat) -> bool:
+def departs(fit: GeometryFit, pooled: Pooled, source: VideoFormat) -> bool:
     """Whether one fit says that the geometry is no longer the pool's."""
     apart = fit.warp.pixels_from(pooled.warp, source)
     if apart <= CHANGE_PIXELS * layout_of(source).factor_x:
@@ -89,7 +89,7 @@ def slightly_rescaled(warp: Warp, other: Warp, source: VideoFormat) -> bool:
     return bool(scales.max() < SLIGHT_SCALE and nearest_pixels.max() < CHANGE_PIXELS * layout_of(source).factor_x / 2)
 
 
-def only_extrapolates(fit: Fit, warp: Warp, source: VideoFormat) -> bool:
+def only_extrapolates(fit: GeometryFit, warp: Warp, source: VideoFormat) -> bool:
     """Whether a fit agrees with `warp` wherever its pictures have detail, and parts from it only far from there.
 
     One line of lettering that comes out half a pixel taller asks for a scale that would move the edges by ten.
@@ -103,27 +103,27 @@ def only_extrapolates(fit: Fit, warp: Warp, source: VideoFormat) -> bool:
     return bool(max(moves) < least)
 
 
-def refutes(fit: Fit, pair: KeyPair, warp: Warp, earlier: list[Fit]) -> bool:
-    """Whether a key frame that fits elsewhere also fails to fit at `warp`. A title card fits many warps."""
-    if only_extrapolates(fit, warp, pair.key.format):
+def refutes(fit: GeometryFit, pair: SampledPair, warp: Warp, earlier: list[GeometryFit]) -> bool:
+    """Whether a sampled frame that fits elsewhere also fails to fit at `warp`. A title card fits many warps."""
+    if only_extrapolates(fit, warp, pair.sampled.format):
         return False
     return unexplained_at([pair], warp) > REFUTED * max(fit.unexplained, _usual(earlier))
 
 
-def as_good_as_usual(fit: Fit, earlier: list[Fit]) -> bool:
+def as_good_as_usual(fit: GeometryFit, earlier: list[GeometryFit]) -> bool:
     return fit.unexplained < min(POOR_FIT, WORSE_THAN_USUAL * _usual(earlier))
 
 
-def shows_source(fit: Fit, earlier: list[Fit]) -> bool:
-    """Whether a key frame that the tracks did not match is the source's all the same."""
+def shows_source(fit: GeometryFit, earlier: list[GeometryFit]) -> bool:
+    """Whether a sampled frame that the tracks did not match is the source's all the same."""
     return fit.unexplained < SAME_PICTURE or as_good_as_usual(fit, earlier)
 
 
-def _usual(earlier: list[Fit]) -> float:
+def _usual(earlier: list[GeometryFit]) -> float:
     return median(np.array([each.unexplained for each in earlier[-RECENT_FITS:]])) if earlier else 1.0
 
 
-def fit_key(pair: KeyPair, expected: list[Warp], earlier: list[Fit]) -> Fit:
+def fit_sampled(pair: SampledPair, expected: list[Warp], earlier: list[GeometryFit]) -> GeometryFit:
     """Start from the expected warps, and search afresh only if they fit worse than usual."""
     near = min((fit_geometry([pair], warp) for warp in expected), key=lambda fit: fit.unexplained)
     if as_good_as_usual(near, earlier):

@@ -10,10 +10,10 @@ import numpy as np
 from core.features.layout import layout_of
 from core.features.valid_region import STEEP_RAMP
 from core.maths.correction import surviving_region
+from core.maths.least_squares import median
 from core.media.picture import BLACK, Floats, VideoFormat
 from core.media.raster import Grid
-from core.precise.key_pairs import KeyPair
-from core.precise.median import median
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import AxisWarp, Warp
 from core.results.result import Level, Region
 
@@ -29,7 +29,7 @@ DARKENED = 6.0  # levels
 
 @dataclass(frozen=True)
 class Extent:
-    """What one key frame shows."""
+    """What one sampled frame shows."""
 
     source: Region  # in working pixels
     rows: Floats  # where the output's picture starts and ends, as shares
@@ -43,13 +43,13 @@ class Extent:
         return np.array([self.rows[0], 1 - self.rows[1], self.columns[0], 1 - self.columns[1]])
 
 
-def extent_of(pair: KeyPair, level: Level | None, places: Floats, misfit: Floats) -> Extent:
-    """`places` and `misfit` are of the key's blocks, which tell the link's bars from the source's own dark edges."""
+def extent_of(pair: SampledPair, level: Level | None, places: Floats, misfit: Floats) -> Extent:
+    """`places` and `misfit` are of its blocks, which tell the link's bars from the source's own dark edges."""
     luma, raster = pair.lumas[0], pair.shown[0].y
     # A link may put its bars in before its gain or after it.
     black = max(BLACK, level.gain * BLACK + level.offset if level else 0) + BAR_ABOVE_BLACK
     rows, columns = _lit(luma[:, ::4], raster.rows, black), _lit(luma[::4].T, raster.columns, black)
-    extent = Extent(pair.key.features.valid_region, rows, columns)
+    extent = Extent(pair.sampled.features.valid_region, rows, columns)
     if rows[0] >= rows[1] or columns[0] >= columns[1]:
         return replace(extent, dark=True)
     top, bottom, left, right = places.T
@@ -114,7 +114,7 @@ def _lit(lines: Floats, grid: Grid, black: float) -> Floats:
 
 
 def _widest(extents: list[Extent]) -> tuple[Floats, Floats]:
-    """A dark scene hides part of the picture, so the union over key frames is the truth."""
+    """A dark scene hides part of the picture, so the union over sampled frames is the truth."""
     edges = np.array([extent.edges for extent in extents])
     least = edges.min(axis=0)
     # Coding lights the first lines of a bar now and then, so a tie goes to the deeper edge.

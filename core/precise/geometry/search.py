@@ -10,7 +10,7 @@ import numpy as np
 
 from core.media.picture import Floats, Ints
 from core.media.raster import Grid
-from core.precise.key_pairs import KeyPair
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import AxisWarp, Warp
 
 MAX_SCALE = 1.85  # and its inverse; 2.39:1 letterboxed in 4:3 is 1 / 1.79
@@ -27,7 +27,7 @@ class Found:
     scores: tuple[float, float]  # a correlation for each axis
 
 
-def search_geometry(pairs: list[KeyPair]) -> Found:
+def search_geometry(pairs: list[SampledPair]) -> Found:
     x, x_score = _search_axis(pairs, AxisWarp(), vertical=False)
     y, y_score = _search_axis(pairs, x, vertical=True)
     if abs(abs(y.scale) - 1) > 0.1 or abs(y.shift) > 0.05:  # the columns were averaged over the wrong rows
@@ -35,7 +35,7 @@ def search_geometry(pairs: list[KeyPair]) -> Found:
     return Found(Warp(x, y), (x_score, y_score))
 
 
-def _search_axis(pairs: list[KeyPair], other: AxisWarp, *, vertical: bool) -> tuple[AxisWarp, float]:
+def _search_axis(pairs: list[SampledPair], other: AxisWarp, *, vertical: bool) -> tuple[AxisWarp, float]:
     low, high = pairs[0].interior[not vertical].ends().tolist()
     step = (high - low) / SOURCE_SAMPLES
     source = np.array([_source_slopes(pair, step, vertical) for pair in pairs])
@@ -77,16 +77,16 @@ def _lines(low: float, high: float) -> tuple[Floats, Floats, Ints]:
     return scales, shifts, columns
 
 
-def _source_slopes(pair: KeyPair, step: float, vertical: bool) -> Floats:
+def _source_slopes(pair: SampledPair, step: float, vertical: bool) -> Floats:
     grid = pair.interior[not vertical]
-    profile = pair.key.features.row_profile if vertical else pair.key.features.column_profile
-    fields = pair.key.format.instants_per_frame if vertical else 1
+    profile = pair.sampled.features.row_profile if vertical else pair.sampled.features.column_profile
+    fields = pair.sampled.format.instants_per_frame if vertical else 1
     if fields > 1:  # motion between the fields would comb the profile
         profile = np.convolve(np.pad(profile, 1, mode="reflect"), [0.25, 0.5, 0.25], mode="valid")
     return _slopes(profile, grid, grid.ends()[0] + step * np.arange(1, SOURCE_SAMPLES), step)
 
 
-def _processed_slopes(pair: KeyPair, other: AxisWarp, step: float, vertical: bool) -> Floats:
+def _processed_slopes(pair: SampledPair, other: AxisWarp, step: float, vertical: bool) -> Floats:
     span = other.forward(pair.interior[vertical].ends())
     centres = Grid.across(PROCESSED_SAMPLES).centres()
     slopes = []

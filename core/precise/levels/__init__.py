@@ -1,1 +1,1 @@
-"""Gain and offset, from key frames."""
+"""Gain and offset, from sampled frames."""

@@ -9,22 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from core.media.picture import Floats, Ints
-from core.precise.key_pairs import KeyPair
-from core.precise.levels.line_fit import TUKEY_WIDTH, Line, LineSums
+from core.precise.levels.line_fit import TUKEY_WIDTH, LevelLine, LineSums
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results.reading import Series
 
 BANDS = 8  # along each axis
 BAND_WEIGHT = 12.0  # over a block with the same scatter, for the bias that blocks have and bands have not
 MIN_NOISE = 0.2  # levels
-MIN_KEYS_TO_COMPARE = 3
+MIN_FRAMES_TO_COMPARE = 3
 
 
-def band_means(pair: KeyPair, warp: Warp) -> tuple[Floats, Floats]:
+def band_means(pair: SampledPair, warp: Warp) -> tuple[Floats, Floats]:
     """The source's luma in each band, rows first; and the output's Y, Cb and Cr there. NaN where the link cropped."""
     rows, columns = pair.interior
     row_edges, column_edges = (np.linspace(grid.ends()[0], grid.ends()[1], BANDS + 1) for grid in (rows, columns))
-    features = pair.key.features
+    features = pair.sampled.features
     sent = np.r_[
         rows.coverage(row_edges) @ features.row_profile, columns.coverage(column_edges) @ features.column_profile
     ]
@@ -37,27 +37,27 @@ def band_means(pair: KeyPair, warp: Warp) -> tuple[Floats, Floats]:
     return sent, np.hstack([areas.mean(axis=2), areas.mean(axis=1)]).T
 
 
-def with_bands(line: Line, blocks: Series, block_keys: Ints, bands: Series) -> tuple[Line, float]:
-    """Refit the blocks' line to both. Also gives the gain's standard error, from leaving out each key in turn."""
-    keys, per_key = bands.x.shape
+def with_bands(line: LevelLine, blocks: Series, block_frames: Ints, bands: Series) -> tuple[LevelLine, float]:
+    """Refit the blocks' line to both. Also gives the gain's standard error, from leaving out each frame in turn."""
+    sampled_frames, per_frame = bands.x.shape
     has = np.isfinite(bands.y).ravel()
     points = Series(np.r_[blocks.x, bands.x.ravel()[has]], np.r_[blocks.y, bands.y.ravel()[has]])
-    key = np.r_[block_keys, np.repeat(np.arange(keys), per_key)[has]]
+    sampled = np.r_[block_frames, np.repeat(np.arange(sampled_frames), per_frame)[has]]
     # Blocks, row bands and column bands each get their own scatter: a caption across the picture spoils only the last.
-    kind = np.r_[np.zeros(len(blocks.x), int), np.tile(1 + np.arange(per_key) // BANDS, keys)[has]]
+    kind = np.r_[np.zeros(len(blocks.x), int), np.tile(1 + np.arange(per_frame) // BANDS, sampled_frames)[has]]
     sums = LineSums(points)
     for _ in range(4):
         misfit = np.abs(line.residuals(points))
-        spread = np.hypot(_medians(misfit, kind), _medians(misfit, 3 * key + kind))
+        spread = np.hypot(_medians(misfit, kind), _medians(misfit, 3 * sampled + kind))
         noise = np.hypot(spread, MIN_NOISE)
         weights = np.maximum(1 - (misfit / (TUKEY_WIDTH * noise)) ** 2, 0) ** 2 / noise**2
         weights *= np.where(kind > 0, BAND_WEIGHT, 1)
         gain, offset, restored = sums.coded_line(weights)
         line = replace(line, gain=gain, offset=offset, restored=restored)
-    if keys < MIN_KEYS_TO_COMPARE:
+    if sampled_frames < MIN_FRAMES_TO_COMPARE:
         return line, 0.0
-    without = [sums.coded_line(weights * (key != left_out) + 1e-12)[0] for left_out in range(keys)]
-    return line, float(np.std(without) * np.sqrt(keys - 1))
+    without = [sums.coded_line(weights * (sampled != left_out) + 1e-12)[0] for left_out in range(sampled_frames)]
+    return line, float(np.std(without) * np.sqrt(sampled_frames - 1))
 
 
 def _medians(values: Floats, groups: Ints) -> Floats:

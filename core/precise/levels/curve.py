@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from core.maths.least_squares import median
 from core.media.picture import Floats
 from core.precise.levels.line_fit import KNEE, KNEE_SPREADS, MIN_NOISE, TUKEY_WIDTH, robust_line
-from core.precise.median import median
 from core.results.reading import Series
 
 MIN_POINTS = 30

@@ -1,4 +1,4 @@
-"""Gain and offset of Y, Cb and Cr from block means pooled over key frames, and the faults that they betray."""
+"""Gain and offset of Y, Cb and Cr from block means pooled over sampled frames, and the faults that they betray."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from core.choices import Matrix
-from core.features.key_frame import block_edges
-from core.maths.least_squares import MIN_SPAN
-from core.media.picture import NEUTRAL_CHROMA, Floats, Ints
-from core.precise.key_pairs import KeyPair
-from core.precise.levels import colour
+from core.features.sampled_frame import block_edges
+from core.maths.least_squares import MIN_SPAN, median
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Floats, Ints
 from core.precise.levels.bands import band_means, with_bands
 from core.precise.levels.curve import Curve, fit_curve
-from core.precise.levels.line_fit import Line, fit_line
-from core.precise.median import median
+from core.precise.levels.line_fit import LevelLine, fit_line
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results import notices
 from core.results.reading import Series
@@ -34,6 +32,9 @@ CLEARLY_BETTER = 0.6  # the share of the scatter that another reading of the col
 LEAST_SCATTER = 0.1  # levels
 UNTAGGED_CONVERSIONS = ((Matrix.BT601, Matrix.BT709), (Matrix.BT709, Matrix.BT601))
 
+MATRIX_NAMES = {Matrix.BT601: "BT.601", Matrix.BT709: "BT.709", Matrix.BT2020: "BT.2020"}
+_RED_AND_BLUE = {Matrix.BT601: (0.299, 0.114), Matrix.BT709: (0.2126, 0.0722), Matrix.BT2020: (0.2627, 0.0593)}
+
 
 @dataclass(frozen=True)
 class BlockPairs:
@@ -43,21 +44,21 @@ class BlockPairs:
     processed: Floats
     spread: Floats  # of the processed luma within each block
     places: Floats  # by row: the top, bottom, left and right of the block, as shares of the processed picture
-    key: Ints  # by row, counting from 0
-    band_source: Floats  # luma, by key and band
-    band_processed: Floats  # by key, band and plane
+    sampled: Ints  # by row, counting from 0
+    band_source: Floats  # luma, by sampled frame and band
+    band_processed: Floats  # by sampled frame, band and plane
     luma_span: float  # of the source's pixels, as far as the features show them
 
     @classmethod
     def joined(cls, parts: "list[BlockPairs]") -> "BlockPairs":
-        """Of single keys."""
+        """Of single sampled frames."""
         names = ("source", "processed", "spread", "places", "band_source", "band_processed")
         stacked = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        key = np.repeat(np.arange(len(parts)), [len(part.key) for part in parts])
-        return cls(key=key, luma_span=max(part.luma_span for part in parts), **stacked)
+        sampled = np.repeat(np.arange(len(parts)), [len(part.sampled) for part in parts])
+        return cls(sampled=sampled, luma_span=max(part.luma_span for part in parts), **stacked)
 
     @property
-    def keys(self) -> int:
+    def sampled_frames(self) -> int:
         return len(self.band_source)
 
     def plane(self, index: int) -> Series:
@@ -67,13 +68,13 @@ class BlockPairs:
     def undoing(self, conversion: tuple[Matrix, Matrix] | None) -> "BlockPairs":
         if conversion is None:
             return self
-        processed, bands = (colour.convert(p, *conversion[::-1]) for p in (self.processed, self.band_processed))
+        processed, bands = (convert(p, *conversion[::-1]) for p in (self.processed, self.band_processed))
         return replace(self, processed=processed, band_processed=bands)
 
 
 @dataclass(frozen=True)
 class LevelFit:
-    lines: list[Line | None]  # by plane
+    lines: list[LevelLine | None]  # by plane
     errors: list[float]  # of each gain
     swapped: bool
     conversion: tuple[Matrix, Matrix] | None
@@ -93,11 +94,11 @@ class LevelFit:
     def warnings(self) -> tuple[Notice, ...]:
         found = [notices.SWAPPED_CHROMA] * self.swapped
         if self.conversion:
-            found.append(notices.wrong_matrix(*(colour.NAMES[matrix] for matrix in self.conversion)))
+            found.append(notices.wrong_matrix(*(MATRIX_NAMES[matrix] for matrix in self.conversion)))
         found += [doubt for _, _, doubt in self._judged() if doubt]
         return (*found, *(_luma_faults(self.lines[0]) if self.lines[0] and self.levels.y else ()))
 
-    def with_tracks(self, tracks: Line) -> "LevelFit":
+    def with_tracks(self, tracks: LevelLine) -> "LevelFit":
         """Tracks lie on whatever moves, so they have contrast where a plain background leaves the blocks none."""
         luma, error = self.lines[0], max(self.errors[0], LEAST_GAIN_ERROR)
         if luma is None or self.bent or self.conversion or tracks.span < MIN_SPAN:
@@ -126,7 +127,7 @@ class LevelFit:
         expected = self.curve.of(source) if self.curve else np.clip(line.gain * source + line.offset, 0, 255)
         return np.asarray((seen - np.rint(expected)) / line.gain)
 
-    def _expected(self, index: int, line: Line, source: Floats) -> Floats:
+    def _expected(self, index: int, line: LevelLine, source: Floats) -> Floats:
         seen = self.blocks.plane(index).y
         low, high = seen.min() if line.crushed else -256, seen.max() if line.clipped else 256
         return np.clip(line.gain * source + line.offset, low, high)
@@ -146,7 +147,9 @@ class LevelFit:
             if index == 0 and self.curve:
                 sizes[0] = median(np.abs(points.y - self.curve.of(points.x))) / (CHANGE_LEVELS + 2 * self.curve.noise)
             elif line and getattr(self.levels, name):
-                doubt = 3 * _gain_error(line, self.blocks.keys) * np.abs(points.x - line.centre) + 2 * line.noise
+                doubt = (
+                    3 * _gain_error(line, self.blocks.sampled_frames) * np.abs(points.x - line.centre) + 2 * line.noise
+                )
                 expected = self._expected(index, line, points.x)
                 sizes[index] = median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
         return sizes
@@ -162,7 +165,7 @@ class LevelFit:
                 sizes[index] = median(np.abs(points.y - expected))
         return sizes
 
-    def _judged(self) -> Iterator[tuple[str, Line, Notice | None]]:
+    def _judged(self) -> Iterator[tuple[str, LevelLine, Notice | None]]:
         """Each plane that has a line, and the reason to withhold it."""
         for name, line, error in zip(PLANES[:1] if self.swapped else PLANES, self.lines, self.errors, strict=False):
             if line and name == "y" and self.curve:
@@ -174,10 +177,10 @@ class LevelFit:
                 yield name, line, notices.uncertain_level(name) if error > MAX_GAIN_ERROR[name] else None
 
 
-def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
+def block_pairs(pair: SampledPair, warp: Warp) -> BlockPairs:
     """The source's kept blocks that the link left inside the picture, and the same areas at the output."""
-    key, blocks = pair.key, pair.key.features.blocks
-    rows, columns = block_edges(key.format, key.features.valid_region, blocks.side)
+    sampled, blocks = pair.sampled, pair.sampled.features.blocks
+    rows, columns = block_edges(sampled.format, sampled.features.valid_region, blocks.side)
     rows, columns = warp.y.forward(rows), warp.x.forward(columns)
     down, across = (inside[:-1] & inside[1:] for inside in (np.abs(edges - 0.5) <= 0.501 for edges in (rows, columns)))
     use = (np.outer(down, across) & ~pair.ignored.touches_grid(rows, columns))[blocks.kept]
@@ -192,15 +195,15 @@ def block_pairs(pair: KeyPair, warp: Warp) -> BlockPairs:
     band_source, band_processed = band_means(pair, warp)
     band_processed = band_processed - pivots
     if pair.shown[0].cb:
-        matrices = pair.shown[0].format.matrix, key.format.matrix
-        processed, band_processed = (colour.convert(each, *matrices) for each in (processed, band_processed))
+        matrices = pair.shown[0].format.matrix, sampled.format.matrix
+        processed, band_processed = (convert(each, *matrices) for each in (processed, band_processed))
     luma = pair.shown[0].y
     squares = (luma.rows.coverage(rows) @ pair.lumas[0] ** 2 @ luma.columns.coverage(columns).T)[blocks.kept]
     spread = np.sqrt(np.maximum(squares - seen[0][0] ** 2, 0))[use]
-    span = float(np.ptp(np.r_[key.features.pixels, key.features.row_profile, key.features.column_profile]))
-    keys, (row, column) = np.zeros(len(source), int), (at[use] for at in np.nonzero(blocks.kept))
+    span = float(np.ptp(np.r_[sampled.features.pixels, sampled.features.row_profile, sampled.features.column_profile]))
+    sampled_frames, (row, column) = np.zeros(len(source), int), (at[use] for at in np.nonzero(blocks.kept))
     places = np.hstack([np.sort(edges[at[:, None] + [0, 1]]) for edges, at in ((rows, row), (columns, column))])
-    return BlockPairs(source, processed, spread, places, keys, band_source[None], band_processed[None], span)
+    return BlockPairs(source, processed, spread, places, sampled_frames, band_source[None], band_processed[None], span)
 
 
 def fit_levels(blocks: BlockPairs) -> LevelFit:
@@ -216,23 +219,23 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
     if conversion:
         blocks = blocks.undoing(conversion)
         lines, curve = _lines(blocks), fit_curve(blocks.plane(0), blocks.spread)
-    errors = [_gain_error(line, blocks.keys) if line else np.inf for line in lines]
+    errors = [_gain_error(line, blocks.sampled_frames) if line else np.inf for line in lines]
     if lines[0] and not (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
         bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
-        lines[0], between_keys = with_bands(lines[0], blocks.plane(0), blocks.key, bands)
-        errors[0] = max(errors[0] / 2, between_keys)
+        lines[0], between_frames = with_bands(lines[0], blocks.plane(0), blocks.sampled, bands)
+        errors[0] = max(errors[0] / 2, between_frames)
     restored = [line.restored if line else 0 for line in lines]
     errors = np.hypot(errors, RESTORED_DOUBT * np.array(restored)).tolist()
     return LevelFit(lines, errors, swapped, conversion, blocks, curve)
 
 
-def _lines(blocks: BlockPairs) -> list[Line | None]:
+def _lines(blocks: BlockPairs) -> list[LevelLine | None]:
     return [fit_line(blocks.plane(0), blocks.spread), fit_line(blocks.plane(1)), fit_line(blocks.plane(2))]
 
 
-def _gain_error(line: Line, keys: int) -> float:
-    """A fixed camera shows each block's error again in every key, so later keys count for less."""
-    return float(line.noise / (line.spread * np.sqrt(line.count / np.sqrt(keys)) + 1e-9))
+def _gain_error(line: LevelLine, sampled_frames: int) -> float:
+    """A fixed camera shows each block's error again in every sampled frame, so later sampled frames count for less."""
+    return float(line.noise / (line.spread * np.sqrt(line.count / np.sqrt(sampled_frames)) + 1e-9))
 
 
 def _chroma_swapped(blocks: BlockPairs) -> bool:
@@ -244,7 +247,7 @@ def _chroma_swapped(blocks: BlockPairs) -> bool:
 
 
 def _untagged_conversion(
-    blocks: BlockPairs, lines: list[Line | None], curve: Curve | None
+    blocks: BlockPairs, lines: list[LevelLine | None], curve: Curve | None
 ) -> tuple[Matrix, Matrix] | None:
     """A change of matrix leaks chroma into luma, which no gain, offset or curve can explain."""
     if lines[0] is None or not np.isfinite(blocks.source + blocks.processed).all():
@@ -264,7 +267,7 @@ def _untagged_conversion(
     return None
 
 
-def _chroma_scatter(blocks: BlockPairs, lines: list[Line | None]) -> float:
+def _chroma_scatter(blocks: BlockPairs, lines: list[LevelLine | None]) -> float:
     return sum(_scatter(line.residuals(blocks.plane(index))) for index, line in enumerate(lines) if index and line)
 
 
@@ -272,7 +275,7 @@ def _scatter(residuals: Floats) -> float:
     return float(np.percentile(np.abs(residuals), 80))
 
 
-def _luma_faults(line: Line) -> list[Notice]:
+def _luma_faults(line: LevelLine) -> list[Notice]:
     faults = {
         notices.RANGE_STRETCHED: abs(line.gain - RANGE_RATIO) < RANGE_TOLERANCE and line.offset < -12,
         notices.RANGE_SQUEEZED: abs(line.gain - 1 / RANGE_RATIO) < RANGE_TOLERANCE and line.offset > 12,
@@ -280,3 +283,17 @@ def _luma_faults(line: Line) -> list[Notice]:
         notices.CLIPPED_WHITES: line.clipped,
     }
     return [notice for notice, present in faults.items() if present]
+
+
+def convert(levels: Floats, held: Matrix, wanted: Matrix) -> Floats:
+    """Rows of Y, Cb and Cr, with chroma about zero. They pass unchanged unless both matrices are known."""
+    if held is wanted or Matrix.UNKNOWN in (held, wanted):
+        return levels
+    black = np.array([BLACK, 0, 0])
+    return (levels - black) @ (_from_rgb(wanted) @ np.linalg.inv(_from_rgb(held))).T + black  # type: ignore[no-any-return]
+
+
+def _from_rgb(matrix: Matrix) -> Floats:
+    red, blue = _RED_AND_BLUE[matrix]
+    luma = np.array([red, 1 - red - blue, blue])
+    return np.array([219 * luma, 112 * ((0, 0, 1) - luma) / (1 - blue), 112 * ((1, 0, 0) - luma) / (1 - red)])

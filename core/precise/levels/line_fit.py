@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.maths.least_squares import MIN_SPAN
+from core.maths.least_squares import MIN_SPAN, median
 from core.media.picture import WHITE, Flags, Floats
-from core.precise.median import median
 from core.results.reading import Series
 from core.results.result import Level
 
@@ -27,7 +26,7 @@ MIN_EXPLAINED = 0.5  # of the output's variance; a plane that the link has wiped
 
 
 @dataclass(frozen=True)
-class Line:
+class LevelLine:
     gain: float
     offset: float
     noise: float  # of one point, in levels
@@ -47,7 +46,7 @@ class Line:
         return points.y - self.gain * points.x - self.offset
 
 
-def fit_line(points: Series, spreads: Floats | float = 0.0) -> Line | None:
+def fit_line(points: Series, spreads: Floats | float = 0.0) -> LevelLine | None:
     """`spreads` is that of the processed pixels within each block. None where there are too few points."""
     if len(points.x) < MIN_POINTS:
         return None
@@ -88,7 +87,7 @@ class LineSums:
         return gain, y + self._origin[1] - gain * (x + self._origin[0]), abs(gain - plain)
 
 
-def robust_line(points: Series, start: Line | None = None) -> Line:
+def robust_line(points: Series, start: LevelLine | None = None) -> LevelLine:
     """Tukey's biweight, from a median of slopes."""
     gain, offset = (start.gain, start.offset) if start else _median_line(points)
     sums = LineSums(points)
@@ -102,7 +101,7 @@ def robust_line(points: Series, start: Line | None = None) -> Line:
     count = float(weights.sum())
     centre = float(weights @ points.x / count)
     spread = math.sqrt(weights @ (points.x - centre) ** 2 / count)
-    return Line(gain, offset, noise, centre, spread, float(np.ptp(points.x[weights > 0])), count, restored)
+    return LevelLine(gain, offset, noise, centre, spread, float(np.ptp(points.x[weights > 0])), count, restored)
 
 
 def _median_line(points: Series) -> tuple[float, float]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.media.picture import Floats
-from core.precise.geometry.fit import Fit, fit_geometry
+from core.precise.geometry.fit import GeometryFit, fit_geometry
 from core.precise.geometry.pool import pool_fits
 from core.precise.geometry.search import search_geometry
-from core.precise.key_pairs import KeyPair
 from core.precise.levels.fit import BlockPairs, block_pairs, fit_levels
 from core.precise.lock.scan import motion_scan, nearest_rival_s, track_scan
 from core.precise.matching.following import MIN_MARGIN, Following, follow
 from core.precise.matching.window import Window
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results import notices
 from core.results.result import Level, Notice
@@ -25,8 +25,8 @@ MIN_PROFILE_SCORE = 0.35
 NEARBY_S, FAR_S = 1.0, 6.0
 SAME_PIXELS = 1.5
 PLAIN_CORRELATION, PLAIN_UNEXPLAINED = 0.95, 0.05  # a fit this good ends the search
-USUAL_WARP = 0.07  # of the picture; a larger shift or scaling must be borne out by a key frame
-GOOD_KEY = 0.1
+USUAL_WARP = 0.07  # of the picture; a larger shift or scaling must be borne out by a sampled frame
+GOOD_FIT = 0.1
 MIN_MATCHED_S = 0.8
 MIN_MATCHED_SHARE = 0.75
 MIN_CORRELATION = 0.6
@@ -34,7 +34,7 @@ WORTH_WAITING_S = 2.5
 FAR_MOVED, FIRST_MOVED_S = 0.0075, 1.9  # of the picture; two messages
 MAX_CLIMB = 6
 PAN_PIXELS = 0.3
-NO_PAN = 3.0  # key frames that fit this many times worse a frame away show more than a pan
+NO_PAN = 3.0  # sampled frames that fit this many times worse a frame away show more than a pan
 CLEARLY_SURER = 1.5  # as a ratio of margins
 CLEARLY_LOWER = 0.05  # in the mean logarithm of the tracks' error
 
@@ -42,7 +42,7 @@ CLEARLY_LOWER = 0.05  # in the mean logarithm of the tracks' error
 @dataclass(frozen=True)
 class Lock:
     lag_s: float
-    fit: Fit  # of the key frames
+    fit: GeometryFit  # of the sampled frames
     level: Level | None
     following: Following
     geometry_is_sure: bool
@@ -55,7 +55,7 @@ class Lock:
 def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: bool) -> Lock | Notice | None:
     """A lock, or the reason to refuse a match that was found, or None if none was. `known` is an earlier geometry.
 
-    Lag and geometry each need the other. Whole-picture motion needs no geometry, so it proposes lags; the key frames
+    Lag and geometry each need the other. Whole-picture motion needs no geometry, so it proposes lags; sampled frames
     at each give a geometry; and the tracks under that geometry confirm the lag to the frame. `can_wait` says that
     more video will come.
     """
@@ -104,7 +104,7 @@ def _or_unmoved(window: Window, lock: Lock, search: LagRange) -> Lock:
     """A live window may hold one pan and nothing else. Most links move nothing, so that is tried at its own lag."""
     for lag_s in _unmoved_lags_s(window, search):
         if lock.geometry_is_sure and abs(lag_s - lock.lag_s) < lock.following.slots.period_s / 2:
-            break  # the same key frames would be paired, and they have fixed the geometry
+            break  # the same sampled frames would be paired, and they have fixed the geometry
         other = _try(window, lag_s, Warp())
         if other and _verified(other) and not _moved(window, other, None):
             worse = _log_error(other.following, lock.following) - _log_error(lock.following, other.following)
@@ -121,7 +121,7 @@ def _far_moved(window: Window, lock: Lock) -> bool:
 
 
 def _shift_may_be_delay(window: Window, lock: Lock, known: Warp | None) -> bool:
-    """In one shot's pan, a shift that the key frames cannot fix may be standing in for some frames of delay."""
+    """In one shot's pan, a shift that the sampled frames cannot fix may be standing in for some frames of delay."""
     return _moved(window, lock, known) and not lock.geometry_is_sure
 
 
@@ -146,7 +146,7 @@ def _candidates(window: Window, search: LagRange, known: Warp | None) -> Iterato
             yield from with_geometry(lag_s, NEARBY_S)
 
 
-def _rough_warp(pairs: list[KeyPair]) -> Warp | None:
+def _rough_warp(pairs: list[SampledPair]) -> Warp | None:
     if not pairs:
         return None
     pairs = _some(pairs)
@@ -171,7 +171,7 @@ def _refitted(window: Window, shows_s: Floats, lag_s: float, warp: Warp) -> Lock
     found = follow(window.output(warp, lag_s), window.source, lag_s, level)
     if not found.fresh.any():
         return None
-    sure = pool_fits([fit], pairs[0].key.format).measured(pairs[0].key.format)
+    sure = pool_fits([fit], pairs[0].sampled.format).measured(pairs[0].sampled.format)
     return Lock(found.surest_lag_s(), fit, level, found, sure)
 
 
@@ -180,7 +180,7 @@ def _verified(lock: Lock) -> bool:
     first, last = np.flatnonzero(found.matched)[[0, -1]]
     between = found.matched[first : last + 1][found.costs.known[found.path.columns[first : last + 1]]]
     long_enough = len(between) * found.output.format.instant_s >= MIN_MATCHED_S
-    credible = np.abs(lock.warp.vector - Warp().vector).max() < USUAL_WARP or lock.fit.best_unexplained < GOOD_KEY
+    credible = np.abs(lock.warp.vector - Warp().vector).max() < USUAL_WARP or lock.fit.best_unexplained < GOOD_FIT
     return bool(long_enough and between.mean() > MIN_MATCHED_SHARE and found.correlation > MIN_CORRELATION and credible)
 
 
@@ -229,14 +229,14 @@ def _apart_from_pan(window: Window, lock: Lock) -> Lock | None:
     return None if tied else lock
 
 
-def _may_be_pan(pairs: list[KeyPair], lock: Lock) -> bool:
-    """Whether these key frames, paired a frame away from the lock's, ask for another shift and could be right."""
+def _may_be_pan(pairs: list[SampledPair], lock: Lock) -> bool:
+    """Whether these sampled frames, paired a frame away from the lock's, ask for another shift and could be right."""
     if not pairs:
         return False
     fit = fit_geometry(pairs, lock.warp)
     # A blend of two pictures fits badly at the true delay too, and so does a shift that is beyond the fit's reach.
-    worse = all(pair.exact for pair in pairs) and NO_PAN * lock.fit.unexplained < fit.unexplained < GOOD_KEY
-    return not worse and fit.warp.pixels_from(lock.warp, pairs[0].key.format) >= PAN_PIXELS
+    worse = all(pair.exact for pair in pairs) and NO_PAN * lock.fit.unexplained < fit.unexplained < GOOD_FIT
+    return not worse and fit.warp.pixels_from(lock.warp, pairs[0].sampled.format) >= PAN_PIXELS
 
 
 def _log_error(found: Following, other: Following) -> float:
@@ -245,6 +245,6 @@ def _log_error(found: Following, other: Following) -> float:
     return float(np.log(found.costs.error[rows, found.path.columns[rows]] + 0.1).sum() / max(len(rows), 1))
 
 
-def _some(pairs: list[KeyPair]) -> list[KeyPair]:
+def _some(pairs: list[SampledPair]) -> list[SampledPair]:
     """The newest few, and exact ones first."""
     return sorted(pairs, key=lambda pair: pair.exact)[-MAX_PAIRS:]

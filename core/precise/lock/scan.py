@@ -8,10 +8,9 @@ from core.history.processed import Instant
 from core.history.source import SourceHistory, SourceSlots
 from core.maths.correlation import sliding_correlation
 from core.media.picture import Floats, Ints
-from core.precise.matching.agreement import agreement
 from core.precise.matching.costs import match_costs
 from core.precise.matching.following import Following
-from core.precise.matching.output_cells import OutputCells
+from core.precise.matching.output_cells import OutputCells, agreement
 from core.results.result import Level
 
 SCAN_ROWS = 48

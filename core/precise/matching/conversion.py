@@ -6,7 +6,7 @@ import numpy as np
 
 from core.media.picture import Flags, Floats
 from core.precise.matching.following import Following
-from core.precise.matching.recent import Recent
+from core.precise.matching.window import Recent
 from core.results import notices
 from core.results.result import Notice
 

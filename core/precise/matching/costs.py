@@ -14,9 +14,9 @@ import numpy as np
 
 from core.features.batch import FeatureBatch
 from core.history.source import SourceSlots
+from core.maths.least_squares import median
 from core.media.picture import Flags, Floats, Ints
 from core.precise.matching.output_cells import OutputCells
-from core.precise.median import median
 from core.results.result import Level
 
 CHANGE_WEIGHT = 0.8  # beside the level term

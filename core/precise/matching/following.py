@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from core.history.processed import Instant
 from core.history.source import SourceHistory, SourceSlots
 from core.media.picture import BLACK, Flags, Floats, Ints
-from core.precise.matching.agreement import agreement
 from core.precise.matching.cadence import Pictures, pictures_shown, source_copies
 from core.precise.matching.costs import MAX_LEVEL_COST, Costs, match_costs
-from core.precise.matching.lines import Lines, lines_near
-from core.precise.matching.output_cells import OutputCells
-from core.precise.matching.path import Path, Start, best_path
+from core.precise.matching.output_cells import OutputCells, agreement
+from core.precise.matching.path import Lines, Path, Start, best_path, lines_near
 from core.results.result import Level
 
 MIN_MARGIN = 4.0  # in path cost, over the lags on either side; with less, no delay is given
@@ -24,6 +23,10 @@ FLUKE_ROWS = 4
 CONVERTERS_REPEATS = 1.25  # source frames to a run of repeats; 24 to 60 makes runs of 1.2
 DARKER_LEVELS = 5.0
 MOVES = 0.3  # the tracks' mean squared change, in levels squared
+
+NEAR_SLOTS = 3
+MIN_VOTES = 10
+MAJORITY = 0.75
 
 
 @dataclass(frozen=True)
@@ -196,3 +199,17 @@ def _vote(plausible: Flags, known: Flags, period_s: float) -> Flags:
     half = max(round(VOTE_S / period_s), 1)
     votes = np.where(known, np.where(plausible, 1, -1), 0)
     return known & (np.convolve(np.pad(votes, half, mode="reflect"), np.ones(2 * half + 1), mode="valid") > 0)
+
+
+def fields_reversed(found: Following, instants: list[Instant]) -> bool:
+    """Match each field on its own, and see which of a frame's two shows the later source."""
+    if not found.output.format.interlaced:
+        return False
+    rows = np.arange(len(instants))
+    near = np.clip(found.path.columns[:, None] + np.arange(-NEAR_SLOTS, NEAR_SLOTS + 1), 0, len(found.slots.batch) - 1)
+    errors = found.costs.error[rows[:, None], near]
+    best, ranked = near[rows, errors.argmin(axis=1)], np.sort(errors, axis=1)
+    clear = np.isfinite(ranked[:, 1]) & (ranked[:, 1] > 1.5 * ranked[:, 0]) & found.costs.plausible[rows, best]
+    same_frame = np.diff([instant.frame for instant in instants]) == 0
+    votes = np.diff(best)[same_frame & clear[1:] & clear[:-1]]
+    return bool((votes < 0).sum() >= max(MIN_VOTES, MAJORITY * len(votes)))

@@ -1,4 +1,4 @@
-"""The processed video as the source's cells would see it."""
+"""The processed video as the source's cells would see it, and whether it moves as the source does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means, visible_cells
 from core.history.processed import Instant
+from core.history.source import SourceSlots
 from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.matching.cadence import showings
 from core.precise.warp import Warp
@@ -17,6 +18,10 @@ BLANK_LEVELS = 2.0  # from the darkest cell to the brightest
 FROZEN_CHANGE = 1.0  # the mean squared change that a frozen picture stays under, in levels squared
 # Tickers and clocks run on over a frozen picture, along its top or its bottom.
 _MIDDLE = slice(CELL_ROWS // 6 * CELL_COLUMNS, CELL_ROWS * 3 // 4 * CELL_COLUMNS)
+
+MIN_ROWS = 4
+CLEAR_MOTION = 4.0  # levels squared
+ABSENT = 0.3  # as a correlation and as a slope
 
 
 @dataclass(frozen=True)
@@ -97,3 +102,31 @@ class CellCache:
         held = held | dict(zip(new, cell_means([each.thumbnail for each in new], *warp.cell_grids()), strict=True))
         self._means.setdefault(warp, {}).update((instant, held[instant]) for instant in instants)
         return [held[instant] for instant in instants]
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """A fixed camera's background cannot fake it."""
+
+    correlation: float  # over each batch's rows, weighted by how clearly the source moves in it
+    contradicted: Flags  # by row: the source clearly moves, and none of that is in the output
+
+
+def agreement(output: OutputCells, slots: SourceSlots, columns: Ints, use: Flags) -> Agreement:
+    contradicted = np.zeros(len(output), bool)
+    total = weight = 0.0
+    for number in np.unique(slots.batch[columns[use]]).tolist():
+        batch, rows = slots.batches[number], np.flatnonzero(use & (slots.batch[columns] == number))
+        if batch.tracks is None or len(rows) < MIN_ROWS:
+            continue
+        cells = np.array(batch.tracks.cells)
+        visible = output.visible[cells]
+        sent = batch.tracks.values[visible][:, slots.instant[columns[rows]] + batch.format.instants_per_frame].T
+        seen = output.means[rows[:, None], cells[visible]]
+        sent, seen = sent - sent.mean(axis=0), seen - seen.mean(axis=0)
+        shared, sent_energy, seen_energy = (float((a * b).sum()) for a, b in ((sent, seen), (sent, sent), (seen, seen)))
+        correlation = shared / np.sqrt(sent_energy * seen_energy + 1e-6)
+        clarity = min(sent_energy / max(sent.size, 1) / CLEAR_MOTION, 1)
+        contradicted[rows] = clarity == 1 and correlation < ABSENT and shared < ABSENT * sent_energy
+        total, weight = total + correlation * clarity * len(rows), weight + clarity * len(rows)
+    return Agreement(total / weight if weight else 0.0, contradicted)

@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from core.maths.least_squares import median
 from core.media.picture import Flags, Floats, Ints
 from core.precise.matching.following import Following
 from core.precise.matching.path import Path
-from core.precise.matching.recent import Recent
-from core.precise.median import median
+from core.precise.matching.window import Recent
 
 SAME_LINE = 0.6  # of a source slot
 NOISE_S = 30.0  # how long the link's errors are remembered

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.media.picture import Floats
 from core.precise.matching.following import Following
-from core.precise.matching.recent import Recent
+from core.precise.matching.window import Recent
 
 HORIZONS_S = (120.0, 30.0, 10.0, 4.0)  # the longest that one line fits is used, so a change of speed is followed
 TELLING_MARGIN, CUT_MARGIN = 0.5, 4.0  # in path cost

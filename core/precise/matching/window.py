@@ -8,9 +8,9 @@ import numpy as np
 
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory
-from core.media.picture import Floats, VideoFormat
-from core.precise.key_pairs import KeyPair, pair_with
+from core.media.picture import Flags, Floats, VideoFormat
 from core.precise.matching.output_cells import CellCache, Era, OutputCells
+from core.precise.sampled_pairs import SampledPair, pair_with
 from core.precise.warp import Warp
 
 MOVES_LEVELS = 1.0  # the largest change of a cell
@@ -58,13 +58,13 @@ class Window:
         touched = ignored.touches(rows.centres()[:, None], columns.centres(), abs(rows.step), abs(columns.step))
         return replace(output, visible=output.visible & ~touched.ravel())
 
-    def pairs(self, shows_s: Floats, after_s: float | None = None) -> list[KeyPair]:
-        """The keys later than `after_s` with the pictures that show them; `shows_s` is by instant, NaN for none."""
+    def pairs(self, shows_s: Floats, after_s: float | None = None) -> list[SampledPair]:
+        """The sampled frames after `after_s` with the pictures showing them; `shows_s` is by instant, NaN for none."""
         if np.isnan(shows_s).all():
             return []
-        keys = self.source.keys(float(np.nanmin(shows_s)) - 1e-3, float(np.nanmax(shows_s)) + 1e-3)
-        new = (key for key in keys if after_s is None or key.time_s > after_s)
-        found = (pair_with(key, self.instants, shows_s, self.video) for key in new)
+        sampled_frames = self.source.sampled_frames(float(np.nanmin(shows_s)) - 1e-3, float(np.nanmax(shows_s)) + 1e-3)
+        new = (sampled for sampled in sampled_frames if after_s is None or sampled.time_s > after_s)
+        found = (pair_with(sampled, self.instants, shows_s, self.video) for sampled in new)
         return [pair for pair in found if pair]
 
 
@@ -86,3 +86,18 @@ class Windows:
         order = np.argsort(times_s, kind="stable")
         in_order = [instants[at] for at in order]
         return Window(in_order, times_s[order], self.source, self.video, self._cells).since(start_s)
+
+
+class Recent:
+    """A figure for each of the last so many seconds' rows."""
+
+    def __init__(self, keep_s: float) -> None:
+        self._keep_s = keep_s
+        self.times_s, self.values = np.zeros(0), np.zeros(0)
+
+    def revise(self, times_s: Floats, values: Floats, use: Flags) -> None:
+        """Windows overlap, so a window's rows replace all that an earlier one had for those times."""
+        earlier = self.times_s < times_s[0]
+        times_s, values = np.r_[self.times_s[earlier], times_s[use]], np.r_[self.values[earlier], values[use]]
+        kept = times_s > times_s.max(initial=-np.inf) - self._keep_s
+        self.times_s, self.values = times_s[kept], values[kept]

@@ -11,10 +11,10 @@ import numpy as np
 
 from core.features.batch import FeatureBatch
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
+from core.maths.least_squares import median
 from core.media.picture import Flags, Floats, Ints
 from core.precise.levels.fit import BlockPairs
 from core.precise.matching.following import Following
-from core.precise.median import median
 from core.results.result import Level
 
 FAR_LEVELS, FAR_NOISES = 8.0, 4.0
@@ -26,7 +26,7 @@ OUTER_ROWS, OUTER_COLUMNS = 1 / 3, 1 / 6
 BESIDE_CELLS = 2
 HIDDEN_S = 30.0
 TILES = 12  # each way
-KEYS_TO_NAME = 4  # running
+FRAMES_TO_NAME = 4  # running
 
 
 class HiddenBands:
@@ -39,7 +39,7 @@ class HiddenBands:
         return np.asarray((self._rows_s > time_s)[:, None] | (self._columns_s > time_s)).ravel()
 
     def add(self, found: Following, shown: Flags, level: Level | None, witnessed_s: Collection[float]) -> None:
-        """`shown` marks the cells inside the picture. `witnessed_s` are the key frames that fit on the line."""
+        """`shown` marks the cells inside the picture. `witnessed_s` are the sampled frames that fit on the line."""
         level, columns = level or Level(gain=1, offset=0), found.path.columns
         errors = found.errors[found.matched]
         far_levels = FAR_LEVELS + FAR_NOISES * (median(errors) ** 0.5 if len(errors) else 0)
@@ -78,14 +78,14 @@ def _witnessed(batch: FeatureBatch, witnessed_s: Collection[float]) -> bool:
 
 
 class OverlayWatch:
-    """An overlay keeps the same blocks far from the source's, key after key. Coding errors move about."""
+    """An overlay keeps the same blocks far from the source's, time after time. Coding errors move about."""
 
     def __init__(self) -> None:
-        self._runs = np.zeros(TILES * TILES, int)  # by tile: in how many keys running it has been far
+        self._runs = np.zeros(TILES * TILES, int)  # by tile: in how many sampled frames running it has been far
 
     @property
     def seen(self) -> bool:
-        return bool(self._runs.max() >= KEYS_TO_NAME)
+        return bool(self._runs.max() >= FRAMES_TO_NAME)
 
     def add(self, blocks: BlockPairs, misfit: Floats, picture: Floats) -> None:
         """`misfit` is each block's luma less the expected. `picture` is top, bottom, left and right within any bars."""

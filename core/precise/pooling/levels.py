@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from core.media.picture import Floats
-from core.precise.key_pairs import KeyPair
 from core.precise.levels.fit import BlockPairs, LevelFit, fit_levels
-from core.precise.levels.line_fit import Line, robust_line
+from core.precise.levels.line_fit import LevelLine, robust_line
 from core.precise.pooling.pool import Pool
 from core.precise.pooling.track_fit import TrackFit
+from core.precise.sampled_pairs import SampledPair
 from core.results.reading import Series
 from core.results.result import Event, EventKind, Level
 
-REFIT_SHARE = 0.18  # of the pool; fewer new keys would barely move its lines
+REFIT_SHARE = 0.18  # of the pool; fewer new sampled frames would barely move its lines
 FAR_BETTER = 3.0  # as a ratio of scatters
 LONGEST_DOUBT_S = 10.0  # so that a link which always loses a little can still change its levels
 
@@ -26,7 +26,7 @@ class _Spell:
     block_fit: LevelFit | None = None
     began_s: float = 0.0
     tracks: Pool[Series] = field(default_factory=Pool)
-    track_line: Line | None = None
+    track_line: LevelLine | None = None
 
     @property
     def fit(self) -> LevelFit | None:
@@ -72,8 +72,8 @@ class PooledLevels:
         fit = self._spell.block_fit
         return fit.luma_misfit(blocks) if fit else np.zeros(len(blocks.source))
 
-    def add_key(self, pair: KeyPair, blocks: BlockPairs) -> list[Event]:
-        """Gives the change that this key frame confirms."""
+    def add_sampled(self, pair: SampledPair, blocks: BlockPairs) -> list[Event]:
+        """Gives the change that this sampled frame confirms."""
         if not len(blocks.source):
             return []
         damaged, self._last_concealed = pair.concealed or self._last_concealed, pair.concealed
@@ -93,8 +93,8 @@ class PooledLevels:
                 self._before_damage, self._doubted_s = earlier, pair.time_s
         return []
 
-    def refit(self, new_keys: int) -> None:
-        self._unfitted += new_keys
+    def refit(self, new_frames: int) -> None:
+        self._unfitted += new_frames
         if self.blocks.items and self._unfitted > REFIT_SHARE * len(self.blocks.items):
             self._spell.block_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
 

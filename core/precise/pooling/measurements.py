@@ -8,29 +8,29 @@ import numpy as np
 from core.history.aim import Aim
 from core.media.picture import VideoFormat
 from core.precise.geometry import region
-from core.precise.geometry.fit import Fit
+from core.precise.geometry.fit import GeometryFit
 from core.precise.geometry.pool import (
     POOR_FIT,
     Pooled,
     as_good_as_usual,
     departs,
-    fit_key,
+    fit_sampled,
     pool_fits,
     refutes,
     shows_source,
     slightly_rescaled,
 )
-from core.precise.key_pairs import KeyPair
 from core.precise.levels.fit import block_pairs
 from core.precise.pooling.cover import HiddenBands, OverlayWatch
 from core.precise.pooling.levels import PooledLevels
-from core.precise.pooling.pool import MAX_KEYS, Pool
+from core.precise.pooling.pool import MAX_SAMPLED, Pool
 from core.precise.pooling.track_fit import TrackFit
+from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results import notices
 from core.results.result import Event, EventKind, Geometry, Notice, Region
 
-YOUNG_KEYS = 16  # so few may all be of one scene, and share its error
+YOUNG_FRAMES = 16  # so few may all be of one scene, and share its error
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,15 @@ class Shape:
 class Measurements:
     def __init__(self, warp: Warp, source: VideoFormat) -> None:
         self.warp = self._reported = warp
-        self.fits: Pool[Fit] = Pool()
+        self.fits: Pool[GeometryFit] = Pool()
         self.levels = PooledLevels()
         self.had_bars = False  # before or after a change of them
         self.hidden = HiddenBands()
-        self.witnessed_s: deque[float] = deque(maxlen=MAX_KEYS)  # key frames that fit where the tracks did not
+        self.witnessed_s: deque[float] = deque(maxlen=MAX_SAMPLED)  # sampled frames that fit where the tracks did not
         self.overlay = OverlayWatch()
         self._source = source
         self.extents: Pool[region.Extent] = Pool()
-        self._track_fits: Pool[Fit] = Pool()
+        self._track_fits: Pool[GeometryFit] = Pool()
         self._pooled: Pooled | None = None
         self._told_change = False  # then the pool's geometry is the link's, however rough it is
 
@@ -83,12 +83,12 @@ class Measurements:
         warnings = tuple(notice for notice, present in found.items() if present)
         return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings)
 
-    def add_pictures(self, pairs: list[KeyPair]) -> list[Event]:
-        """Measure levels and valid region in matched key frames, oldest first, once their geometry has been added."""
+    def add_pictures(self, pairs: list[SampledPair]) -> list[Event]:
+        """Measure levels and valid region in matched sampled frames, oldest first, once their geometry is added."""
         doubted_s = self.fits.doubt[1] if self.fits.doubt else None
         usable = [pair for pair in pairs if pair.time_s >= self.fits.first_s and pair.time_s != doubted_s]
         blocks = [block_pairs(pair, self.warp) for pair in usable]
-        events = [e for pair, each in zip(usable, blocks, strict=True) for e in self.levels.add_key(pair, each)]
+        events = [e for pair, each in zip(usable, blocks, strict=True) for e in self.levels.add_sampled(pair, each)]
         self.levels.refit(len(pairs))
         for pair, each in zip(usable, blocks, strict=True):
             misfit = self.levels.luma_misfit(each)
@@ -115,24 +115,24 @@ class Measurements:
 
     def _pool(self) -> None:
         self._pooled = pool_fits([*self.fits.items, *self._track_fits.items], self._source)
-        if self._pooled.measured(self._source):  # a featureless key frame would lead the next ones astray
+        if self._pooled.measured(self._source):  # a featureless sampled frame would lead the next ones astray
             self.warp, self._reported = self._pooled.warp, self._pooled.reported()
 
-    def add_geometry(self, pair: KeyPair, *, matched: bool) -> Event | None:
-        """Gives the change that this key frame confirms. One that the tracks did not match can only show a change."""
-        if pair.key.format != self._source:
-            self._source, self.extents = pair.key.format, Pool()
+    def add_geometry(self, pair: SampledPair, *, matched: bool) -> Event | None:
+        """Gives the change that this sampled frame confirms. One that the tracks did not match can show no more."""
+        if pair.sampled.format != self._source:
+            self._source, self.extents = pair.sampled.format, Pool()
         source, before, change = self._source, self._pooled, None
         expected = [self.warp, self.fits.doubt[0].warp] if self.fits.doubt else [self.warp]
-        fit = fit_key(pair, expected, self.fits.items)
+        fit = fit_sampled(pair, expected, self.fits.items)
         trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
         known = before and len(self.fits.items) > 1 and (self._told_change or before.measured(source))
         if not (before and known and departs(fit, before, source)):
             if not matched:
-                self.witnessed_s.extend([pair.key.time_s] * as_good_as_usual(fit, self.fits.items))
+                self.witnessed_s.extend([pair.sampled.time_s] * as_good_as_usual(fit, self.fits.items))
                 return None
             self.fits.add(fit, pair.time_s)
-        elif matched and len(self.fits.items) < YOUNG_KEYS and slightly_rescaled(fit.warp, before.warp, source):
+        elif matched and len(self.fits.items) < YOUNG_FRAMES and slightly_rescaled(fit.warp, before.warp, source):
             self.fits.add(fit, pair.time_s)
         elif (
             trusted
@@ -170,5 +170,5 @@ def geometry_change(warp: Warp, source: VideoFormat, time_s: float) -> Event:
     return Event(kind=EventKind.GEOMETRY_CHANGE, time_s=time_s, duration_s=0, message=message)
 
 
-def _same_geometry(first: Fit, second: Fit, source: VideoFormat) -> bool:
+def _same_geometry(first: GeometryFit, second: GeometryFit, source: VideoFormat) -> bool:
     return not departs(first, pool_fits([second], source), source)

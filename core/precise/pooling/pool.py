@@ -1,10 +1,10 @@
-"""Evidence for one setting of a link, which begins again when two key frames agree that it has changed."""
+"""Evidence for one setting of a link, which begins again when two sampled frames agree that it has changed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-MAX_KEYS = 32
+MAX_SAMPLED = 32
 Item = TypeVar("Item")
 
 
@@ -15,13 +15,13 @@ class Pool(Generic[Item]):
     items: list[Item] = field(default_factory=list)
     first_s: float = 0.0
     newest_s: float = 0.0
-    doubt: tuple[Item, float] | None = None  # one key that disagreed is not yet a change
+    doubt: tuple[Item, float] | None = None  # one sampled frame that disagreed is not yet a change
 
     def add(self, item: Item, time_s: float) -> None:
         if not self.items:
             self.first_s = time_s
-        if len(self.items) == MAX_KEYS:
-            del self.items[1 : MAX_KEYS // 2 : 2]
+        if len(self.items) == MAX_SAMPLED:
+            del self.items[1 : MAX_SAMPLED // 2 : 2]
         self.items.append(item)
         self.newest_s, self.doubt = time_s, None
 

@@ -12,7 +12,7 @@ from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means
 from core.history.processed import Instant
 from core.media.picture import Floats, Ints
 from core.media.raster import Grid
-from core.precise.geometry.fit import DAMPING, MIN_SAMPLES, Fit, SampleGroup, normal_equations
+from core.precise.geometry.fit import DAMPING, MIN_SAMPLES, GeometryFit, SampleGroup, normal_equations
 from core.precise.matching.following import Following
 from core.precise.warp import Warp
 from core.results.reading import Series
@@ -20,7 +20,7 @@ from core.results.reading import Series
 ROWS_PER_BATCH = 6
 NUDGE = 0.002  # of the picture; a fifth of a cell's width
 TRACK_NOISE = 0.4  # levels
-TRACK_WEIGHT = 3.0  # over a key frame, whose filtered profiles count each error about three times
+TRACK_WEIGHT = 3.0  # over a sampled frame, whose filtered profiles count each error about three times
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class TrackFit:
 
     source_s: float
     time_s: float  # processed
-    geometry: Fit
+    geometry: GeometryFit
     luma: Series | None  # None across a change of matrix, which takes chroma to undo
 
 
@@ -53,7 +53,7 @@ def track_fits(found: Following, instants: list[Instant], after_s: float | None)
     return fits
 
 
-def _fit(warp: Warp, instants: list[Instant], cells: Ints, levels: Series) -> Fit:
+def _fit(warp: Warp, instants: list[Instant], cells: Ints, levels: Series) -> GeometryFit:
     """The cells are wide, so one linear step from the warp at which they were taken is enough."""
 
     def slope(number: int) -> Floats:
@@ -67,4 +67,4 @@ def _fit(warp: Warp, instants: list[Instant], cells: Ints, levels: Series) -> Fi
     slopes = np.stack([across * x, across, down * y, down], axis=-1).reshape(-1, 4)
     information, pull, unexplained = normal_equations(SampleGroup(levels.x, levels.y, slopes, TRACK_NOISE))
     step = np.linalg.solve(information + DAMPING * np.eye(4), pull)
-    return Fit(Warp.of(warp.vector + step), TRACK_WEIGHT * information, unexplained)
+    return GeometryFit(Warp.of(warp.vector + step), TRACK_WEIGHT * information, unexplained)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.media.picture import Floats
-from core.precise.quality.sampling import Sample
+from core.precise.quality.sampling import PixelSample
 from core.results.delay_step import in_words
 from core.results.result import Event, EventKind
 
@@ -39,7 +39,7 @@ class Spell:
 
 
 @dataclass
-class _Run:
+class _Degraded:
     start_s: float
     end_s: float
     sure: bool = False  # one spell may be the luck of the sample, or the first frames after a cut
@@ -47,15 +47,15 @@ class _Run:
 
 class DegradationWatch:
     def __init__(self) -> None:
-        self._gathered: list[Sample] = []
+        self._gathered: list[PixelSample] = []
         self._usual: deque[Spell] = deque(maxlen=REMEMBERED_SPELLS)
-        self._run: _Run | None = None
+        self._run: _Degraded | None = None
 
     @property
     def degraded(self) -> bool:
         return bool(self._run and self._run.sure)
 
-    def add(self, sample: Sample) -> list[Event]:
+    def add(self, sample: PixelSample) -> list[Event]:
         """Of a picture that matches, in the order shown. Gives a run that has ended."""
         down = sample.rows / sample.aim.source.height
         self._gathered = [each for each in self._gathered if each.time_s > sample.time_s - UNSEEN_S]
@@ -68,7 +68,7 @@ class DegradationWatch:
     def add_spell(self, spell: Spell) -> list[Event]:
         excess_db, run = self._excess_db(spell), self._run
         if spell.error_db > VISIBLE_DB and excess_db > (LASTS_DB if self.degraded else BEGINS_DB):
-            self._run = _Run(run.start_s if run else spell.start_s, spell.end_s, sure=run is not None)
+            self._run = _Degraded(run.start_s if run else spell.start_s, spell.end_s, sure=run is not None)
             if spell.end_s - self._run.start_s < NEW_USUAL_S:
                 return []
             self._usual.clear()
@@ -78,8 +78,8 @@ class DegradationWatch:
 
     def add_damage(self, start_s: float, end_s: float) -> None:
         """Pictures that are the right ones, and too damaged to match."""
-        run = self._run or _Run(start_s, end_s)
-        self._run = _Run(min(run.start_s, start_s), max(run.end_s, end_s), True)
+        run = self._run or _Degraded(start_s, end_s)
+        self._run = _Degraded(min(run.start_s, start_s), max(run.end_s, end_s), True)
 
     def pass_time(self, now_s: float) -> list[Event]:
         """A run ends too when no picture that matches follows it."""
@@ -107,7 +107,7 @@ def _allowances(harder_db: Floats, slope: float) -> Floats:
     return np.asarray(slope * np.maximum(harder_db, 0) + (1 - slope) * np.maximum(harder_db - UNTRIED_DB, 0))
 
 
-def _spell(samples: list[Sample]) -> Spell:
+def _spell(samples: list[PixelSample]) -> Spell:
     """The error is what a line of the spell's own leaves, so a gain that drifts or is not known adds nothing."""
     sent, seen, around = (np.concatenate([getattr(s, name) for s in samples]) for name in ("sent", "seen", "around"))
     sent, seen = sent - sent.mean(), seen - seen.mean()

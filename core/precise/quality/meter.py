@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.precise.median import median
+from core.maths.least_squares import median
 from core.precise.pooling.measurements import Measurements
 from core.precise.quality.degradation import DegradationWatch
 from core.precise.quality.psnr import ErrorSum
-from core.precise.quality.sampling import OpenSamples, Sample
+from core.precise.quality.sampling import OpenSamples, PixelSample
 from core.results.result import Event, EventKind, Quality
 
 LIVE_S = 10.0
@@ -31,7 +31,7 @@ class QualityMeter:
     def __init__(self, *, live: bool) -> None:
         self.samples = OpenSamples()
         self.watch = DegradationWatch()
-        self._unmatched: deque[Sample] = deque(maxlen=MAX_UNMATCHED)
+        self._unmatched: deque[PixelSample] = deque(maxlen=MAX_UNMATCHED)
         self._recent: list[_Shown] = []
         self._whole = None if live else ErrorSum()
 
@@ -84,7 +84,7 @@ class QualityMeter:
         self.watch.add_damage(event.time_s, end_s)
         return []
 
-    def _count(self, sample: Sample, lasts_s: float, measured: Measurements) -> None:
+    def _count(self, sample: PixelSample, lasts_s: float, measured: Measurements) -> None:
         errors = sample.errors(measured.levels.fit)
         self._note(_Shown(sample.time_s, lasts_s, float(np.mean(errors**2)), sample.weight_s, len(errors)))
 

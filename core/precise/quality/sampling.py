@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.features.batch import KeyFeatures
+from core.features.batch import SampledFeatures
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.features.layout import layout_of
+from core.features.psnr_pixels import psnr_pixel_numbers, psnr_pixel_places
 from core.features.random_pixels import pixel_positions
-from core.features.spots import spot_numbers, spot_places
 from core.history.aim import Aim
 from core.history.processed import Instant
 from core.media.picture import Flags, Floats, Ints, VideoFormat
@@ -19,7 +19,7 @@ from core.results.result import Event, Region
 
 
 @dataclass(frozen=True)
-class Sample:
+class PixelSample:
     """Some pixels of one picture. Levels are luma, and places are in the source."""
 
     time_s: float  # processed
@@ -37,11 +37,11 @@ class Sample:
         """In the source's levels."""
         return levels.luma_errors(self.sent, self.seen) if levels else self.seen - self.sent
 
-    def within(self, region: Region) -> "Sample":
+    def within(self, region: Region) -> "PixelSample":
         down = (self.rows >= region.top) & (self.rows < region.bottom)
         return self.only(down & (self.columns >= region.left) & (self.columns < region.right))
 
-    def only(self, kept: Flags) -> "Sample":
+    def only(self, kept: Flags) -> "PixelSample":
         by_pixel = "rows", "columns", "sent", "seen", "around"
         return replace(self, **{name: getattr(self, name)[kept] for name in by_pixel})
 
@@ -50,7 +50,7 @@ class OpenSamples:
     """A picture is held for less time than its match may be revised, so it is sampled at once, and after a revision."""
 
     def __init__(self) -> None:
-        self._open: dict[Instant, tuple[bool, Sample | None]] = {}  # with whether the picture matches
+        self._open: dict[Instant, tuple[bool, PixelSample | None]] = {}  # with whether the picture matches
         self._changed_s = 0.0
         self._settled_s: float | None = None
 
@@ -69,27 +69,29 @@ class OpenSamples:
                 stands = known and known.source_s == source_s and known.aim.serves(aim)
                 self._open[instant] = bool(matched[row]), known if stands else _sample(window, found, row, aim)
 
-    def settle(self, until_s: float) -> list[tuple[Instant, bool, Sample | None]]:
+    def settle(self, until_s: float) -> list[tuple[Instant, bool, PixelSample | None]]:
         """Those up to a processed time, oldest first."""
         self._settled_s = until_s
         done = sorted((each for each in self._open if each.time_s <= until_s), key=lambda each: each.time_s)
         return [(each, *self._open.pop(each)) for each in done]
 
 
-def _sample(window: Window, found: Following, row: int, aim: Aim) -> Sample | None:
+def _sample(window: Window, found: Following, row: int, aim: Aim) -> PixelSample | None:
     """None where either end has nothing of this picture at full size."""
     instant, column = window.instants[row], found.path.columns[row]
     batch, place = found.slots.batches[found.slots.batch[column]], int(found.slots.instant[column])
     source, (frame, field) = batch.format, divmod(place, batch.format.instants_per_frame)
     if field or source != aim.source:
         return None
-    if batch.spots is not None:
-        numbers = spot_numbers(batch.first_index + frame, batch.spots.shape[1])
-        rows, columns = (each[numbers] for each in spot_places(source))
-        sent, weight_s = batch.spots[frame], max(source.frame_s, instant.format.frame_s)
-        seen = instant.spots.levels[numbers] if instant.spots and instant.spots.aim.serves(aim) else None
-    elif batch.key and batch.key.frame == frame and layout_of(source).factor_x == 1:
-        rows, columns, sent = _key_pixels(batch.key, batch.first_index + frame, source)
+    if batch.psnr_pixels is not None:
+        numbers = psnr_pixel_numbers(batch.first_index + frame, batch.psnr_pixels.shape[1])
+        rows, columns = (each[numbers] for each in psnr_pixel_places(source))
+        sent, weight_s = batch.psnr_pixels[frame], max(source.frame_s, instant.format.frame_s)
+        seen = (
+            instant.psnr_pixels.levels[numbers] if instant.psnr_pixels and instant.psnr_pixels.aim.serves(aim) else None
+        )
+    elif batch.sampled and batch.sampled.frame == frame and layout_of(source).factor_x == 1:
+        rows, columns, sent = _sampled_pixels(batch.sampled, batch.first_index + frame, source)
         seen, weight_s = None, batch.end_s - batch.start_s
     else:
         return None
@@ -101,13 +103,13 @@ def _sample(window: Window, found: Following, row: int, aim: Aim) -> Sample | No
     times_s = instant.time_s, weight_s, float(found.slots.times_s[column])
     levels = sent.astype(float), seen.astype(float), found.output.means[row, cells]
     ignored = window.video.ignored(instant.format).touches(*aim.shares(rows, columns))
-    whole = Sample(*times_s, float(np.nan_to_num(batch.ti2[place])), aim, rows, columns, *levels)
+    whole = PixelSample(*times_s, float(np.nan_to_num(batch.ti2[place])), aim, rows, columns, *levels)
     return whole.only(np.isfinite(seen) & ~ignored)
 
 
-def _key_pixels(key: KeyFeatures, frame_index: int, source: VideoFormat) -> tuple[Ints, Ints, Floats]:
-    """The rows, columns and levels of those in the earlier field. They serve where a message has no spots."""
+def _sampled_pixels(sampled: SampledFeatures, frame_index: int, source: VideoFormat) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and levels of those in the earlier field. They serve where a message has no PSNR pixels."""
     inside = layout_of(source).interior
-    rows, columns = pixel_positions(key.seed, frame_index, len(key.pixels), inside.height, inside.width)
+    rows, columns = pixel_positions(sampled.seed, frame_index, len(sampled.pixels), inside.height, inside.width)
     earlier = np.isin(rows + inside.top, np.arange(source.height)[source.field_rows[0]])
-    return rows[earlier] + inside.top, columns[earlier] + inside.left, key.pixels[earlier]
+    return rows[earlier] + inside.top, columns[earlier] + inside.left, sampled.pixels[earlier]

@@ -1,21 +1,117 @@
-"""The plots of a report."""
+"""The plots of a report, as inline SVG, so that it needs no script and no plotting library."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 
 from core.full_reference.pairing import psnr_db
 from core.full_reference.search.scenes import Scene
-from core.media.picture import VideoFormat
+from core.media.picture import Floats, VideoFormat
 from core.results.reading import Evidence, Series
 from core.results.result import Delay, Levels
 from rrcal.file_tools.align import Scores
 from rrcal.file_tools.frame_matches import Indices
-from rrcal.file_tools.report.charts import Plotted, chart
 
 NEAR_FRAMES = 40
 LEAST_DELAY_SPAN_FRAMES = 6
 LEAST_SCORE_SPAN = 5
+
+WIDTH, HEIGHT = 440, 260
+LEFT, RIGHT, TOP, BOTTOM = 56, 12, 10, 42
+MAX_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Plotted:
+    name: str
+    series: Series  # NaN breaks a line
+    dots: bool = False
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+    start_px: float
+    end_px: float
+
+    @classmethod
+    def holding(cls, values: Floats, start_px: float, end_px: float, least_span: float) -> "_Axis":
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        margin = max(0.04 * (high - low), (least_span - high + low) / 2, 1e-6)
+        return cls(low - margin, high + margin, start_px, end_px)
+
+    def px(self, value: float) -> float:
+        return round(self.start_px + (value - self.low) / (self.high - self.low) * (self.end_px - self.start_px), 1)
+
+    def ticks(self) -> list[float]:
+        rough = (self.high - self.low) / 7
+        decade = 10.0 ** math.floor(math.log10(rough))
+        step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
+        return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+
+
+def chart(
+    title: str, x_label: str, y_label: str, curves: Sequence[Plotted], mark_x: float | None = None, least_y: float = 0
+) -> str:
+    """`mark_x` draws a vertical line; `least_y` is the least span of the y axis. Empty if there is nothing to draw."""
+    curves = [Plotted(t.name, _thinned(t.series), t.dots) for t in curves if np.isfinite(t.series.y).any()]
+    if not curves:
+        return ""
+    x = _Axis.holding(np.concatenate([curve.series.x for curve in curves]), LEFT, WIDTH - RIGHT, 0)
+    y = _Axis.holding(np.concatenate([curve.series.y for curve in curves]), HEIGHT - BOTTOM, TOP, least_y)
+    parts = [_frame(x, y, x_label, y_label)]
+    if mark_x is not None and x.low <= mark_x <= x.high:
+        parts.append(f'<path class="mark" d="M{x.px(mark_x)} {TOP}V{HEIGHT - BOTTOM}"/>')
+    parts += [_path(curve, x, y) for curve in sorted(curves, key=lambda curve: not curve.dots)]
+    keys = "".join(f'<span class="key {_style(t)}">{escape(t.name)}</span>' for t in curves if len(curves) > 1)
+    return (
+        f"<figure><figcaption>{escape(title)}{keys}</figcaption>"
+        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg></figure>'
+    )
+
+
+def _thinned(series: Series) -> Series:
+    """The lowest and highest point of each stretch, and its first gap, so that no dip or spike is lost."""
+    y = np.where(np.isfinite(series.y), series.y, np.nan)
+    if len(y) <= MAX_POINTS:
+        return Series(series.x, y)
+    kept = set()
+    for stretch in np.array_split(np.arange(len(y)), MAX_POINTS // 3):
+        gaps = np.isnan(y[stretch])
+        kept.update(stretch[gaps][:1].tolist())
+        if not gaps.all():
+            kept.update(stretch[[np.nanargmin(y[stretch]), np.nanargmax(y[stretch])]].tolist())
+    return Series(series.x[sorted(kept)], y[sorted(kept)])
+
+
+def _frame(x: _Axis, y: _Axis, x_label: str, y_label: str) -> str:
+    floor = HEIGHT - BOTTOM
+    grid = [f"M{x.px(tick)} {TOP}V{floor}" for tick in x.ticks()]
+    grid += [f"M{LEFT} {y.px(tick)}H{WIDTH - RIGHT}" for tick in y.ticks()]
+    parts = [f'<path class="grid" d="{"".join(grid)}"/>']
+    parts += [f'<text x="{x.px(tick)}" y="{floor + 16}">{tick:g}</text>' for tick in x.ticks()]
+    parts += [f'<text class="end" x="{LEFT - 6}" y="{y.px(tick) + 4}">{tick:g}</text>' for tick in y.ticks()]
+    parts.append(f'<text x="{(LEFT + WIDTH - RIGHT) / 2}" y="{HEIGHT - 6}">{escape(x_label)}</text>')
+    parts.append(f'<text transform="translate(12 {(TOP + floor) / 2}) rotate(-90)">{escape(y_label)}</text>')
+    return "".join(parts)
+
+
+def _path(curve: Plotted, x: _Axis, y: _Axis) -> str:
+    steps, drawing = [], False
+    for across, up in zip(curve.series.x.tolist(), curve.series.y.tolist(), strict=True):
+        if not math.isnan(up):
+            point = f"{x.px(across)} {y.px(up)}"
+            steps.append(f"L{point}" if drawing and not curve.dots else f"M{point}h0")
+        drawing = not math.isnan(up)
+    return f'<path class="{_style(curve)}" d="{"".join(steps)}"/>'
+
+
+def _style(curve: Plotted) -> str:
+    return "dots" if curve.dots else "line"
 
 
 def delay_curves(evidence: Evidence, delay: Delay | None) -> list[str]:

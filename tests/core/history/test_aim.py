@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from core.features.spots import PLACES, STRIDE, spot_numbers, spot_places, take_spots
+from core.features.psnr_pixels import PLACES, STRIDE, psnr_pixel_numbers, psnr_pixel_places, take_psnr_pixels
 from core.media.picture import Picture, VideoFormat
 from core.media.raster import Raster
 from core.precise.warp import AxisWarp, Warp
@@ -18,8 +18,8 @@ def moved(pixels):
 
 @pytest.mark.parametrize("error", [0, 0.15, -0.15])
 def test_a_shift_of_whole_pixels_reads_the_pixels_themselves_and_nothing_beyond_the_edge(error):
-    seen = moved(7 + error).read_spots(Raster.of(np.roll(NOISE, 7, axis=1)), is_field=False)
-    rows, columns = spot_places(VIDEO)
+    seen = moved(7 + error).read_psnr_pixels(Raster.of(np.roll(NOISE, 7, axis=1)), is_field=False)
+    rows, columns = psnr_pixel_places(VIDEO)
     np.testing.assert_array_equal(seen, np.where(columns + 7 < VIDEO.width, NOISE[rows, columns], np.nan))
 
 
@@ -31,6 +31,6 @@ def test_a_shift_of_half_a_pixel_reads_between_them():
 
 @pytest.mark.parametrize("frame", [0, PLACES // STRIDE], ids=["first", "where the list comes round"])
 def test_both_ends_read_the_same_spots(frame):
-    sent = take_spots(Picture(NOISE, None, None, 0.0, frame, VIDEO), frame)
-    seen = moved(0).read_spots(Raster.of(NOISE), is_field=False)
-    assert seen[spot_numbers(frame, 20)].tolist() == sent.tolist()
+    sent = take_psnr_pixels(Picture(NOISE, None, None, 0.0, frame, VIDEO), frame)
+    seen = moved(0).read_psnr_pixels(Raster.of(NOISE), is_field=False)
+    assert seen[psnr_pixel_numbers(frame, 20)].tolist() == sent.tolist()

@@ -74,7 +74,7 @@ def test_a_freeze_under_a_moving_ticker(reel, frames):
     assert_told(retimed(reel[5:]), coded(with_ticker(frozen), h264(24)), expected)
 
 
-@pytest.mark.parametrize("cut", [5, 12])  # live, key frames see it first at one delay, and a search at the other
+@pytest.mark.parametrize("cut", [5, 12])  # live, sampled frames see it first at one delay, and a search at the other
 def test_a_squeeze_back_is_two_changes_of_geometry(cut):
     reel = retimed(footage(CIF, 310), rate=Fraction(25))
     squeezed = impaired(reel[100:200], shift=(35, -28), scale=(0.8, 0.8))

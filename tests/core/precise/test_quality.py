@@ -33,7 +33,7 @@ def reel():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [QCIF, CIF], ids=["from key frames", "from spots"])
+@pytest.mark.parametrize("size", [QCIF, CIF], ids=["from sampled frames", "from spots"])
 def test_psnr_agrees_with_the_full_reference(size):
     source = retimed(footage(size, 200), rate=Fraction(25))
     output = coded(source, h264(30))
@@ -50,7 +50,9 @@ def test_psnr_is_of_the_full_size_at_1080p(reel):
     assert true_psnr_db(resized(source, 960, 540), resized(output, 960, 540)) > true_db + 2
     assert calibrated(source, output).quality.psnr_db == pytest.approx(true_db, abs=1)
 
-    of_an_older_agent = ((replace(m, batch=replace(m.batch, spots=None)), size) for m, size in messages_of(source))
+    of_an_older_agent = (
+        (replace(m, batch=replace(m.batch, psnr_pixels=None)), size) for m, size in messages_of(source)
+    )
     result = run_estimator(Estimator(Method.PRECISE, None, live=False), of_an_older_agent, output)[0]
     assert (result.status, result.quality) == ("locked", None)
 

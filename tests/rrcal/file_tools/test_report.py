@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from core.results.reading import Series
-from rrcal.file_tools.report.charts import MAX_POINTS, Plotted, chart
+from rrcal.file_tools.report.plots import MAX_POINTS, Plotted, chart
 from tests.support.footage import QCIF
 from tests.support.sounds import clip
 

@@ -7,9 +7,8 @@ import pytest
 from core.choices import Method
 from core.errors import InputError
 from core.results.result import Delay, Result, Status
-from rrcal.lab.comparison import compare
-from rrcal.lab.demo import run_demo
-from rrcal.lab.rig import Rig, RigFailure
+from rrcal.lab.demo import compare, run_demo
+from rrcal.lab.rig import DemoRig, RigFailure
 from rrcal.lab.schedule import Faults
 from tests.support.agents import AgentProcess
 from tests.support.footage import QCIF, clip_path, footage, write
@@ -28,7 +27,7 @@ def test_a_video_too_short_to_loop_is_refused(tmp_path):
 
 @pytest.mark.system
 def test_a_process_that_dies_is_named_with_its_last_words():
-    with Rig(["generated"], ["--gain=9"]) as rig, pytest.raises(RigFailure, match=r"(?s)link ended.*gain: '9"):
+    with DemoRig(["generated"], ["--gain=9"]) as rig, pytest.raises(RigFailure, match=r"(?s)link ended.*gain: '9"):
         rig.start()
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrcal.lab.input_clock import InputClock
+from rrcal.lab.link import InputClock
 from tests.support.footage import QCIF, footage
 from video_io.live.input import Arrival
 

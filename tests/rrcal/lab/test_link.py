@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rrcal
-from rrcal.lab.choices import Codec
+from core.choices import Codec
 from rrcal.lab.link import Coder
 from rrcal.lab.playout import Showing
 from tests.support.agents import AgentProcess, wait_for

@@ -4,8 +4,8 @@ import av
 import numpy as np
 import pytest
 
+from core.choices import Codec
 from core.media.samples import Samples
-from rrcal.lab.choices import Codec
 from rrcal.lab.link import Coder
 from rrcal.lab.multiplex import MAP_PID, Multiplex
 from rrcal.lab.playout import Showing

@@ -2,7 +2,7 @@ from itertools import islice
 
 import numpy as np
 
-from rrcal.lab.soundtrack import RATE, soundtrack
+from rrcal.lab.programme import RATE, soundtrack
 
 
 def made(seconds, seed):

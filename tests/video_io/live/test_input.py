@@ -17,9 +17,9 @@ import video_io.decode.pictures
 import video_io.live.input
 import video_io.live.playback
 import video_io.live.receiver
+from core.choices import Codec
 from core.errors import InputError
 from core.timing.arrival import ArrivalEnvelope
-from rrcal.lab.choices import Codec
 from rrcal.lab.link import Coder
 from rrcal.lab.playout import Showing
 from tests.support.agents import wait_for

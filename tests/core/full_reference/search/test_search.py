@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from core.choices import Scan
-from core.full_reference.search.comparison import Comparison, Shift
+from core.full_reference.search.field_search import Comparison, Shift
 from core.full_reference.search.scenes import tracked
 from core.full_reference.search.survey import survey
 from core.results.result import EventKind, Geometry, Region, Status

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 import pytest
 
+from core.choices import Causality
 from core.full_reference.vfd import matching
-from core.full_reference.vfd.choices import Causality
 from core.full_reference.vfd.matching import match_instants
 from core.full_reference.vfd.products import Query, sliding_rows
 from tests.support.footage import QCIF, coded, footage, h264, impaired, retimed, shown

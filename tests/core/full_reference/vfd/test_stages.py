@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from core.full_reference.vfd.causal_rules import causal_by_rules, normal_segments, place_segments
-from core.full_reference.vfd.fuzzy import fuzzy_candidates, with_causal
 from core.full_reference.vfd.products import Query, sliding_rows
-from core.full_reference.vfd.surface import Surface, normalised_surface
+from core.full_reference.vfd.surface import Surface, fuzzy_candidates, normalised_surface, with_causal
 
 
 def surface_of(errors, backward=0):

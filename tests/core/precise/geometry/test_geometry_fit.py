@@ -2,15 +2,15 @@ import cv2
 import numpy as np
 import pytest
 
-from core.features.key_frame import KeyPlan, key_features
 from core.features.layout import layout_of
+from core.features.sampled_frame import SamplingPlan, sampled_features
 from core.features.working import WorkingPicture, working_luma
-from core.history.source import SourceKey
+from core.history.source import SampledFrame
 from core.media.picture import Picture
 from core.precise.geometry.fit import fit_geometry
 from core.precise.geometry.pool import pool_fits
 from core.precise.geometry.search import search_geometry
-from core.precise.key_pairs import KeyPair
+from core.precise.sampled_pairs import SampledPair
 from tests.support.footage import CIF, impaired
 
 TEXTURE = cv2.resize(np.random.default_rng(0).integers(30, 220, (36, 44), np.uint8), (352, 288), interpolation=2)
@@ -19,8 +19,8 @@ TEXTURE = cv2.resize(np.random.default_rng(0).integers(30, 220, (36, 44), np.uin
 def pair(plane, **fault):
     source = Picture(plane, None, None, 0.0, 0, CIF)
     sent, seen = (WorkingPicture.of(each, working_luma(each)) for each in (source, *impaired([source], **fault)))
-    features = key_features(sent, 0, 0, 1, layout_of(CIF).whole, KeyPlan(400, 22, 100))
-    return KeyPair(SourceKey(features, CIF, 0.0, 0), [seen], 0.0, exact=True)
+    features = sampled_features(sent, 0, 0, 1, layout_of(CIF).whole, SamplingPlan(400, 22, 100))
+    return SampledPair(SampledFrame(features, CIF, 0.0, 0), [seen], 0.0, exact=True)
 
 
 def found(pairs):

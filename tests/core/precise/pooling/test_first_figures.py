@@ -1,4 +1,4 @@
-"""A live link's first figures rest on a few key frames, and are right or absent."""
+"""A live link's first figures rest on a few sampled frames, and are right or absent."""
 
 import cv2
 import numpy as np

@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
 
-from core.precise.geometry.fit import Fit
+from core.precise.geometry.fit import GeometryFit
 from core.precise.geometry.pool import departs, pool_fits
-from core.precise.pooling.pool import MAX_KEYS, Pool
+from core.precise.pooling.pool import MAX_SAMPLED, Pool
 from core.precise.warp import Warp
 from tests.support.footage import VGA
 
 
 def fit(shift_pixels, error_pixels=0.05, scale=1.0):
-    return Fit(Warp.of(np.array([scale, shift_pixels / 640, 1, 0])), np.eye(4) * (640 / error_pixels) ** 2, 0.01)
+    return GeometryFit(
+        Warp.of(np.array([scale, shift_pixels / 640, 1, 0])), np.eye(4) * (640 / error_pixels) ** 2, 0.01
+    )
 
 
 def shift_of(fits):
@@ -45,5 +47,5 @@ def test_a_full_pool_still_reaches_back_to_its_start():
     pool = Pool()
     for at in range(200):
         pool.add(at, at)
-    assert len(pool.items) <= MAX_KEYS
+    assert len(pool.items) <= MAX_SAMPLED
     assert (pool.items[0], pool.items[-1], pool.span_s) == (0, 199, 199)

@@ -13,25 +13,25 @@ from core.media.picture import Ints, Picture, Plane, VideoFormat
 
 PLACES = 8192
 STRIDE = 61  # places from one frame's first to the next frame's; odd, so that every place comes round
-SPOTS_PER_SECOND = 600
+PIXELS_PER_SECOND = 600
 # 2^32 over the plastic number and over its square, which spread any run of the list evenly over the picture.
 _ACROSS, _DOWN = 0xC13FA9A9, 0x91E10DA5
 
 
 @lru_cache(maxsize=16)
-def spot_places(video: VideoFormat) -> tuple[Ints, Ints]:
+def psnr_pixel_places(video: VideoFormat) -> tuple[Ints, Ints]:
     """The row and the column of every place. Those of an interlaced frame lie in its earlier field."""
     numbers, rows = np.arange(1, PLACES + 1), np.arange(video.height)[video.field_rows[0]]
     return rows[(numbers * _DOWN % 2**32) * len(rows) >> 32], (numbers * _ACROSS % 2**32) * video.width >> 32
 
 
-def spot_numbers(frame_index: int, count: int) -> Ints:
-    """The places of a frame's spots. A smaller count gives the start of the same run."""
+def psnr_pixel_numbers(frame_index: int, count: int) -> Ints:
+    """The places of a frame's PSNR pixels. A smaller count gives the start of the same run."""
     return (frame_index * STRIDE % PLACES + np.arange(count)) % PLACES
 
 
-def take_spots(picture: Picture, frame_index: int) -> Plane:
-    count, first = min(math.ceil(SPOTS_PER_SECOND * picture.format.frame_s), STRIDE), frame_index * STRIDE % PLACES
-    numbers = slice(first, first + count) if first + count <= PLACES else spot_numbers(frame_index, count)
-    rows, columns = spot_places(picture.format)
+def take_psnr_pixels(picture: Picture, frame_index: int) -> Plane:
+    count, first = min(math.ceil(PIXELS_PER_SECOND * picture.format.frame_s), STRIDE), frame_index * STRIDE % PLACES
+    numbers = slice(first, first + count) if first + count <= PLACES else psnr_pixel_numbers(frame_index, count)
+    rows, columns = psnr_pixel_places(picture.format)
     return picture.y[rows[numbers], columns[numbers]]

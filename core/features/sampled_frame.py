@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.features.batch import Blocks, KeyFeatures
+from core.features.batch import Blocks, SampledFeatures
 from core.features.layout import layout_of
 from core.features.random_pixels import pixel_positions
 from core.features.working import WorkingPicture
@@ -14,7 +14,7 @@ from core.results.result import Region
 
 
 @dataclass(frozen=True)
-class KeyPlan:
+class SamplingPlan:
     """How many features a format's budget pays for."""
 
     pixel_count: int
@@ -22,16 +22,16 @@ class KeyPlan:
     max_kept_blocks: int
 
 
-def key_features(
-    picture: WorkingPicture, frame: int, frame_index: int, seed: int, valid_region: Region, plan: KeyPlan
-) -> KeyFeatures:
+def sampled_features(
+    picture: WorkingPicture, frame: int, frame_index: int, seed: int, valid_region: Region, plan: SamplingPlan
+) -> SampledFeatures:
     interior = picture.y.values[layout_of(picture.format).interior.slices]
     rows, columns = pixel_positions(seed, frame_index, plan.pixel_count, *interior.shape)
     kept = _flatter_half(picture.y.values[valid_region.slices], plan)
     edges = block_edges(picture.format, valid_region, plan.block_side)
     y, cb, cr = (plane.area_means(*edges)[kept] if plane else None for plane in picture.planes)
     assert y is not None
-    return KeyFeatures(
+    return SampledFeatures(
         frame=frame,
         seed=seed,
         row_profile=line_means(interior, of_rows=True),
@@ -50,7 +50,7 @@ def block_edges(video: VideoFormat, region: Region, side: int) -> tuple[Floats, 
     return rows, columns
 
 
-def _flatter_half(luma: Plane, plan: KeyPlan) -> Flags:
+def _flatter_half(luma: Plane, plan: SamplingPlan) -> Flags:
     side = plan.block_side
     rows, columns = luma.shape[0] // side, luma.shape[1] // side
     strips = luma[: rows * side, : columns * side].reshape(rows, side, columns * side)

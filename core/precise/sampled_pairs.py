@@ -1,4 +1,4 @@
-"""A key frame's features beside the processed pictures that show it."""
+"""A sampled frame's features beside the processed pictures that show it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from core.features.layout import layout_of
 from core.features.random_pixels import pixel_positions
 from core.features.working import WorkingPicture
 from core.history.processed import Instant, ProcessedHistory
-from core.history.source import SourceKey
+from core.history.source import SampledFrame
 from core.media.ignored import NOTHING_IGNORED, Ignored
 from core.media.picture import Floats, Plane
 from core.media.raster import Grid, Raster
@@ -20,11 +20,13 @@ MAX_BLEND_FRAMES = 3.5
 
 
 @dataclass(frozen=True)
-class KeyPair:
-    key: SourceKey
-    shown: list[WorkingPicture]  # one for each of the key's fields, earlier first, or one for a progressive key
+class SampledPair:
+    sampled: SampledFrame
+    shown: list[
+        WorkingPicture
+    ]  # one for each of the sampled frame's fields, earlier first, or one for a progressive sampled frame
     time_s: float  # processed
-    exact: bool  # False where the link dropped the key, and its neighbours stand in for it
+    exact: bool  # False where the link dropped the sampled frame, and its neighbours stand in for it
     ignored: Ignored = NOTHING_IGNORED
     concealed: bool = False  # a decoder may have made up part of the pictures
 
@@ -34,8 +36,8 @@ class KeyPair:
 
     @cached_property
     def interior(self) -> tuple[Grid, Grid]:
-        """The rows and the columns of the key's profiles."""
-        video, layout = self.key.format, layout_of(self.key.format)
+        """The rows and the columns of the sampled frame's profiles."""
+        video, layout = self.sampled.format, layout_of(self.sampled.format)
         rows = Grid(layout.factor_y / video.height / 2, layout.factor_y / video.height, layout.whole.height)
         columns = Grid(layout.factor_x / video.width / 2, layout.factor_x / video.width, layout.whole.width)
         down, across = layout.interior.slices
@@ -44,24 +46,28 @@ class KeyPair:
     @cached_property
     def field_pixels(self) -> list[tuple[Floats, Floats, Floats]]:
         """For each field, its random pixels: how far down and across the source they lie, and their levels."""
-        key, (rows, columns) = self.key.features, self.interior
-        down, across = pixel_positions(key.seed, self.key.frame_index, len(key.pixels), rows.count, columns.count)
+        sampled, (rows, columns) = self.sampled.features, self.interior
+        down, across = pixel_positions(
+            sampled.seed, self.sampled.frame_index, len(sampled.pixels), rows.count, columns.count
+        )
         y, x = rows.start + rows.step * down, columns.start + columns.step * across
-        fields = (down % field.step == field.start for field in self.key.format.field_rows)
-        return [(y[own], x[own], key.pixels[own]) for own in fields]
+        fields = (down % field.step == field.start for field in self.sampled.format.field_rows)
+        return [(y[own], x[own], sampled.pixels[own]) for own in fields]
 
 
-def pair_with(key: SourceKey, instants: list[Instant], shows_s: Floats, video: ProcessedHistory) -> KeyPair | None:
+def pair_with(
+    sampled: SampledFrame, instants: list[Instant], shows_s: Floats, video: ProcessedHistory
+) -> SampledPair | None:
     """`shows_s` is the source time that each processed instant shows, or NaN. None if the pictures are not held."""
     found = [
-        _showing(key.time_s + field * key.format.instant_s, key.format.instant_s, instants, shows_s, video)
-        for field in range(key.format.instants_per_frame)
+        _showing(sampled.time_s + field * sampled.format.instant_s, sampled.format.instant_s, instants, shows_s, video)
+        for field in range(sampled.format.instants_per_frame)
     ]
     shown = [each[0] for each in found if each]
     if len(shown) < len(found):
         return None
     time_s, exact = shown[0].time_s, all(each[1] for each in found if each)
-    return KeyPair(key, shown, time_s, exact, video.ignored(shown[0].format), video.concealed(time_s))
+    return SampledPair(sampled, shown, time_s, exact, video.ignored(shown[0].format), video.concealed(time_s))
 
 
 def _showing(
