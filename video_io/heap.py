@@ -6,10 +6,8 @@ glibc keeps what an update, a search or a closed input has freed, and a search's
 import ctypes
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-M_PERTURB, M_ARENA_MAX = -6, -8  # of glibc's mallopt; the first fills each new block
+M_ARENA_MAX = -8  # of glibc's mallopt
 
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 _trim, set_malloc_option = (getattr(_libc, name, lambda *_: 0) for name in ("malloc_trim", "mallopt"))
@@ -23,16 +21,6 @@ def share_among_threads() -> None:
 def set_aside() -> None:
     """Keep the modules' own objects out of later collections, which hold up the threads that stamp arrivals."""
     gc.freeze()
-
-
-@contextmanager
-def resident_at_once() -> Iterator[None]:
-    """For a ring that FFmpeg allocates. Its pages would otherwise come as it fills, which looks like a leak."""
-    set_malloc_option(M_PERTURB, 1)
-    try:
-        yield
-    finally:
-        set_malloc_option(M_PERTURB, 0)
 
 
 def give_back() -> None:

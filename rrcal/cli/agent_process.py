@@ -53,8 +53,7 @@ class Hangups:
 
     def __init__(self) -> None:
         self._heard = False
-        if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, self._hear)
+        signal.signal(signal.SIGHUP, self._hear)
 
     def take(self) -> bool:
         """Whether there has been one since the last call."""

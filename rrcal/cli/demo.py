@@ -16,8 +16,8 @@ def demo(
     from rrcal.lab.demo import run_demo
     from rrcal.lab.rig import RigFailure
 
-    # Like Ctrl-C, so that the four processes are ended too. Windows has no SIGHUP.
-    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+    # Like Ctrl-C, so that the four processes are ended too.
+    for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     try:
         agreed = run_demo(video, stay)

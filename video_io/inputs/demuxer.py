@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +15,6 @@ from av.stream import Discard, Disposition
 
 from core.errors import InputError
 from core.media.picture import MAX_SIDE
-from video_io.heap import resident_at_once
 from video_io.inputs.limits import check_size
 from video_io.inputs.location import Kind, Location
 from video_io.inputs.options import InputOptions
@@ -103,15 +102,14 @@ def open_container(
     settings = request.settings | ({"protocol_whitelist": "none"} if file else {})
     began_s = time.monotonic()
     try:
-        with resident_at_once() if "fifo_size" in settings and not file else nullcontext():
-            container: InputContainer = av.open(
-                cast(Any, file or request.url),
-                "r",
-                format=request.demuxer,
-                container_options=settings,
-                metadata_errors="replace",
-                timeout=timeout_s,
-            )
+        container: InputContainer = av.open(
+            cast(Any, file or request.url),
+            "r",
+            format=request.demuxer,
+            container_options=settings,
+            metadata_errors="replace",
+            timeout=timeout_s,
+        )
     except (av.FFmpegError, OSError) as error:
         # Some protocols take a read that was cut off for a bad reply.
         if timeout_s and time.monotonic() - began_s >= timeout_s[0] and not isinstance(error, av.ExitError):

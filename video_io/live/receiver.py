@@ -131,7 +131,6 @@ class Receiver:
                 request, options = replace(request, demuxer="mpegts"), replace(options, stream=pid, programme=None)
             try:
                 with Demuxer(request, options, file=reader) as demuxer:
-                    reader.use_up_probe_buffer()
                     if opened.recorded is None:  # fragmented MP4 states the length of its first fragment
                         recorded = bool(demuxer.duration_s) and b"mvex" not in reader.head
                     yield from self._stamped(demuxer, reader, sound, recorded=recorded)

@@ -60,7 +60,6 @@ class SideReader:
         while not self._stopping.is_set() and reader.begin(math.inf):
             request = replace(self._request, demuxer=None if reader.chunk.pid is None else "mpegts")
             with suppress(av.FFmpegError, InputError), open_container(request, None, reader) as container:
-                reader.use_up_probe_buffer()
                 self._demux(container, reader)
             if reader.error:
                 break

@@ -4,12 +4,10 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from video_io.transport.tables import PACKET_BYTES, SYNC, Programme
+from video_io.transport.tables import Programme
 
 HEAD_BYTES = 1 << 16
 LONGEST_GAP_S = 0.5  # bytes that come further apart than this are not flowing
-PROBE_BUFFER_BYTES = 5_100_000  # FFmpeg's default probesize, and a read or two
-NULL_PACKET = bytes([SYNC, 0x1F, 0xFF, 0x10]).ljust(PACKET_BYTES, b"\xff")
 
 
 class Published(NamedTuple):
@@ -40,7 +38,6 @@ class ChunkReader:
         self._chunks = chunks
         self._next: Chunk | None = None
         self._at = 0
-        self._nulls = 0  # packets that are to follow this chunk
         self._flowed_s = 0.0
 
     @property
@@ -54,30 +51,18 @@ class ChunkReader:
 
     def begin(self, patience_s: float) -> bool:
         """Go on to the next stream; False if there is none."""
-        self.head, self.patience_s, self._flowed_s, self._nulls = b"", patience_s, 0.0, 0
+        self.head, self.patience_s, self._flowed_s = b"", patience_s, 0.0
         while not (self._next and self._next.data) and not self.barren:
             if not self._fetch():
                 return False
         self.chunk, self._next, self._at = self._next or Chunk(b""), None, 0
         return True
 
-    def use_up_probe_buffer(self) -> None:
-        """Call it once a demuxer has opened.
-
-        FFmpeg's MPEG-TS demuxer keeps its probe's buffer until that has filled. A thin stream takes minutes over it,
-        and memory would climb for that long after every reconnection. Null packets fill it at once.
-        """
-        if self.chunk.pid is not None:  # so the chunk ends where a packet does
-            self._nulls = PROBE_BUFFER_BYTES // PACKET_BYTES
-
     def note_video(self, patience_s: float) -> None:
         self.patience_s, self._flowed_s = patience_s, 0.0
 
     def read(self, size: int) -> bytes:
         while self._at >= len(self.chunk.data):
-            if nulls := min(self._nulls, size // PACKET_BYTES):
-                self._nulls -= nulls
-                return NULL_PACKET * nulls
             if self.barren or not (self._next or self._fetch()) or not self._next or self._next.fresh:
                 return b""
             self.chunk, self._next, self._at = self._next, None, 0

@@ -1,5 +1,6 @@
 """Standard input and named pipes. A pipe stays open from one writer to the next."""
 
+import fcntl
 import os
 import select
 import sys
@@ -23,8 +24,6 @@ class Pipe:
         """Its descriptor, once bytes have come; None if told to stop meanwhile."""
         if self._descriptor is None:
             self._descriptor = os.dup(0) if self._location.kind is Kind.STDIN else self._open()
-        if sys.platform == "win32":  # it cannot poll a pipe
-            return self._descriptor
         enlarge(self._descriptor)
         while not readable(self._descriptor):
             if stopping.is_set():
@@ -55,8 +54,6 @@ def chunks_of(descriptor: int) -> Iterator[Chunk]:
 
 def readable(descriptor: int) -> bool:
     """It waits a moment."""
-    if sys.platform == "win32":
-        return True
     poller = select.poll()
     poller.register(descriptor, select.POLLIN)
     return bool(poller.poll(POLL_S * 1000))
@@ -64,7 +61,5 @@ def readable(descriptor: int) -> bool:
 
 def enlarge(descriptor: int) -> None:
     if sys.platform == "linux":
-        import fcntl
-
         with suppress(OSError):  # it is not a pipe
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
