@@ -20,7 +20,6 @@ from dest_agent.webhooks.notifier import Notifier, Unmeasured
 from dest_agent.webhooks.receiver import Receiver
 from dest_agent.webhooks.signs import never_measured
 from dest_agent.workers.measurer import wall_time
-from dest_agent.workers.nursery import Nursery
 from dest_agent.workers.runner import LinkRunner
 
 FLUSH_S = 1.0
@@ -33,19 +32,14 @@ SAME_LINK_WITHIN = timedelta(minutes=1)  # after a longer absence, the stored ge
 class DestAgent:
     """`links` is replaced, and never changed, so that any thread may read it."""
 
-    def __init__(self, config: DestConfig, nursery: Nursery | None = None) -> None:
+    def __init__(self, config: DestConfig) -> None:
         self.config = config
         self.writer = HistoryWriter(config.data_dir)
         self.reader = HistoryReader(self.writer.path)
         self.pictures = PictureKeeper(config.data_dir, config.pictures_max_mb, config.pictures_retention_days)
         self.notifier = Notifier(config.data_dir)
         self.reload_failed = False
-        self._nursery = nursery or Nursery()
-        # A lone link has none to be kept apart from, and a mistake in its input is a usage error.
-        apart = len(config.links) > 1
-        if not apart:
-            self._nursery.close()
-        self.links = {link.name: self._runner(link, own_process=apart) for link in config.links}
+        self.links = {link.name: self._runner(link) for link in config.links}
         self.refusals: Counter[str] = Counter()
         self.stopping = threading.Event()
         self._links_stopped = threading.Event()
@@ -69,7 +63,7 @@ class DestAgent:
             if link.name not in (*changes.added, *changes.restarted):
                 links[link.name] = self.links[link.name]
                 continue
-            links[link.name] = runner = self._runner(link, own_process=True)
+            links[link.name] = runner = self._runner(link)
             self.notifier.restart(link.name)
             self._record_absence(runner, "This link's settings were changed, and its measuring started again.")
             runner.start()
@@ -79,15 +73,13 @@ class DestAgent:
     def stop(self) -> None:
         self.stopping.set()
         _stop(self.links.values())
-        self._nursery.close()
         self._links_stopped.set()
         self.notifier.stop()
         self._historian.join(STOP_S)
         self.pictures.stop(PICTURES_STOP_S)
 
-    def _runner(self, link: LinkConfig, *, own_process: bool) -> LinkRunner:
-        nursery = self._nursery if own_process else None
-        return LinkRunner(link, self.writer, self.pictures, self.notifier.observe, nursery)
+    def _runner(self, link: LinkConfig) -> LinkRunner:
+        return LinkRunner(link, self.writer, self.pictures, self.notifier.observe)
 
     def _record_absence(self, runner: LinkRunner, words: str) -> Sample | None:
         """Gives the link's last sample, from which the absence is counted."""

@@ -18,7 +18,6 @@ from dest_agent.http.app import create_app
 from dest_agent.http.certificate import load_renewal, serve_renewal, unusable
 from dest_agent.http.connection import TimedConnection
 from dest_agent.http.guards import OPEN_CONNECTIONS
-from dest_agent.workers.nursery import Nursery
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +53,8 @@ def serve(
     stop: threading.Event,
     read_config: Callable[[], DestConfig],
     reload_asked: Callable[[], bool],
-    nursery: Nursery | None = None,
 ) -> None:
-    with running(config, nursery) as server:
+    with running(config) as server:
         gc.freeze()  # or each full collection would hold up every request, to walk what the imports made
         log.info("Listening on %s", server.url)
         while not stop.wait(WATCH_S):
@@ -67,9 +65,9 @@ def serve(
 
 
 @contextmanager
-def running(config: DestConfig, nursery: Nursery | None = None) -> Iterator[Running]:
+def running(config: DestConfig) -> Iterator[Running]:
     with _listen(config.listen) as listener:
-        agent = DestAgent(config, nursery)
+        agent = DestAgent(config)
         server = uvicorn.Server(_settings(agent))
         # Away from the main thread, uvicorn leaves the signals to us.
         thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)

@@ -1,1 +1,1 @@
-"""The threads and processes in which links are measured."""
+"""The processes in which links are measured."""

@@ -2,10 +2,11 @@
 
 import time
 import traceback
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from core.errors import InputError
 from core.results.result import Geometry, Status
@@ -15,7 +16,7 @@ from dest_agent.link.live import LiveLink
 from dest_agent.models import LiveEvent, LiveResult, Motion
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.camera import Camera
-from video_io.heap import give_back, set_aside
+from video_io.heap import give_back
 from video_io.live.input import LiveInput
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
@@ -46,6 +47,14 @@ def wall_time() -> datetime:
     return datetime.fromtimestamp(round(time.time(), 3), UTC)
 
 
+def measure(connection: Connection) -> None:
+    """The whole life of a link's process."""
+    config = connection.recv()  # not an argument, since the input may hold a password
+    with suppress(OSError):
+        Path("/proc/self/comm").write_text(config.name)  # for ps and top
+    Measurer(config, connection).run()
+
+
 class Measurer:
     def __init__(self, config: LinkConfig, connection: Connection) -> None:
         self._config, self._connection = config, connection
@@ -55,7 +64,7 @@ class Measurer:
         self._dismissed = False
         self._camera = Camera() if config.pictures else None
 
-    def open_input(self) -> None:
+    def _open_input(self) -> None:
         self._opened_s = time.monotonic()
         video = LiveInput(self._config.input, self._config.options, with_sound=True)
         video.start()
@@ -63,7 +72,6 @@ class Measurer:
 
     def run(self) -> None:
         """Until the other end of the connection stops sending."""
-        set_aside()
         with self._connection:
             while not self._dismissed:
                 try:
@@ -104,7 +112,7 @@ class Measurer:
     def _take_pictures(self, link: LiveLink) -> None:
         if self._input is None and time.monotonic() - self._opened_s > RETRY_S:
             try:
-                self.open_input()
+                self._open_input()
             except InputError as error:
                 self._input_error = str(error)
         if self._input is None:

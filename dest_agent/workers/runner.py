@@ -21,7 +21,6 @@ from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.keeper import PictureKeeper
 from dest_agent.refusal import Refusal
 from dest_agent.workers.measurer import RETRY_S, Failure, Report, wall_time
-from dest_agent.workers.nursery import Nursery
 from dest_agent.workers.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -39,19 +38,11 @@ Observer = Callable[[str, LiveResult | LiveEvent], None]  # given the link's nam
 class LinkRunner:
     """`admit` and `result` are for the event loop, which never waits for the worker."""
 
-    def __init__(
-        self,
-        config: LinkConfig,
-        history: HistoryWriter,
-        pictures: PictureKeeper,
-        observer: Observer,
-        nursery: Nursery | None,
-    ) -> None:
+    def __init__(self, config: LinkConfig, history: HistoryWriter, pictures: PictureKeeper, observer: Observer) -> None:
         self.config, self._observer = config, observer
         self.motion = Motion()
         self.event_counts: Counter[str] = Counter()
-        self._history, self._nursery = history, nursery
-        self._pictures = pictures
+        self._history, self._pictures = history, pictures
         self._picture: Still | None = None
         self._geometry: Geometry | None = None  # the last, which a new worker tries first
         self._gate = Gate()
@@ -70,7 +61,7 @@ class LinkRunner:
     def start(self, expected: Geometry | None = None) -> None:
         self._geometry = expected
         with suppress(OSError):  # the listener says why, and tries again
-            self._worker = Worker(self.config, self._nursery, self._geometry)
+            self._worker = Worker(self.config, self._geometry)
         self._listener.start()
         threading.Thread(target=self._forward, name=f"to {self.config.name}", daemon=True).start()
 
@@ -136,7 +127,7 @@ class LinkRunner:
         while not self._stopping.is_set() or self._worker:
             tried_s = time.monotonic()
             try:
-                self._worker = self._worker or Worker(self.config, self._nursery, self._geometry)
+                self._worker = self._worker or Worker(self.config, self._geometry)
                 self._hear(self._worker)
                 ending = self._worker.close()
             except OSError as error:

@@ -1,4 +1,4 @@
-"""Where a link's Measurer runs: in a thread, or in a process of its own.
+"""The agent's end of the process in which a link's Measurer runs.
 
 Links in one process would share one interpreter lock, and one crash inside FFmpeg.
 """
@@ -12,26 +12,18 @@ from multiprocessing.connection import Connection
 from core.results.result import Geometry
 from dest_agent.config import LinkConfig
 from dest_agent.link.gate import Delivery
-from dest_agent.workers.measurer import Measurer, Message
-from dest_agent.workers.nursery import LinkProcess, Nursery
+from dest_agent.workers.fork_server import FORK_SERVER
+from dest_agent.workers.measurer import Message
 
 
 class Worker:
-    """Without a nursery it is a thread, and raises InputError at once for an input that cannot be opened."""
-
-    def __init__(self, config: LinkConfig, nursery: Nursery | None, expected: Geometry | None = None) -> None:
+    def __init__(self, config: LinkConfig, expected: Geometry | None = None) -> None:
         self._socket, theirs = socket.socketpair()
+        with theirs:
+            self._process = FORK_SERVER.fork(theirs)
         self._connection = Connection(self._socket.dup().detach())
         self._sending = threading.Lock()
-        self._process: LinkProcess | None = None
-        if nursery:
-            with theirs:
-                self._process = nursery.start_link(theirs)
-            self.send(config)
-        else:
-            measurer = Measurer(config, Connection(theirs.detach()))
-            measurer.open_input()
-            threading.Thread(target=measurer.run, name=f"measure {config.name}", daemon=True).start()
+        self.send(config)
         if expected:
             self.send(expected)
 
@@ -52,12 +44,11 @@ class Worker:
             self._socket.shutdown(socket.SHUT_WR)
 
     def kill(self) -> None:
-        if self._process:
-            self._process.kill()
+        self._process.kill()
 
     def close(self) -> str:
         """After its last message; says how it ended."""
         with self._sending:
             self._connection.close()
             self._socket.close()
-        return self._process.wait() if self._process else "Its thread ended."
+        return self._process.wait()

@@ -75,11 +75,9 @@ def dest(
     hangups = Hangups()  # before the slow imports, during which a reload would otherwise end the agent
     hand_over_promptly()
 
-    from dest_agent.workers.nursery import Nursery
+    from dest_agent.workers.fork_server import FORK_SERVER
 
-    nursery = Nursery()
-    if config:
-        nursery.preload()
+    FORK_SERVER.preload()
 
     with loading_modules():
         from dest_agent.webhooks.limits import limits_from_flags
@@ -110,10 +108,13 @@ def dest(
     with loading_modules():
         from dest_agent.config_file import load_config
         from dest_agent.http.server import serve
+        from video_io.live.input import LiveInput
 
     read_config = partial(load_config, config, settings | webhook_settings(webhook, webhook_secret))
     checked = read_config()
-    run_agent(lambda stop: serve(checked, stop, read_config, hangups.take, nursery))
+    if len(checked.links) == 1:  # among several, a mistake in one input must not stop the others
+        LiveInput(checked.links[0].input, checked.links[0].options, with_sound=True).close()
+    run_agent(lambda stop: serve(checked, stop, read_config, hangups.take))
 
 
 def _given(**options: Any) -> dict[str, Any]:

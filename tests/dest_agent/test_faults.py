@@ -251,9 +251,9 @@ class TestOneLinkAmongSeveral:
         wait_for(lambda: rig.dest.link_processes().get("other", other) != other)
 
     def test_links_outlive_the_process_that_forked_them(self, rig):
-        (nursery,), links = rig.dest.children(), rig.dest.link_processes()
-        kill = between(partial(os.kill, nursery, signal.SIGKILL))
-        assert always_locked(rig.survive("nursery killed", kill, seconds=0.5))
+        (server,), links = rig.dest.children(), rig.dest.link_processes()
+        kill = between(partial(os.kill, server, signal.SIGKILL))
+        assert always_locked(rig.survive("fork server killed", kill, seconds=0.5))
         for pid in links.values():
             os.kill(pid, signal.SIGKILL)
         wait_for(lambda: rig.dest.link_processes().keys() == links.keys())

@@ -110,13 +110,13 @@ class DestProcess(AgentProcess):
         super().__exit__(*failure)
 
     def children(self):
-        """With several links, the one process that forks theirs."""
+        """The fork server."""
         return [pid for pid, (parent, _) in running_processes().items() if parent == self.process.pid]
 
     def link_processes(self):
         """Process ids by link."""
-        found, nurseries = {}, self.children()
-        for pid in (pid for pid, (parent, _) in running_processes().items() if parent in nurseries):
+        found, servers = {}, self.children()
+        for pid in (pid for pid, (parent, _) in running_processes().items() if parent in servers):
             with suppress(OSError):
                 found[Path(f"/proc/{pid}/comm").read_text().strip()] = pid
         return found

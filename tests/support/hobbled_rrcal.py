@@ -16,7 +16,7 @@ from rrcal.cli.runtime import loading_modules
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as main does, but before numpy is loaded here
 os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
 
-NURSERY = "dest_agent.workers.forking"
+FORK_SERVER = "dest_agent.workers.fork_server"
 
 
 def hobble(slow, step):
@@ -40,12 +40,12 @@ def hobble(slow, step):
 
 class HobblingPopen(subprocess.Popen):
     def __init__(self, command, *arguments, **options):
-        if NURSERY in command:
-            command = [command[0], "-P", __file__, *command[command.index(NURSERY) :]]
+        if FORK_SERVER in command:
+            command = [command[0], "-P", __file__, *command[command.index(FORK_SERVER) :]]
         super().__init__(command, *arguments, **options)
 
 
 if __name__ == "__main__":
     hobble(*(Path(f"{os.environ['HOBBLE']}.{fault}") for fault in ("slow", "step")))
     subprocess.Popen = HobblingPopen
-    runpy.run_module(sys.argv.pop(1) if sys.argv[1] == NURSERY else "rrcal", run_name="__main__")
+    runpy.run_module(sys.argv.pop(1) if sys.argv[1] == FORK_SERVER else "rrcal", run_name="__main__")

@@ -42,7 +42,7 @@ def rig(tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "RETRY_S", RETRY_S)
     with closing(HistoryWriter(tmp_path)) as history:
         config, pictures = LinkConfig(name="lab", input="-"), PictureKeeper(tmp_path, 1, 1)
-        runner = runners.LinkRunner(config, history, pictures, lambda _, news: results.put(news), None)
+        runner = runners.LinkRunner(config, history, pictures, lambda _, news: results.put(news))
         runner.start()
         yield messages, results, starts_s
         runner.stop()

@@ -1,27 +1,23 @@
 import os
 import signal
+import sys
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
-import pytest
-
 from dest_agent.config import LinkConfig
+from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import Report
-from dest_agent.workers.nursery import Nursery
 from dest_agent.workers.worker import Worker
-from tests.support.agents import running_processes
+from rrcal.lab.programme import programme
+from tests.support.agents import DestProcess, running_processes
+from tests.support.footage import QCIF, write
 
 
-@pytest.fixture(scope="module")
-def nursery():
-    with closing(Nursery()) as nursery:
-        yield nursery
-
-
-def reporting(nursery, name, folder):
+def reporting(name, folder):
     """A worker that has made its first report, and its process's id."""
     os.mkfifo(folder / name)
-    worker = Worker(LinkConfig(name=name, input=str(folder / name)), nursery)
+    worker = Worker(LinkConfig(name=name, input=str(folder / name)))
     assert isinstance(next(worker.messages()), Report)
     parents = {pid: parent for pid, (parent, _) in running_processes().items()}
     forked = (pid for pid, parent in parents.items() if parents.get(parent) == os.getpid())
@@ -35,8 +31,8 @@ def ending(worker):
     return worker.close()
 
 
-def test_each_process_is_told_of_by_how_it_ended(nursery, tmp_path):
-    (first, _), (second, pid), (third, _) = (reporting(nursery, name, tmp_path) for name in "abc")
+def test_each_process_is_told_of_by_how_it_ended(tmp_path):
+    (first, _), (second, pid), (third, _) = (reporting(name, tmp_path) for name in "abc")
     first.dismiss()
     assert ending(first) == "Its process ended: exit status 0."
     os.kill(pid, signal.SIGTERM)
@@ -45,8 +41,16 @@ def test_each_process_is_told_of_by_how_it_ended(nursery, tmp_path):
     assert ending(third) == "Its process ended: Killed."
 
 
-def test_a_process_that_hangs_ends_with_its_nursery(tmp_path):
-    with closing(Nursery()) as nursery:
-        worker, pid = reporting(nursery, "stuck", tmp_path)
+def test_a_process_that_hangs_ends_with_the_server(tmp_path):
+    with closing(FORK_SERVER):
+        worker, pid = reporting("stuck", tmp_path)
         os.kill(pid, signal.SIGSTOP)
     assert ending(worker) == "Its process ended."
+
+
+def test_a_lone_link_has_a_process_too_and_reads_a_descriptor_that_a_shell_gave(tmp_path):
+    video = write(tmp_path / "video.mkv", list(islice(programme(QCIF, seed=2), 60)))
+    shell = "bash", "-c", f'exec "$0" "$@" 7< <(cat {video})', sys.executable
+    with DestProcess(tmp_path, "/dev/fd/7", "--link", "lab", python=shell) as dest:
+        dest.wait_for_status("no_features")
+        assert list(dest.link_processes()) == ["lab"]
