@@ -1,13 +1,16 @@
 """What the REST API serves. These names are released: add to them, and never change one."""
 
 import uuid
+from collections.abc import Iterator
 from datetime import datetime
 from enum import StrEnum
+from typing import Any
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from core.choices import Scan
 from core.results.lip_sync_limits import LipSyncLimits
+from core.results.metrics import METRICS, Chart, Hop
 from core.results.result import EventKind, Frozen, Result, SoundStatus, Status
 
 
@@ -93,39 +96,27 @@ class LinkList(Frozen):
     links: tuple[LiveResult, ...]
 
 
-class Sample(Frozen):
-    """One second of a link's history. It is flat, so that JSON and CSV have the same columns. New ones go last."""
+def _sample_fields() -> Iterator[tuple[str, Any]]:
+    """In the released order of the columns."""
+    channels = 'The source of each output channel, such as "1 0i x": i is inverted, and x is none.'
+    following: dict[str, list[tuple[str, Any, str | None]]] = {
+        "speed": [("sound_status", SoundStatus, None)],
+        "sound_gain_db": [("sound_channels", str, channels)],
+        "psnr_uncertainty_db": [
+            ("warnings", tuple[str, ...], "The codes of the result's warnings."),
+            ("faults", tuple[str, ...], "The kinds of the link's open incidents."),
+            ("withheld", dict[str, str], "For each figure that is null, a stable code for why."),
+        ],
+    }
+    yield from (("time", datetime), ("status", Status))
+    for metric in METRICS:
+        yield metric.name, ((int if metric.whole else float) | None, None)
+        for name, kind, words in following.get(metric.name, ()):
+            yield name, (kind | None, Field(default=None, description=words))
 
-    time: datetime
-    status: Status
-    delay_ms: float | None = None
-    delay_frames: float | None = None
-    delay_confidence: float | None = None
-    shift_x: float | None = None
-    shift_y: float | None = None
-    scale_x: float | None = None
-    scale_y: float | None = None
-    y_gain: float | None = None
-    y_offset: float | None = None
-    cb_gain: float | None = None
-    cb_offset: float | None = None
-    cr_gain: float | None = None
-    cr_offset: float | None = None
-    valid_top: int | None = None
-    valid_left: int | None = None
-    valid_bottom: int | None = None
-    valid_right: int | None = None
-    bits_per_second: int | None = None
-    speed: float | None = None
-    sound_status: SoundStatus | None = None
-    lip_sync_ms: float | None = None
-    sound_delay_ms: float | None = None
-    sound_gain_db: float | None = None
-    sound_channels: str | None = Field(
-        default=None, description='The source of each output channel, such as "1 0i x": i is inverted, and x is none.'
-    )
-    psnr_db: float | None = None
-    psnr_uncertainty_db: float | None = None
+
+class Sample(create_model("Sample", __base__=Frozen, **dict(_sample_fields()))):  # type: ignore[misc]
+    """One second of a link's history. It is flat, so that JSON and CSV have the same columns. New ones go last."""
 
 
 class Ending(StrEnum):
@@ -155,16 +146,38 @@ class LiveEvent(Frozen):
 
 
 class Page(Frozen):
-    link: str
     next_cursor: str | None = Field(description="Pass it as `cursor` for the next page; null on the last.")
 
 
 class HistoryPage(Page):
+    link: str
     samples: tuple[Sample, ...]
 
 
-class EventPage(Page):
+class AllEventsPage(Page):
     events: tuple[LiveEvent, ...]
+
+
+class EventPage(AllEventsPage):
+    link: str
+
+
+class FigureSpec(Frozen):
+    name: str = Field(description="Its field in a sample of the history.")
+    label: str
+    path: str = Field(description="Where it is in a result, as names joined by dots.")
+    withheld: str = Field(description="The key of `withheld` that says why it is null.")
+    unit: str
+    decimals: int
+    signed: bool = Field(description="Whether it reads best with a plus sign.")
+    hop: Hop | None = Field(description="How two points' figures give that of the hop between them.")
+    limit: str | None = Field(description="Its name among a link's limits.")
+    chart: Chart | None = Field(description="Figures with the same chart are drawn together.")
+
+
+class FigureList(Frozen):
+    figures: tuple[FigureSpec, ...]
+    reasons: dict[str, str] = Field(description="Words for each code in `withheld`.")
 
 
 class Trace(Frozen):

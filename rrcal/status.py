@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +17,11 @@ from rich.table import Table
 from rich.text import Text
 
 from core.errors import InputError
-from core.results.result import Sound, SoundChannel, SoundStatus, Status
-from dest_agent.models import LinkList, LiveResult
+from core.results.metrics import METRICS, Metric
+from core.results.result import SoundChannel, SoundStatus, Status
+from dest_agent.models import LinkList, LiveResult, StateKind
 from protocol.endpoint import check_link_name, check_token, link_path
-from rrcal.tables import lip_sync_words
+from rrcal.tables import lip_sync_words, reason_for
 from source_agent.connection import agent_url, failure_words, refusal_words, route_url, trust
 
 WATCH_S = 1.0
@@ -28,14 +29,14 @@ NOT_MEASURED = "-"
 
 
 @dataclass(frozen=True)
-class Standing:
+class Answer:
     links: tuple[LiveResult, ...] = ()
     json: str = ""
     problem: str | None = None
 
     @property
-    def locked(self) -> bool:
-        return self.problem is None and all(link.status is Status.LOCKED for link in self.links)
+    def healthy(self) -> bool:
+        return self.problem is None and all(link.status is Status.LOCKED and not _faults(link) for link in self.links)
 
 
 class AgentClient(httpx.Client):
@@ -45,60 +46,69 @@ class AgentClient(httpx.Client):
         headers = {"Authorization": f"Bearer {check_token(token)}"} if token else {}
         super().__init__(headers=headers, verify=trust(ca_file), timeout=3, trust_env=False)
 
-    def ask(self) -> Standing:
+    def ask(self) -> Answer:
         try:
             response = self.get(self._url)
         except httpx.HTTPError as error:
-            return Standing(problem=f"{self._url} cannot be reached ({failure_words(error)}).")
+            return Answer(problem=f"{self._url} cannot be reached ({failure_words(error)}).")
         with suppress(ValidationError):
             if self._one_link:
-                return Standing((LiveResult.model_validate_json(response.content),), response.text)
-            return Standing(LinkList.model_validate_json(response.content).links, response.text)
+                return Answer((LiveResult.model_validate_json(response.content),), response.text)
+            return Answer(LinkList.model_validate_json(response.content).links, response.text)
         words = f"{self._url}: {refusal_words(response.status_code, response.content)}"
         if response.status_code == 429 or response.is_server_error:
-            return Standing(problem=words)
+            return Answer(problem=words)
         raise InputError(words)
 
 
 def show(client: AgentClient, *, watch: bool, as_json: bool) -> bool:
-    """Whether the last answer had every link locked."""
-    console, locked = Console(), False
+    """Whether the last answer had every link locked, and without a fault."""
+    console, healthy = Console(), False
     with suppress(KeyboardInterrupt):
         if watch and console.is_terminal and not as_json:
             with Live(console=console, auto_refresh=False) as screen:
-                for standing in _standings(client, watch):
-                    screen.update(_view(standing), refresh=True)
-                    locked = standing.locked
+                for answer in _answers(client, watch):
+                    screen.update(_view(answer), refresh=True)
+                    healthy = answer.healthy
         else:
-            for standing in _standings(client, watch):
-                _print(standing, console, as_json)
-                locked = standing.locked
-    return locked
+            for answer in _answers(client, watch):
+                _print(answer, console, as_json)
+                healthy = answer.healthy
+    return healthy
 
 
-def _standings(client: AgentClient, watch: bool) -> Iterator[Standing]:
+def _answers(client: AgentClient, watch: bool) -> Iterator[Answer]:
     yield client.ask()
     while watch:
         time.sleep(WATCH_S)
         yield client.ask()
 
 
-def _print(standing: Standing, console: Console, as_json: bool) -> None:
-    if standing.problem:
-        print(f"rrcal: {standing.problem}", file=sys.stderr)
+def _print(answer: Answer, console: Console, as_json: bool) -> None:
+    if answer.problem:
+        print(f"rrcal: {answer.problem}", file=sys.stderr)
     elif as_json:
-        print(standing.json, flush=True)
+        print(answer.json, flush=True)
     else:
-        console.print(_view(standing))
+        console.print(_view(answer))
 
 
-def _view(standing: Standing) -> RenderableType:
-    if standing.problem:
-        return Text(standing.problem, style="red")
-    warnings = (Text(f"{link.link}: {warning.message}") for link in standing.links for warning in link.warnings)
-    sounds = {link.link: link.sound for link in standing.links if link.sound}
-    sound_table = [Padding(_sound_table(sounds), (1, 0, 0, 0), expand=False)] if sounds else []
-    return Group(_picture_table(standing.links), *sound_table, *warnings)
+def _view(answer: Answer) -> RenderableType:
+    if answer.problem:
+        return Text(answer.problem, style="red")
+    warnings = (Text(f"{link.link}: {warning.message}") for link in answer.links for warning in link.warnings)
+    faults = (
+        Text(f"{link.link}: open faults: {', '.join(_faults(link))}", "red") for link in answer.links if _faults(link)
+    )
+    of_sound = [link for link in answer.links if link.sound or "sound" in link.withheld]
+    sound_table = [Padding(_sound_table(of_sound), (1, 0, 0, 0), expand=False)] if of_sound else []
+    return Group(_picture_table(answer.links), *sound_table, *faults, *warnings)
+
+
+def _faults(link: LiveResult) -> list[str]:
+    """A mirror counts from its first warning, before it has lasted long enough to be an incident."""
+    mirrored = [warning.code for warning in link.warnings if warning.code == StateKind.MIRRORED]
+    return list(dict.fromkeys([*link.faults, *mirrored]))
 
 
 def _table(*titles: str) -> Table:
@@ -108,41 +118,60 @@ def _table(*titles: str) -> Table:
     return table
 
 
-def _picture_table(links: tuple[LiveResult, ...]) -> Table:
-    with_psnr = any(link.quality for link in links)  # 80 columns have no room to spare
-    table = _table("link", "status", "delay", "gain", "offset", "shift", "scale", *["PSNR"] * with_psnr)
+def _columns(*, of_sound: bool) -> dict[str, list[Metric]]:
+    columns: dict[str, list[Metric]] = {}
+    for metric in sorted(METRICS, key=lambda metric: metric.withheld not in ("delay", "levels")):
+        if metric.heading and (metric.withheld == "sound") is of_sound:
+            columns.setdefault(metric.heading, []).append(metric)
+    return columns
+
+
+def _picture_table(links: Sequence[LiveResult]) -> Table:
+    # 80 columns have no room for one that says nothing.
+    columns = {
+        heading: metrics
+        for heading, metrics in _columns(of_sound=False).items()
+        if any(metrics[0].value(link) is not None or reason_for(link, metrics[0].path) for link in links)
+    }
+    table = _table("link", "status", *columns)
     for link in links:
         state = Text(link.status, style="green" if link.status is Status.LOCKED else "yellow")
-        psnr = f"{link.quality.psnr_db:.1f} dB" if link.quality else NOT_MEASURED
-        table.add_row(Text(link.link), state, *_figures(link), *[psnr] * with_psnr)
+        table.add_row(Text(link.link), state, *(_cell(link, metrics) for metrics in columns.values()))
     return table
 
 
-def _sound_table(sounds: dict[str, Sound]) -> Table:
-    table = _table("link", "sound", "lip-sync", "delay", "gain", "channels from")
-    for name, sound in sounds.items():
+def _sound_table(links: Sequence[LiveResult]) -> Table:
+    columns = _columns(of_sound=True)
+    table = _table("link", "sound", *columns, "channels from")
+    for link in links:
+        if not (sound := link.sound):
+            table.add_row(Text(link.link), _missing(link, "sound"))
+            continue
         table.add_row(
-            Text(name),
+            Text(link.link),
             Text(sound.status, style="green" if sound.status is SoundStatus.LOCKED else "yellow"),
-            NOT_MEASURED if sound.lip_sync_ms is None else lip_sync_words(sound.lip_sync_ms),
-            NOT_MEASURED if sound.delay_ms is None else f"{sound.delay_ms:z.1f} ms",
-            NOT_MEASURED if sound.gain_db is None else f"{sound.gain_db:+z.1f} dB",
+            *(_cell(link, metrics) for metrics in columns.values()),
             ", ".join(map(_source_words, sound.channels or ())) or NOT_MEASURED,
         )
     return table
 
 
+def _cell(link: LiveResult, metrics: list[Metric]) -> Text:
+    values = [(metric, value) for metric in metrics if (value := metric.value(link)) is not None]
+    if not values:
+        return _missing(link, metrics[0].path)
+    metric, value = values[0]
+    if metric.name == "lip_sync_ms":
+        return Text(lip_sync_words(value))
+    if metric.name == "delay_ms" and link.delay:
+        speed = "" if link.speed in (None, 1) else f"\nspeed {link.speed:.4f}"
+        return Text(f"{metric.text(value)} ({link.delay.frames:g} fr){speed}")
+    return Text(" ".join(metric.text(value) for metric, value in values))
+
+
+def _missing(link: LiveResult, path: str) -> Text:
+    return Text(reason_for(link, path) or NOT_MEASURED, style="dim")
+
+
 def _source_words(channel: SoundChannel) -> str:
     return NOT_MEASURED if channel.source is None else f"{channel.source}{' inverted' if channel.inverted else ''}"
-
-
-def _figures(link: LiveResult) -> tuple[str, ...]:
-    delay, geometry, luma = link.delay, link.geometry, link.levels.y if link.levels else None
-    speed = "" if link.speed in (None, 1) else f"\nspeed {link.speed:.4f}"
-    return (
-        f"{delay.ms:.1f} ms ({delay.frames:g} fr){speed}" if delay else NOT_MEASURED,
-        f"{luma.gain:.3f}" if luma else NOT_MEASURED,
-        f"{luma.offset:+.1f}" if luma else NOT_MEASURED,
-        f"{geometry.shift_x:+.2f} {geometry.shift_y:+.2f}" if geometry else NOT_MEASURED,
-        f"{geometry.scale_x:.3f} {geometry.scale_y:.3f}" if geometry else NOT_MEASURED,
-    )

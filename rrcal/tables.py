@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from core.results.reasons import in_words
+
 if TYPE_CHECKING:
     from rich.table import Table
 
@@ -9,6 +11,9 @@ if TYPE_CHECKING:
 
 NOT_MEASURED = "not measured"
 MAX_EVENT_ROWS = 12
+# These have rows in words of their own. Any other figure of the table of metrics gets a plain row.
+_WORDED: tuple[str, ...] = ("delay.", "speed", "geometry.", "valid_region.", "levels.", "traffic.", "quality.psnr_db")
+_WORDED += ("quality.uncertainty_db", "sound.lip_sync_ms", "sound.delay_ms", "sound.gain_db")
 
 
 def result_table(result: "Result", title: str | None = None) -> "Table":
@@ -24,26 +29,30 @@ def result_table(result: "Result", title: str | None = None) -> "Table":
 
 
 def result_rows(result: "Result") -> list[tuple[str, str]]:
+    from core.results.metrics import METRICS
+
     delay, geometry, levels, region = result.delay, result.geometry, result.levels, result.valid_region
+    quality, speed = result.quality, result.speed
+    confidence = delay and f"confidence {delay.confidence:.2f}"
     decided = f", decided by {delay.feature}" if delay and delay.feature else ""
-    rows = {
-        "status": f"{result.status} ({result.method} method)",
-        "delay": delay and f"{delay.ms:.1f} ms, {delay.frames:g} frames (confidence {delay.confidence:.2f}{decided})",
-        "shift": geometry and f"{geometry.shift_x:+z.2f} right, {geometry.shift_y:+z.2f} down (pixels)",
-        "scale": geometry and f"{geometry.scale_x:.4f} across, {geometry.scale_y:.4f} down",
-        "valid region": region
-        and f"top {region.top}, left {region.left}, bottom {region.bottom}, right {region.right}",
-        "Y": levels and _level(levels.y),
-        "Cb": levels and _level(levels.cb),
-        "Cr": levels and _level(levels.cr),
-    }
-    listed = [(name, words or NOT_MEASURED) for name, words in rows.items()]
-    if result.speed is not None:
-        listed.insert(2, ("speed", f"{result.speed:.4f}"))
-    if result.quality:
-        listed.append(("luma PSNR", f"{result.quality.psnr_db:.1f} dB, to within {result.quality.uncertainty_db:.1f}"))
-    if result.sound:
-        listed += _sound_rows(result.sound)
+    rows = [
+        ("delay", "delay", delay and f"{delay.ms:.1f} ms, {delay.frames:g} frames ({confidence}{decided})"),
+        ("speed", "speed", None if speed is None else f"{speed:.4f}"),
+        ("shift", "geometry", geometry and f"{geometry.shift_x:+z.2f} right, {geometry.shift_y:+z.2f} down (pixels)"),
+        ("scale", "geometry", geometry and f"{geometry.scale_x:.4f} across, {geometry.scale_y:.4f} down"),
+        ("valid region", "valid_region", region and ", ".join(f"{edge} {place}" for edge, place in region)),
+        ("Y", "levels.y", levels and _level(levels.y)),
+        ("Cb", "levels.cb", levels and _level(levels.cb)),
+        ("Cr", "levels.cr", levels and _level(levels.cr)),
+        ("luma PSNR", "quality", quality and f"{quality.psnr_db:.1f} dB, to within {quality.uncertainty_db:.1f}"),
+    ]
+    for metric in METRICS:
+        if not metric.path.startswith(_WORDED):
+            value = metric.value(result)
+            rows.append((metric.label, metric.path, None if value is None else metric.text(value)))
+    listed = [("status", f"{result.status} ({result.method} method)")]
+    listed += [(name, words or _not_measured(result, path)) for name, path, words in rows]
+    listed += _sound_rows(result.sound) if result.sound else [("sound", _not_measured(result, "sound"))]
     if result.feature_bits_per_second is not None:
         listed.append(("features", f"{result.feature_bits_per_second:,} bit/s"))
     events = getattr(result, "events", ())
@@ -51,6 +60,18 @@ def result_rows(result: "Result") -> list[tuple[str, str]]:
     if len(events) > MAX_EVENT_ROWS:
         listed.append(("", f"and {len(events) - MAX_EVENT_ROWS} more events; --json lists them all"))
     return listed + [("warning", notice.message) for notice in result.warnings]
+
+
+def reason_for(result: "Result", path: str) -> str | None:
+    """Why the figure at this path is null: the reason given for it, or for the nearest group that it is in."""
+    while path and path not in result.withheld:
+        path = path.rpartition(".")[0]
+    return in_words(result.withheld[path]) if path else None
+
+
+def _not_measured(result: "Result", path: str) -> str:
+    reason = reason_for(result, path)
+    return f"{NOT_MEASURED}: {reason[0].lower()}{reason[1:]}" if reason else NOT_MEASURED
 
 
 def lip_sync_words(lip_sync_ms: float) -> str:

@@ -11,11 +11,12 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from core.results.result import Frozen
-from dest_agent.history.schema import from_ms, open_for_reading, to_ms
-from dest_agent.models import EventPage, HistoryPage, LiveEvent, Sample
+from dest_agent.history.schema import fields_of, open_for_reading, to_ms
+from dest_agent.models import AllEventsPage, EventPage, HistoryPage, LiveEvent, Sample
 
 _OF_LINK = "link = (SELECT id FROM links WHERE name = :link)"
 _NAMED = "*, (SELECT name FROM links WHERE links.id = link) AS link_name"
+_LASTS_TO_START = "(open OR time_ms + duration_s * 1000 >= :start)"
 _FOR_EVER_MS = 2**62
 
 
@@ -53,12 +54,21 @@ class HistoryReader:
                 rows, cursor = self._thinned(link, query, query.points), None
             else:
                 rows, cursor = self._page("samples", "time_ms >= :start", link, query)
-            return HistoryPage(link=link, next_cursor=cursor, samples=tuple(Sample(**_cells(row)) for row in rows))
+            return HistoryPage(link=link, next_cursor=cursor, samples=tuple(map(_sample, rows)))
 
     def events(self, link: str, query: PageQuery) -> EventPage:
         with self._turn:
-            rows, cursor = self._page("events", "(open OR time_ms + duration_s * 1000 >= :start)", link, query)
+            rows, cursor = self._page("events", _LASTS_TO_START, link, query)
             return EventPage(link=link, next_cursor=cursor, events=tuple(map(_event, rows)))
+
+    def all_events(self, query: PageQuery) -> AllEventsPage:
+        with self._turn:
+            rows, cursor = self._page("events", _LASTS_TO_START, None, query)
+            return AllEventsPage(next_cursor=cursor, events=tuple(map(_event, rows)))
+
+    def has_link(self, link: str) -> bool:
+        with self._turn, closing(open_for_reading(self._path)) as database:
+            return bool(database.execute("SELECT 1 FROM links WHERE name = ?", (link,)).fetchone())
 
     def open_events(self) -> tuple[LiveEvent, ...]:
         """Of all links, oldest first."""
@@ -70,9 +80,6 @@ class HistoryReader:
             row = database.execute(f"SELECT {_NAMED} FROM events WHERE incident_id = ?", (id,)).fetchone()
             return _event(row) if row else None
 
-    def last_time(self, link: str) -> datetime | None:
-        return last.time if (last := self.last_sample(link)) else None
-
     def last_sample(self, link: str) -> Sample | None:
         """The one that was stored last. One from a wall clock that was wrong may be dated later."""
         with self._turn, closing(open_for_reading(self._path)) as database:
@@ -80,11 +87,13 @@ class HistoryReader:
                 return None
             # The plus keeps SQLite off the index, so that it reads back from the newest row and sorts nothing.
             newest = f"SELECT * FROM samples WHERE +{_OF_LINK} ORDER BY id DESC LIMIT 1"
-            return Sample(**_cells(database.execute(newest, {"link": link}).fetchone()))
+            return _sample(database.execute(newest, {"link": link}).fetchone())
 
-    def _page(self, table: str, from_start: str, link: str, query: PageQuery) -> tuple[list[sqlite3.Row], str | None]:
+    def _page(
+        self, table: str, from_start: str, link: str | None, query: PageQuery
+    ) -> tuple[list[sqlite3.Row], str | None]:
         values = _range(link, query) | {"limit": query.limit + 1}
-        where = f"{_OF_LINK} AND {from_start} AND time_ms < :end"
+        where = f"{1 if link is None else _OF_LINK} AND {from_start} AND time_ms < :end"
         if query.cursor:
             values["after_ms"], values["after_id"] = map(int, query.cursor.split("_"))
             where += f" AND (time_ms, id) {'>' if query.order == 'asc' else '<'} (:after_ms, :after_id)"
@@ -118,7 +127,7 @@ class HistoryReader:
         return rows if query.order == "asc" else rows[::-1]
 
 
-def _range(link: str, query: PageQuery) -> dict[str, Any]:
+def _range(link: str | None, query: PageQuery) -> dict[str, Any]:
     return {
         "link": link,
         "start": to_ms(query.start) if query.start else -_FOR_EVER_MS,
@@ -126,10 +135,9 @@ def _range(link: str, query: PageQuery) -> dict[str, Any]:
     }
 
 
-def _cells(row: sqlite3.Row) -> dict[str, Any]:
-    """A null is left out, so that a row from before a field was added gets that field's default."""
-    return {name: cell for name, cell in dict(row).items() if cell is not None} | {"time": from_ms(row["time_ms"])}
+def _sample(row: sqlite3.Row) -> Sample:
+    return Sample(**fields_of(Sample, row))
 
 
 def _event(row: sqlite3.Row) -> LiveEvent:
-    return LiveEvent(**_cells(row) | {"id": row["incident_id"], "link": row["link_name"]})
+    return LiveEvent(**fields_of(LiveEvent, row) | {"link": row["link_name"]})

@@ -4,29 +4,25 @@ import csv
 import io
 from collections.abc import Iterable
 
-from core.results.result import Frozen, Geometry, SoundChannel
+from core.results.metrics import METRICS
+from core.results.result import Geometry, SoundChannel
 from dest_agent.models import LiveEvent, LiveResult, Sample
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def sample_of(result: LiveResult) -> Sample:
-    groups: dict[str, Frozen | None] = {"delay_": result.delay, "": result.geometry, "valid_": result.valid_region}
-    if levels := result.levels:
-        groups |= {"y_": levels.y, "cb_": levels.cb, "cr_": levels.cr}
-    figures = {prefix + name: value for prefix, group in groups.items() if group for name, value in group}
-    figures |= {"speed": result.speed, "bits_per_second": result.traffic.bits_per_second}
-    if quality := result.quality:
-        figures |= {"psnr_db": quality.psnr_db, "psnr_uncertainty_db": quality.uncertainty_db}
-    if sound := result.sound:
-        figures |= {
-            "sound_status": sound.status,
-            "lip_sync_ms": sound.lip_sync_ms,
-            "sound_delay_ms": sound.delay_ms,
-            "sound_gain_db": sound.gain_db,
-            "sound_channels": " ".join(map(_channel_code, sound.channels)) if sound.channels else None,
-        }
-    return Sample(time=result.time, status=result.status, **figures)
+    sound = result.sound
+    return Sample(
+        time=result.time,
+        status=result.status,
+        sound_status=sound and sound.status,
+        sound_channels=" ".join(map(_channel_code, sound.channels)) if sound and sound.channels else None,
+        warnings=tuple(dict.fromkeys(warning.code for warning in result.warnings)),
+        faults=result.faults,
+        withheld=result.withheld,
+        **{metric.name: metric.value(result) for metric in METRICS},
+    )
 
 
 def geometry_of(sample: Sample) -> Geometry | None:
@@ -38,17 +34,23 @@ def _channel_code(channel: SoundChannel) -> str:
     return "x" if channel.source is None else f"{channel.source}{'i' if channel.inverted else ''}"
 
 
-def to_csv(link: str, model: type[Sample | LiveEvent], rows: Iterable[Sample | LiveEvent]) -> str:
+def to_csv(link: str | None, model: type[Sample | LiveEvent], rows: Iterable[Sample | LiveEvent]) -> str:
+    """`link` is for the rows that do not name their own."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    columns = ["link", *(field for field in model.model_fields if field != "link")]
-    writer.writerow(columns)
+    writer = csv.DictWriter(text, list(dict.fromkeys(["link", *model.model_fields])))
+    writer.writeheader()
     for row in rows:
-        cells = row.model_dump(mode="json")
-        writer.writerow(_as_text(cell) for cell in (cells.get("link") or link, *map(cells.get, columns[1:])))
+        cells = {"link": link} | row.model_dump(mode="json")
+        writer.writerow({column: _as_text(cell) for column, cell in cells.items()})
     return text.getvalue()
 
 
 def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(cell, dict):
+        cell = [f"{key}={value}" for key, value in cell.items()]
+    if isinstance(cell, list):
+        cell = " ".join(map(str, cell))
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
+    # Keep a spreadsheet from running a name as a formula.
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

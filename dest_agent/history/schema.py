@@ -4,9 +4,11 @@ A field added to `Sample` or `LiveEvent` gets its column when the file is opened
 _MIGRATIONS, and never edit an earlier one.
 """
 
+import json
 import sqlite3
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any, get_args, get_origin
 
 from dest_agent.models import LiveEvent, Sample
 from dest_agent.stored_version import stored_version
@@ -59,7 +61,35 @@ _MODELS = {"samples": Sample, "events": LiveEvent}
 _RENAMED = {"time": "time_ms", "id": "incident_id"}
 
 
-def column_of(field: str) -> str:
+def cells_of(row: Sample | LiveEvent) -> dict[str, Any]:
+    """By column, without the link. Lists and tables are stored as JSON."""
+    fields = row.model_dump(mode="json", exclude={"link"}) | {"time": to_ms(row.time)}
+    return {
+        _column(name): json.dumps(value, separators=(",", ":")) if isinstance(value, list | dict) else value
+        for name, value in fields.items()
+    }
+
+
+def fields_of(model: type[Sample | LiveEvent], row: sqlite3.Row) -> dict[str, Any]:
+    """A null is left out, so that a row from before a field was added gets that field's default."""
+    cells = dict(row)
+    fields = {name: cell for name in model.model_fields if (cell := cells.get(_column(name))) is not None}
+    decoded = {name: json.loads(fields[name]) for name in _JSON_FIELDS[model] if name in fields}
+    return fields | decoded | {"time": from_ms(fields["time"])}
+
+
+def _json_fields(model: type[Sample | LiveEvent]) -> list[str]:
+    return [
+        name
+        for name, field in model.model_fields.items()
+        if {tuple, dict} & set(map(get_origin, (field.annotation, *get_args(field.annotation))))
+    ]
+
+
+_JSON_FIELDS = {model: _json_fields(model) for model in _MODELS.values()}
+
+
+def _column(field: str) -> str:
     return _RENAMED.get(field, field)
 
 
@@ -96,7 +126,7 @@ def _missing_columns(connection: sqlite3.Connection) -> list[tuple[str, str]]:
     missing = []
     for table, model in _MODELS.items():
         present = {name for _, name, *_ in connection.execute(f"PRAGMA table_info({table})")}
-        missing += [(table, column) for column in map(column_of, model.model_fields) if column not in present]
+        missing += [(table, column) for column in map(_column, model.model_fields) if column not in present]
     return missing
 
 

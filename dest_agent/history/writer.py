@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from core.errors import InputError
-from dest_agent.history.schema import FILE_NAME, column_of, open_for_writing, to_ms
+from dest_agent.history.schema import FILE_NAME, cells_of, open_for_writing, to_ms
 from dest_agent.models import LiveEvent, Sample
 
 log = logging.getLogger(__name__)
@@ -108,8 +108,8 @@ class HistoryWriter:
 
 
 def _insert(connection: sqlite3.Connection, table: str, link: str, row: Sample | LiveEvent) -> None:
-    cells = row.model_dump(exclude={"link"}) | {"time": to_ms(row.time)}
-    columns = [f'"{column_of(field)}"' for field in cells]
+    cells = cells_of(row)
+    columns = [f'"{column}"' for column in cells]
     statement = (
         f"INSERT INTO {table} (link, {', '.join(columns)}) SELECT id{', ?' * len(cells)} FROM links WHERE name = ?"
     )

@@ -7,15 +7,25 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from core.errors import InputError
+from core.results.metrics import METRICS, Metric
 from core.results.result import Frozen
+
+_METRICS = {metric.limit: metric for metric in METRICS if metric.limit}
 
 
 class Figure(StrEnum):
-    DELAY = "delay_ms"
-    LIP_SYNC = "lip_sync_ms"
-    GAIN = "gain"
-    SOUND_GAIN = "sound_gain_db"
-    PSNR = "psnr_db"
+    """The figures that can have a limit."""
+
+    _ignore_ = "limit"
+    for limit in _METRICS:
+        vars()[limit.upper()] = limit
+
+    @property
+    def metric(self) -> Metric:
+        return _METRICS[self]
+
+
+LIP_SYNC = Figure("lip_sync_ms")  # the one figure that has a limit by default
 
 
 class Limit(Frozen):

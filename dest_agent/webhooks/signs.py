@@ -4,7 +4,7 @@ from core.choices import Method
 from core.results import notices
 from core.results.result import SoundStatus, Status
 from dest_agent.models import LiveResult
-from dest_agent.webhooks.limits import Figure, Limit, Limits
+from dest_agent.webhooks.limits import LIP_SYNC, Figure, Limit, Limits
 from dest_agent.webhooks.messages import Condition, Fault
 
 _OF_SOUND = (Fault.NO_SOUND, Fault.SILENT_OUTPUT, Fault.OTHER_SOUND)  # each is a SoundStatus
@@ -13,8 +13,12 @@ _OF_CHANNELS = (Fault.DEAD_CHANNEL, Fault.SWAPPED_CHANNELS, Fault.INVERTED_POLAR
 
 def never_measured(method: Method, *, sound: bool) -> list[Condition]:
     """What no result of a link with these settings can speak of."""
-    of_sound: list[Condition] = [*_OF_SOUND, *_OF_CHANNELS, Figure.LIP_SYNC, Figure.SOUND_GAIN]
-    of_quality: list[Condition] = [Fault.DEGRADED, Figure.PSNR]
+    of_sound: list[Condition] = [
+        *_OF_SOUND,
+        *_OF_CHANNELS,
+        *(each for each in Figure if each.metric.withheld == "sound"),
+    ]
+    of_quality: list[Condition] = [Fault.DEGRADED, *(each for each in Figure if each.metric.withheld == "quality")]
     return ([] if sound else of_sound) + ([] if method is Method.PRECISE else of_quality)
 
 
@@ -37,19 +41,13 @@ def faults_in(result: LiveResult) -> dict[Fault, bool | None]:
 
 
 def figures_in(result: LiveResult) -> dict[Figure, float | None]:
-    return {
-        Figure.DELAY: result.delay.ms if result.delay else None,
-        Figure.LIP_SYNC: result.sound.lip_sync_ms if result.sound else None,
-        Figure.GAIN: result.levels.y.gain if result.levels and result.levels.y else None,
-        Figure.SOUND_GAIN: result.sound.gain_db if result.sound else None,
-        Figure.PSNR: result.quality.psnr_db if result.quality else None,
-    }
+    return {figure: figure.metric.value(result) for figure in Figure}
 
 
 def limits_for(result: LiveResult, limits: Limits) -> Limits:
     """Unless it has a limit of its own, lip-sync is held to those of the link's `lip_sync` warning."""
     usual = result.lip_sync_limits
-    return {Figure.LIP_SYNC: Limit(min=-usual.early_ms, max=usual.late_ms)} | limits if usual else limits
+    return {LIP_SYNC: Limit(min=-usual.early_ms, max=usual.late_ms)} | limits if usual else limits
 
 
 def _sign(wrong: bool, seen_right: bool) -> bool | None:

@@ -8,7 +8,7 @@ from dest_agent.models import LiveEvent, LiveResult
 from dest_agent.webhooks import wording
 from dest_agent.webhooks.digest import Digest
 from dest_agent.webhooks.latch import Latch
-from dest_agent.webhooks.limits import Figure, Limit, Limits
+from dest_agent.webhooks.limits import LIP_SYNC, Figure, Limit, Limits
 from dest_agent.webhooks.messages import Condition, Details, Fault, Incident, Message, MessageType, new_id
 from dest_agent.webhooks.signs import faults_in, figures_in, limits_for
 
@@ -73,7 +73,7 @@ class LinkWatch:
 
     def set_limits(self, limits: Limits, time: datetime) -> list[Message]:
         self._limits = limits
-        gone = [figure for figure in Figure if figure not in limits and figure is not Figure.LIP_SYNC]
+        gone = [figure for figure in Figure if figure not in limits and figure is not LIP_SYNC]
         return [self._withdraw(figure, time) for figure in gone if figure in self.incidents]
 
     def close_unmeasured(self, kinds: Iterable[Condition], time: datetime) -> list[Message]:

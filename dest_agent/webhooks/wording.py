@@ -24,13 +24,8 @@ _FAULTS = {
     Fault.SWAPPED_CHANNELS: ("Sound channels are swapped", "The sound channels are in order again"),
     Fault.INVERTED_POLARITY: ("A sound channel is inverted", "No sound channel is inverted any more"),
 }
-_FIGURES = {
-    Figure.DELAY: ("The delay", " ms"),
-    Figure.LIP_SYNC: ("Lip-sync", " ms"),
-    Figure.GAIN: ("The luma gain", ""),
-    Figure.SOUND_GAIN: ("The sound's gain", " dB"),
-    Figure.PSNR: ("PSNR", " dB"),
-}
+_SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
+_FIGURES = {each: (_SUBJECTS.get(each, each.metric.label), f" {each.metric.unit}".rstrip()) for each in Figure}
 # Where the status has several causes, these warnings say which.
 _CAUSES = {Fault.NO_VIDEO: ("no_video",), Fault.NO_FEATURES: ("no_source", "no_source_video")}
 

@@ -15,9 +15,9 @@ def status(
     read_token: ReadToken = None,
     tls_ca: TlsCa = None,
 ) -> None:
-    """Show what a destination agent is measuring. Exits 0 only if every link shown is locked."""
+    """Show what a destination agent is measuring. Exits 0 only if every link shown is locked and has no fault."""
     from rrcal.status import AgentClient, show
 
     with AgentClient(url, link, read_token, tls_ca) as client:
-        locked = show(client, watch=watch, as_json=json)
-    raise typer.Exit(0 if locked else 1)
+        healthy = show(client, watch=watch, as_json=json)
+    raise typer.Exit(0 if healthy else 1)

@@ -7,10 +7,12 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from core.results.metrics import METRICS
+from core.results.reasons import REASONS
 from dest_agent.agent import DestAgent
 from dest_agent.http.guards import OPEN_STREAMS
 from dest_agent.http.routes import Agent, Link
-from dest_agent.models import LinkList, LiveResult, Motion
+from dest_agent.models import FigureList, FigureSpec, LinkList, LiveResult, Motion
 from dest_agent.refusal import Refusal
 
 STREAM_POLL_S = 0.1
@@ -20,6 +22,13 @@ router = APIRouter()
 
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
+
+
+@router.get("/v1/figures")
+async def list_figures() -> FigureList:
+    """What each figure is called, and how to show it."""
+    figures = tuple(FigureSpec.model_validate(metric, from_attributes=True) for metric in METRICS)
+    return FigureList(figures=figures, reasons=REASONS)
 
 
 @router.get("/v1/links")

@@ -61,6 +61,10 @@ def fill(writer, seconds, link="lab"):
     writer.flush()
 
 
+def as_released(result):
+    return sample_of(result).model_copy(update=dict.fromkeys(["warnings", "faults", "withheld"]))
+
+
 def numbers(reader, link="lab", **query):
     return [sample.delay_ms for sample in reader.samples(link, HistoryQuery(**query)).samples]
 
@@ -84,6 +88,9 @@ def test_a_result_becomes_a_flat_sample():
         "valid_bottom": 480,
         "valid_right": 708,
         "bits_per_second": 24000,
+        "warnings": (),
+        "faults": (),
+        "withheld": {},
     }
 
 
@@ -91,7 +98,7 @@ def test_speed_sound_and_quality_are_the_last_columns_of_the_csv():
     quiet = RESULT.model_copy(update={"sound": Sound(status="silent_source")})
     header, *rows = csv.reader(io.StringIO(to_csv("lab", Sample, map(sample_of, (WITH_QUALITY, quiet, RESULT)))))
     assert header.index("bits_per_second") == 20  # where the first release had it, as its last
-    assert header[21:] == [
+    assert header[21:32] == [
         "speed",
         "sound_status",
         "lip_sync_ms",
@@ -100,8 +107,11 @@ def test_speed_sound_and_quality_are_the_last_columns_of_the_csv():
         "sound_channels",
         "psnr_db",
         "psnr_uncertainty_db",
+        "warnings",
+        "faults",
+        "withheld",
     ]
-    assert [row[21:] for row in rows] == [
+    assert [row[21:29] for row in rows] == [
         ["1.0417", "locked", "-31.2", "369.2", "-6.0", "1 0i x", "37.4", "0.3"],
         ["", "silent_source", *[""] * 6],
         [""] * 8,
@@ -223,7 +233,7 @@ def test_the_database_of_the_first_release_is_still_read_and_added_to(tmp_path):
         fill(writer, [2])
         reader = HistoryReader(writer.path)
         first, gap, added = reader.samples("lab", HistoryQuery()).samples
-        assert (first, gap, added.time) == (sample_of(RESULT), Sample(time=at(1), status="no_video"), at(2))
+        assert (first, gap, added.time) == (as_released(RESULT), Sample(time=at(1), status="no_video"), at(2))
         (event,) = reader.events("lab", PageQuery()).events
         assert event == FREEZE.model_copy(update={"id": event.id}) == reader.event(event.id)
 
@@ -235,7 +245,7 @@ def test_a_database_of_a_later_version_is_still_read_and_added_to(version, resul
         fill(writer, [2])
         reader = HistoryReader(writer.path)
         first, gap, added = reader.samples("lab", HistoryQuery()).samples
-        assert (first, gap, added.time) == (sample_of(result), Sample(time=at(1), status="no_video"), at(2))
+        assert (first, gap, added.time) == (as_released(result), Sample(time=at(1), status="no_video"), at(2))
         (event,) = reader.events("lab", PageQuery()).events
         assert event == SOUND_LOSS.model_copy(update={"id": event.id}) == reader.event(event.id)
 
@@ -243,5 +253,5 @@ def test_a_database_of_a_later_version_is_still_read_and_added_to(version, resul
 def test_the_last_time_is_not_one_from_a_clock_that_had_leapt_ahead(writer, reader):
     fill(writer, [0, 10**9, 2])
     fill(writer, [3], link="other")
-    assert reader.last_time("lab") == at(2)
-    assert reader.last_time("new") is None
+    assert reader.last_sample("lab").time == at(2)
+    assert reader.last_sample("new") is None

@@ -1,0 +1,129 @@
+"""The table of a link's figures. History, CSV, Prometheus, limits, the command line and the charts all follow it.
+
+Its names are released, and its order is that of the history's columns: add rows at the end, and never change one.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from core.results.result import Result
+
+
+class Hop(StrEnum):
+    """How the figures of two points of a chain give that of the hop between them."""
+
+    DIFFERENCE = "difference"
+    RATIO = "ratio"
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A Prometheus family, without its prefix. `scale` brings a figure to the family's base unit."""
+
+    name: str
+    help: str
+    scale: Callable[[float], float] = float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`least_span` is the smallest range of the value axis, so that noise does not look like a fault."""
+
+    name: str
+    title: str
+    least_span: float
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str  # in history and CSV
+    label: str
+    path: str  # in the result
+    unit: str
+    decimals: int
+    gauge: Gauge | None
+    gauge_labels: Mapping[str, str] = field(default_factory=dict)
+    _: KW_ONLY
+    whole: bool = False
+    signed: bool = False
+    hop: Hop | None = None
+    limit: str | None = None  # its name among a link's limits, if it can have one
+    chart: Chart | None = None
+    heading: str | None = None  # its column in `rrcal status`, which several may share
+
+    @property
+    def withheld(self) -> str:
+        """The key of `Result.withheld` that says why it is null."""
+        return self.path.partition(".")[0]
+
+    def value(self, result: Result) -> float | None:
+        found: Any = result
+        for step in self.path.split("."):
+            found = getattr(found, step, None)
+        return found  # type: ignore[no-any-return]
+
+    def text(self, value: float) -> str:
+        return f"{value:{'+' * self.signed}z.{self.decimals}f} {self.unit}".rstrip()
+
+
+def _seconds(name: str, help: str) -> Gauge:
+    return Gauge(f"{name}_seconds", help, lambda ms: ms / 1000)
+
+
+def amplitude(gain_db: float) -> float:
+    return 10 ** (gain_db / 20)
+
+
+_SHIFT = Gauge("shift_pixels", "How far the picture has moved right (x) or down (y), in source pixels.")
+_SCALE = Gauge("scale_ratio", "The processed picture's scale against the source's; negative where it is mirrored.")
+_GAIN = Gauge("gain_ratio", "processed = gain * source + offset.")
+_OFFSET = Gauge("offset_levels", "processed = gain * source + offset, in 8-bit levels.")
+_REGION = Gauge("valid_region_pixels", "The edges of the source pixels that hold picture at both ends.")
+_GAINS, _OFFSETS = Chart("gain", "Gain", 0.1), Chart("offset", "Offset, levels", 10)
+
+# fmt: off
+METRICS = (
+    Metric("delay_ms", "Delay", "delay.ms", "ms", 1,
+           _seconds("delay", "From a picture's arrival at the source agent to its arrival at the destination agent."),
+           hop=Hop.DIFFERENCE, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
+    Metric("delay_frames", "Delay in frames", "delay.frames", "frames", 1, None, hop=Hop.DIFFERENCE),
+    Metric("delay_confidence", "Confidence", "delay.confidence", "", 2,
+           Gauge("delay_confidence_ratio",
+                 "A margin over the nearest rival delays, from 0 to 1. It is not a probability.")),
+    Metric("shift_x", "Shift right", "geometry.shift_x", "", 2, _SHIFT, {"axis": "x"}, signed=True, heading="shift"),
+    Metric("shift_y", "Shift down", "geometry.shift_y", "", 2, _SHIFT, {"axis": "y"}, signed=True, heading="shift"),
+    Metric("scale_x", "Scale across", "geometry.scale_x", "", 3, _SCALE, {"axis": "x"}, hop=Hop.RATIO, heading="scale"),
+    Metric("scale_y", "Scale down", "geometry.scale_y", "", 3, _SCALE, {"axis": "y"}, hop=Hop.RATIO, heading="scale"),
+    Metric("y_gain", "Y gain", "levels.y.gain", "", 3, _GAIN, {"plane": "y"},
+           hop=Hop.RATIO, limit="gain", chart=_GAINS, heading="gain"),
+    Metric("y_offset", "Y offset", "levels.y.offset", "", 1, _OFFSET, {"plane": "y"},
+           signed=True, chart=_OFFSETS, heading="offset"),
+    Metric("cb_gain", "Cb gain", "levels.cb.gain", "", 3, _GAIN, {"plane": "cb"}, hop=Hop.RATIO, chart=_GAINS),
+    Metric("cb_offset", "Cb offset", "levels.cb.offset", "", 1, _OFFSET, {"plane": "cb"}, signed=True, chart=_OFFSETS),
+    Metric("cr_gain", "Cr gain", "levels.cr.gain", "", 3, _GAIN, {"plane": "cr"}, hop=Hop.RATIO, chart=_GAINS),
+    Metric("cr_offset", "Cr offset", "levels.cr.offset", "", 1, _OFFSET, {"plane": "cr"}, signed=True, chart=_OFFSETS),
+    *(Metric(f"valid_{edge}", f"Valid region's {edge}", f"valid_region.{edge}", "", 0, _REGION, {"edge": edge},
+             whole=True) for edge in ("top", "left", "bottom", "right")),
+    Metric("bits_per_second", "Traffic", "traffic.bits_per_second", "bit/s", 0,
+           Gauge("traffic_bytes_per_second", "All HTTP on the feature connection, both ways.", lambda bits: bits / 8),
+           whole=True),
+    Metric("speed", "Speed", "speed", "", 4, Gauge("speed_ratio", "Seconds of source shown in a second of output."),
+           hop=Hop.RATIO),
+    Metric("lip_sync_ms", "Lip-sync", "sound.lip_sync_ms", "ms", 1,
+           _seconds("lip_sync", "How much later the link made the sound than the picture."),
+           signed=True, hop=Hop.DIFFERENCE, limit="lip_sync_ms", chart=Chart("lip-sync", "Lip-sync, ms", 20),
+           heading="lip-sync"),
+    Metric("sound_delay_ms", "Sound delay", "sound.delay_ms", "ms", 1,
+           _seconds("sound_delay", "The sound's own delay."), hop=Hop.DIFFERENCE, heading="delay"),
+    Metric("sound_gain_db", "Sound gain", "sound.gain_db", "dB", 1,
+           Gauge("sound_gain_ratio", "The output's sound level over the source's, in amplitude.", amplitude),
+           signed=True, hop=Hop.DIFFERENCE, limit="sound_gain_db", heading="gain"),
+    Metric("psnr_db", "PSNR", "quality.psnr_db", "dB", 1,
+           Gauge("psnr_decibels", "Luma PSNR over the last 10 s, once delay, geometry and levels are undone."),
+           hop=Hop.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
+    Metric("psnr_uncertainty_db", "PSNR's uncertainty", "quality.uncertainty_db", "dB", 1,
+           Gauge("psnr_uncertainty_decibels", "Two standard errors of the PSNR, which comes from sampled pixels.")),
+)
+# fmt: on
