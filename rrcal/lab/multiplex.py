@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from video_io.encode.sound import CodedSound
-from video_io.transport.tables import PACKET_BYTES, SYNC, checksum
+from video_io.inputs.transports.tables import PACKET_BYTES, SYNC, checksum
 
 MAP_PID = 0x1000  # where FFmpeg puts the PMT
 SOUND_PID = 0x101

@@ -15,7 +15,7 @@ from dest_agent.workers.measurer import UPDATE_S
 from protocol.codec import decode, encode
 from rrcal.lab.programme import programme
 from source_agent.live_encoder import LiveEncoder
-from source_agent.outbox import Outbox
+from source_agent.sender import SendQueue
 from video_io.live.input import Arrival
 
 BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)
@@ -50,7 +50,7 @@ class SimulatedLink:
 
     def restart_source(self):
         self._stream_id += 1
-        self._encoder, self._outbox = LiveEncoder(self._stream_id), Outbox(self._stream_id)
+        self._encoder, self._queue = LiveEncoder(self._stream_id), SendQueue(self._stream_id)
         self._first_s, self._shed_at_source = None, 0
 
     def run(self, seconds):
@@ -92,7 +92,7 @@ class SimulatedLink:
                 for message in self._encoder.add(
                     Arrival(own, self._source_clock(arrived_s), True, 0, self.source_doubt_s)
                 ):
-                    self._outbox.add(encode(message), self._source_clock(self.now_s))
+                    self._queue.add(encode(message), self._source_clock(self.now_s))
 
     def _feed_dest(self):
         for arrived_s, picture in self._arrived(self._to_dest):
@@ -105,9 +105,9 @@ class SimulatedLink:
     def _call(self):
         """Whether features were delivered."""
         sent_s = self._source_clock(self.now_s)
-        if sent_s < self._outbox.due_s:
+        if sent_s < self._queue.due_s:
             return False
-        body = self._outbox.take_body(sent_s, 0.0, self._shed_at_source)
+        body = self._queue.take_body(sent_s, 0.0, self._shed_at_source)
         if not self.connected:
             return False
         received_s = self.now_s + self.path_s[0]
@@ -115,6 +115,6 @@ class SimulatedLink:
             delivery = self._gate.admit(SourceCall(decode(body), received_s, received_s, len(body)))
         except SecondSource:
             return False
-        self._outbox.accepted(self._source_clock(received_s + self.path_s[1]))
+        self._queue.accepted(self._source_clock(received_s + self.path_s[1]))
         self.link.add_delivery(delivery)
         return bool(delivery.features)

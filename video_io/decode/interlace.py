@@ -10,13 +10,14 @@ the combing. Where something moves, the further apart in time two fields are, th
 """
 
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import cv2
 import numpy as np
 
 from core.choices import Scan
-from core.media.picture import Plane
+from core.media.picture import Picture, Plane
 from core.results.result import Notice
 
 MAX_COLUMNS = 360
@@ -34,6 +35,9 @@ VOTES_FOR_PROGRESSIVE = 16  # more, since slow movement and heavy coding both ma
 SHARE_TO_OVERRULE = 0.85
 BLENDED_WEIGHT = 0.1
 ORDERS = (Scan.TOP_FIRST, Scan.BOTTOM_FIRST)
+FIRST_FRAMES = 50  # all of which are polled
+POLL_EVERY = 8  # frames, after those
+LIVE_VOTES = 24  # so that film is known again after 8 s of it
 
 
 class _Combing(NamedTuple):
@@ -132,3 +136,23 @@ def _combing(top_of: Plane, bottom_of: Plane, mask: Plane | None) -> float:
     """How far, on average, a line of one field lies from the mean of the other field's lines on either side."""
     between = cv2.addWeighted(top_of[0:-2:2], 0.5, top_of[2::2], 0.5, 0)
     return cv2.norm(between, bottom_of[1:-1:2], cv2.NORM_L1, mask) / between.size
+
+
+class LiveScan:
+    """Live video is judged as it goes: a channel may pass from film to sport."""
+
+    def __init__(self, name: str) -> None:
+        self.notice: Notice | None = None
+        self._name, self._poll = name, ScanPoll(LIVE_VOTES)
+        self._count, self._polled_index = 0, -2
+
+    def judged(self, picture: Picture) -> Picture:
+        """The picture, with the scan that the latest ones show in place of the flagged one."""
+        flagged = picture.format.scan
+        if self._count < FIRST_FRAMES or self._count % POLL_EVERY < 2:
+            self._poll.add(picture.y, flagged, follows=picture.index == self._polled_index + 1)
+            self._polled_index = picture.index
+        self._count += 1
+        scan = self._poll.verdict(flagged)
+        self.notice = overruled(self._name, flagged, scan)
+        return picture if scan is flagged else replace(picture, format=replace(picture.format, scan=scan))

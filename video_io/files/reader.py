@@ -16,15 +16,14 @@ from video_io.decode.pictures import Decoded, PictureMaker
 from video_io.decode.timing import Stamp, Timeline
 from video_io.files.frames import Frames
 from video_io.files.survey import survey
-from video_io.inputs.demuxer import Demuxer, Packet, Track
+from video_io.inputs.demuxer import Demuxer, Packet, Track, choose_sound, sound_track
 from video_io.inputs.location import locate
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import request_for
-from video_io.sound.choice import choose_sound, sound_track
+from video_io.inputs.transports.chunks import RawInput
+from video_io.inputs.transports.programme import programme_pids, video_pid
 from video_io.sound.decoding import SoundDecoding
 from video_io.sound.placing import SoundPlacer
-from video_io.transport.programme import programme_pids, video_pid
-from video_io.transport.raw import RawInput
 
 SPLICED_DEMUXERS = ("mpegts", "mpeg", "hls")  # a long gap is a splice in these, and a held picture in others
 SPLICE_S = 10.0

@@ -1,22 +1,55 @@
 """Stamped packets into stamped Pictures on one rising timeline, across connections, losses and jumps."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from core.media.picture import Picture
 from core.results.result import Notice
-from video_io.decode.decoding import Decoding
+from video_io.decode.decoding import MAX_REORDERING, Decoding
+from video_io.decode.interlace import LiveScan
 from video_io.decode.pictures import Decoded, PictureMaker
 from video_io.decode.timing import Stamp, StampClock, Timeline, clock_of
 from video_io.inputs.demuxer import Track
 from video_io.inputs.options import InputOptions
 from video_io.live.receiver import Received
-from video_io.live.reordering import Reordering
-from video_io.live.scan import LiveScan
 
+WATCHED_PACKETS = 64
+ENOUGH_STEPS_BACK = 3  # among those; one spoilt timestamp makes one
 RATE_FRAMES = 6  # held back at the start and at a change of size, to learn the rate
 STRAGGLER_S = 0.5  # a frame from no further back than this is dropped; from further, it is a jump
 JUMP_S = 1.0  # timestamps that gain this much on the arrivals in one step have jumped
+
+
+class ReorderDepth:
+    """Damage can make a decoder hold back more frames than its stream needs, for good. That is no delay of the link's.
+
+    For one connection, from its first picture. Depths are in frames.
+    """
+
+    def __init__(self, depth: int) -> None:
+        self._needed = depth
+        self._stamps: deque[int] = deque(maxlen=MAX_REORDERING)
+        self._overtaken: deque[int] = deque(maxlen=WATCHED_PACKETS)  # by packet: how many before it are shown later
+        self._let_out: deque[Received] = deque(maxlen=MAX_REORDERING + 1)
+
+    def note_packet(self, received: Received) -> None:
+        """A deeper decoder is believed as far as the timestamps bear it out, or where there are none."""
+        pts, depth = received.packet.pts, received.track.decoder.reorder_depth
+        if pts is None or not received.track.timed:
+            self._needed = max(self._needed, depth)
+            return
+        stepped_back = bool(self._stamps) and pts < self._stamps[-1]
+        self._overtaken.append(sum(earlier > pts for earlier in self._stamps) if stepped_back else 0)
+        self._stamps.append(pts)
+        if depth > self._needed and len(self._overtaken) >= ENOUGH_STEPS_BACK:
+            self._needed = max(self._needed, min(depth, sorted(self._overtaken)[-ENOUGH_STEPS_BACK]))
+
+    def available_with(self, received: Received) -> Received:
+        """Of each frame in turn: the packet that would have let it out of a sound decoder, given the one that did."""
+        self._let_out.append(received)
+        needless = max(received.track.decoder.reorder_depth - self._needed, 0)
+        return self._let_out[max(len(self._let_out) - 1 - needless, 0)]
 
 
 @dataclass(frozen=True)
@@ -42,7 +75,7 @@ class LiveDecoder:
         self._decoding: Decoding | None = None
         self._scan: LiveScan | None = None
         self._reading: tuple[StampClock, PictureMaker] | None = None
-        self._reordering: Reordering | None = None
+        self._reordering: ReorderDepth | None = None
         self._size = (0, 0)
         self._needs_key = False
         self._index = self._epoch = 0
@@ -99,7 +132,7 @@ class LiveDecoder:
             self._reading = clock, PictureMaker(track, self._options, clock.rate)
             self._scan = None if self._options.scan else LiveScan(str(track.location))
         clock, maker = self._reading
-        reordering = self._reordering = self._reordering or Reordering(track.decoder.reorder_depth)
+        reordering = self._reordering = self._reordering or ReorderDepth(track.decoder.reorder_depth)
         for decoded, received in held:
             time_s, came = self._place(decoded.stamp, clock, received), reordering.available_with(received)
             self._index += 1

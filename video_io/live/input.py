@@ -19,8 +19,8 @@ from video_io.inputs.request import request_for
 from video_io.live.backlog import Backlog
 from video_io.live.decoder import Arrival, LiveDecoder
 from video_io.live.playback import EXCUSED_S, Playback
-from video_io.live.receiver import Received, Receiver
-from video_io.sound.live import LiveSound
+from video_io.live.receiver import PacketReceiver, Received
+from video_io.live.sound import LiveSound
 
 __all__ = ["Arrival", "LiveInput", "Playback"]
 
@@ -45,7 +45,7 @@ class LiveInput(Playback):
         self._location = locate(location)
         self._file = VideoFile(location, options) if self._location.stored else None
         super().__init__((), str(self._location))
-        self._receiver = Receiver(request_for(self._location, options), options, self._stopping, self._caught_up)
+        self._receiver = PacketReceiver(request_for(self._location, options), options, self._stopping, self._caught_up)
         self._decoder = LiveDecoder(options)
         self._sound = None if self._file or options.no_sound else LiveSound(self._name, self._receiver.sound)
         self._packets: Backlog[Received] = Backlog(PACKET_BYTES, PACKET_LATE_S)
@@ -129,7 +129,7 @@ class LiveInput(Playback):
                 failed_at[self._played_s] += 1
                 if failed_at[self._played_s] >= FILE_TRIES:
                     raise
-                self._decoding_problem = self._surprises.note(error)
+                self._decoding_problem = self._errors.note(error)
                 self._stopping.wait(RETRY_S)
 
     def _offer(self, arrival: Arrival, due_s: float) -> None:
@@ -143,7 +143,7 @@ class LiveInput(Playback):
                 try:
                     failure, finite = self._receive_connection(), self._receiver.finite
                 except Exception as error:
-                    failure, finite = self._surprises.note(error), False
+                    failure, finite = self._errors.note(error), False
                 self._receiving_problem = failure or f"{self._location} has stopped sending."
                 if finite:
                     self.failure = failure
@@ -181,7 +181,7 @@ class LiveInput(Playback):
         except InputError as error:
             self._undecoded, self._decoding_problem = 0, str(error)
         except Exception as error:
-            self._decoding_problem = self._surprises.note(error)
+            self._decoding_problem = self._errors.note(error)
             self._decoder.start_afresh()
         if self._undecoded >= KEY_WAIT:
             self._undecoded, self._decoding_problem = 0, f"{self._location} is sending video that cannot be decoded."

@@ -14,8 +14,8 @@ from core.media.picture import Picture
 from core.media.samples import Samples
 from video_io.live.backlog import Backlog
 from video_io.live.decoder import Arrival
+from video_io.live.error_log import ErrorLog
 from video_io.live.receiver import Received
-from video_io.live.surprises import Surprises
 
 PICTURE_BYTES = 32 << 20
 MAX_PICTURES = 32  # the rest of a burst waits as packets
@@ -41,7 +41,7 @@ class Playback:
         self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S, GATHER_BYTES, MAX_PICTURES)
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._surprises = Surprises(name)
+        self._errors = ErrorLog(name)
         self._start_s, self._played_s = 0.0, float("-inf")
         self.failure: str | None = None  # why it ended, if that was not simply the end of the video
 
@@ -125,7 +125,7 @@ class Playback:
             except InputError as error:
                 self.failure = str(error)
             except Exception as error:
-                self.failure = self._surprises.note(error)
+                self.failure = self._errors.note(error)
             finally:
                 fills.close()
 

@@ -17,11 +17,10 @@ from video_io.inputs.demuxer import Demuxer, Packet, Track, explain
 from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
-from video_io.sound.inbox import SoundInbox
-from video_io.sound.intake import SoundIntake
-from video_io.transport.chunks import ChunkReader
-from video_io.transport.kernel_drops import KernelDrops
-from video_io.transport.opener import Opened, Opener
+from video_io.inputs.transports.chunks import ChunkReader
+from video_io.inputs.transports.datagrams import KernelDrops
+from video_io.inputs.transports.opener import Opened, Opener
+from video_io.live.sound_receiver import SoundQueue, SoundReceiver
 
 OPEN_S = 4.0
 PATIENT_OPEN_S = 12.0
@@ -48,7 +47,7 @@ class Received:
     oversize: bool = False  # too long for MPEG-TS to state its length
 
 
-class Receiver:
+class PacketReceiver:
     def __init__(
         self, request: Request, options: InputOptions, stopping: threading.Event, caught_up: Callable[[], bool]
     ) -> None:
@@ -59,7 +58,7 @@ class Receiver:
         self._datagrams = self._location.kind is Kind.SDP or self._location.scheme in ("rtp", "udp")
         self._drops = KernelDrops(self._location) if self._datagrams else None
         self._count = 0
-        self.sound = SoundInbox()
+        self.sound = SoundQueue()
         self._given_up: Track | None = None
         self.finite = self._location.kind is Kind.STDIN  # it cannot come back once it has ended
 
@@ -82,7 +81,7 @@ class Receiver:
         try:
             with ExitStack() as held:
                 if opened := self._opener.open(held, (self._opening_s, self._silence_s)):
-                    sound = held.enter_context(SoundIntake(opened, self.sound))
+                    sound = held.enter_context(SoundReceiver(opened, self.sound))
                     if opened.chunks:
                         yield from self._carried(opened, ChunkReader(sound.passing(opened.chunks)), sound)
                     else:
@@ -111,7 +110,7 @@ class Receiver:
     def _silence_s(self) -> float:
         return DATAGRAM_SILENCE_S if self._datagrams else SEGMENT_SILENCE_S if self._web else SILENCE_S
 
-    def _own(self, opened: Opened, sound: SoundIntake) -> Iterator[Received]:
+    def _own(self, opened: Opened, sound: SoundReceiver) -> Iterator[Received]:
         """FFmpeg makes the connection."""
         # A pipe is read with no timeout, which would cost a turn of the interpreter's lock for every read.
         timeouts_s = None if self._opener.pipe else (self._opening_s, self._silence_s)
@@ -122,7 +121,7 @@ class Receiver:
                 yield received if opened.timed or recorded else replace(received, doubt_s=math.inf)
         self.finite |= recorded
 
-    def _carried(self, opened: Opened, reader: ChunkReader, sound: SoundIntake) -> Iterator[Received]:
+    def _carried(self, opened: Opened, reader: ChunkReader, sound: SoundReceiver) -> Iterator[Received]:
         """Each stream that the bytes hold, one after another."""
         recorded = bool(opened.recorded)
         while not self._stopping.is_set() and reader.begin(self._opening_s):
@@ -146,7 +145,7 @@ class Receiver:
         self.finite |= recorded
 
     def _stamped(
-        self, demuxer: Demuxer, reader: ChunkReader | None, sound: SoundIntake, *, recorded: bool
+        self, demuxer: Demuxer, reader: ChunkReader | None, sound: SoundReceiver, *, recorded: bool
     ) -> Iterator[Received]:
         demuxer.container.flags &= ~cast(int, Flags.gen_pts.value)  # it reads ahead
         sound.attach(demuxer)

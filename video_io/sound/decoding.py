@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from core.media.samples import Samples
 from video_io.decode.timing import WRAP_S
-from video_io.inputs.demuxer import Packet
-from video_io.sound.choice import SoundTrack
+from video_io.inputs.demuxer import Packet, SoundTrack
 
 MAX_CHANNELS = 6
 LOWEST_RATE, HIGHEST_RATE = 4000, 384_000  # a rate outside these is a damaged header

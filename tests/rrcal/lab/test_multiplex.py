@@ -11,7 +11,7 @@ from rrcal.lab.multiplex import MAP_PID, Multiplex
 from rrcal.lab.playout import Showing
 from tests.support.footage import QCIF, footage
 from video_io.encode.sound import SoundEncoder
-from video_io.transport.tables import PACKET_BYTES, Tables
+from video_io.inputs.transports.tables import PACKET_BYTES, Tables
 
 CLICK_S = 0.5
 

@@ -12,13 +12,12 @@ from core.media.picture import Picture
 from rrcal.feature_files import wire_bytes
 from tests.support.forms import WRAP_S
 from tests.support.sounds import clip, lateness_ms, sound_of, spoilt, with_programmes
-from video_io.files.frames import Frames
+from video_io.files.frames import MAX_HELD, Frames, HeldSound
 from video_io.files.reader import VideoFile
 from video_io.inputs.demuxer import Demuxer
 from video_io.inputs.location import locate
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import request_for
-from video_io.sound.holding import MAX_HELD, HeldSound
 
 STEREO, MP2 = ("aac", 16_000, 2), ("mp2", 16_000, 2)
 FORMS = {

@@ -1,13 +1,17 @@
-"""MPEG-TS out of RTP (RFC 3550 and RFC 2250). FFmpeg's own reader hides the programmes, and has no thread to drain
-the socket."""
+"""MPEG-TS out of RTP (RFC 3550 and RFC 2250), and the datagrams that Linux drops when a receive buffer is full."""
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
-from video_io.transport.chunks import Chunk
-from video_io.transport.tables import PACKET_BYTES, SYNC
+from core.results.result import Notice
+from video_io.inputs.location import Location
+from video_io.inputs.request import RECEIVE_BUFFER_BYTES
+from video_io.inputs.transports.chunks import Chunk
+from video_io.inputs.transports.tables import PACKET_BYTES, SYNC
 
 HEADER_BYTES = 12
 MPEG_TS = 33
@@ -16,6 +20,8 @@ SEQUENCE = 1 << 16
 FURTHEST_AHEAD, FURTHEST_BEHIND = 3000, 100  # beyond these the sender has restarted: RFC 3550, A.1
 REORDER_S = 0.05
 UDP_KEYS = ("localaddr", "localport", "sources", "block", "buffer_size", "connect", "timeout")
+CHECK_S = 0.5
+SHOWN_S = 60.0
 
 
 class RtpPacket(NamedTuple):
@@ -48,7 +54,7 @@ def parse(datagram: bytes) -> RtpPacket | None:
     return RtpPacket(datagram[8:12], int.from_bytes(datagram[2:4]), datagram[1] & 0x7F, datagram[start:end])
 
 
-class Reordering:
+class JitterBuffer:
     """A packet that comes early waits a moment for those before it."""
 
     def __init__(self) -> None:
@@ -76,7 +82,50 @@ class Reordering:
 
 
 def payloads(datagrams: Iterable[Chunk]) -> Iterator[Chunk]:
-    order = Reordering()
+    """FFmpeg's own reader hides the programmes, and has no thread to drain the socket."""
+    order = JitterBuffer()
     for datagram in datagrams:
         packet = parse(datagram.data)
         yield Chunk(order.add(packet, time.monotonic()) if packet else b"")
+
+
+class KernelDrops:
+    """Each input has a process to itself, so all of the process's UDP sockets count. Elsewhere it sees none."""
+
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._by_socket: dict[str, int] = {}
+        self._count = 0
+        self._checked_s = self._dropped_s = float("-inf")
+
+    @property
+    def count(self) -> int:
+        if (now_s := time.monotonic()) - self._checked_s > CHECK_S:
+            before, self._by_socket, self._checked_s = self._by_socket, _drops(), now_s
+            if more := sum(drops - before.get(inode, 0) for inode, drops in self._by_socket.items()):
+                self._count, self._dropped_s = self._count + more, now_s
+        return self._count
+
+    @property
+    def notice(self) -> Notice | None:
+        if not self.count or time.monotonic() - self._dropped_s > SHOWN_S:
+            return None
+        return Notice(
+            code="receive_buffer",
+            message=f"{self._location} has lost {self._count} datagrams in this machine, and not on the link: the "
+            f"kernel's receive buffer is too small. Run sysctl -w net.core.rmem_max={RECEIVE_BUFFER_BYTES}, remove any "
+            "buffer_size from the URL, and restart the agent.",
+        )
+
+
+def _drops() -> dict[str, int]:
+    """By the inode of each socket."""
+    rows, own = [], set()
+    for table in ("udp", "udp6"):
+        with suppress(OSError):
+            rows += [line.split() for line in Path("/proc/self/net", table).read_text().splitlines()[1:]]
+    dropping = {row[9]: int(row[12]) for row in rows if row[12] != "0"}
+    for descriptor in Path("/proc/self/fd").iterdir() if dropping else ():
+        with suppress(OSError):
+            own.add(str(descriptor.stat().st_ino))
+    return {inode: drops for inode, drops in dropping.items() if inode in own}

@@ -5,34 +5,34 @@ from dataclasses import replace
 from core.media.samples import Samples
 from core.results.result import Notice
 from video_io.live.decoder import Arrival
-from video_io.live.surprises import Surprises
+from video_io.live.error_log import ErrorLog
+from video_io.live.sound_receiver import SoundQueue
 from video_io.sound.decoding import SoundDecoding
-from video_io.sound.inbox import SoundInbox
 from video_io.sound.placing import SoundPlacer
 
 
 class LiveSound:
-    def __init__(self, name: str, inbox: SoundInbox) -> None:
-        self._name, self._inbox = name, inbox
+    def __init__(self, name: str, queue: SoundQueue) -> None:
+        self._name, self._queue = name, queue
         self._placer = SoundPlacer(across_jumps=False)
         self._decoding: SoundDecoding | None = None
         self._shift_s = 0.0
         self._epoch: int | None = None
         self._counted = False  # the pictures' timestamps are not used, so nothing ties the sound to them
-        self._surprises = Surprises(f"the sound of {name}")
+        self._errors = ErrorLog(f"the sound of {name}")
         self._failure: str | None = None
         self._fruitless = False
 
     @property
     def present(self) -> bool | None:
-        present = self._inbox.present
+        present = self._queue.present
         return None if present and (self._counted or self.notice) else present
 
     @property
     def notice(self) -> Notice | None:
-        words = self._inbox.problem or self._inbox.failure or self._failure
+        words = self._queue.problem or self._queue.failure or self._failure
         undecodable = self._fruitless or (self._decoding and self._decoding.undecodable)
-        if not words and self._inbox.present and undecodable:
+        if not words and self._queue.present and undecodable:
             words = f"{self._name} has sound that cannot be decoded."
         return Notice(code="sound_unreadable", message=words) if words else None
 
@@ -42,9 +42,9 @@ class LiveSound:
         self._placer.add_picture(arrival.picture.time_s, arrival.stamp_s, jumped=jumped)
 
     def take(self, *, final: bool) -> list[Samples]:
-        self._fruitless = self._inbox.fruitless  # only here, since sound that waits for a busy agent is not at fault
+        self._fruitless = self._queue.fruitless  # only here, since sound that waits for a busy agent is not at fault
         try:
-            for packet, track, shift_s in self._inbox.take():
+            for packet, track, shift_s in self._queue.take():
                 if self._decoding is None or self._decoding.track is not track:
                     self._finish()
                     self._decoding = SoundDecoding(track)
@@ -54,7 +54,7 @@ class LiveSound:
                 self._finish()
             return self._placer.take(final=final)
         except Exception as error:
-            self._decoding, self._failure = None, self._surprises.note(error)
+            self._decoding, self._failure = None, self._errors.note(error)
             return []
 
     def _finish(self) -> None:
@@ -66,4 +66,4 @@ class LiveSound:
         for block in blocks:
             self._placer.add_sound(replace(block, time_s=block.time_s + self._shift_s))
             self._failure, self._fruitless = None, False
-            self._inbox.note_decoded()
+            self._queue.note_decoded()

@@ -1,10 +1,10 @@
 import pytest
 
-from video_io.transport.rtp import Reordering, RtpPacket, parse, udp_url
+from video_io.inputs.transports.datagrams import JitterBuffer, RtpPacket, parse, udp_url
 
 
 def ordered(numbers, step_s=0.001):
-    order = Reordering()
+    order = JitterBuffer()
     packets = (RtpPacket(b"SSRC", number, 33, number.to_bytes(2)) for number in numbers)
     data = b"".join(order.add(packet, index * step_s) for index, packet in enumerate(packets))
     return [int.from_bytes(data[at : at + 2]) for at in range(0, len(data), 2)]

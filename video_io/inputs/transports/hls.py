@@ -6,10 +6,10 @@ from typing import NamedTuple
 from urllib.parse import urljoin
 
 from core.errors import InputError
-from video_io.sound.choice import no_such_sound
-from video_io.transport.chunks import Chunk
-from video_io.transport.segments import MANIFEST_BYTES, Listing, Segment
-from video_io.transport.web import Fetched, Resource, Web
+from video_io.inputs.demuxer import no_such_sound
+from video_io.inputs.transports.chunks import Chunk
+from video_io.inputs.transports.http import Fetched, HttpClient, Resource
+from video_io.inputs.transports.segments import MANIFEST_BYTES, Listing, Segment
 
 _ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=("[^"]*"|[^,]*)')
 _SOUND_ONLY = re.compile(r"((mp4a|ac-3|ec-3|ac-4|opus|flac|wvtt|stpp)[^,]*,? ?)+", re.IGNORECASE)
@@ -36,8 +36,8 @@ def is_playlist(head: bytes) -> bool:
 class Playlist:
     """The largest rendition, or the one of a given bandwidth."""
 
-    def __init__(self, web: Web, first: Fetched, bandwidth: int | None = None) -> None:
-        self._web, self._url = web, web.location.text
+    def __init__(self, http: HttpClient, first: Fetched, bandwidth: int | None = None) -> None:
+        self._http, self._url = http, http.location.text
         self._read: tuple[Fetched, Listing] | None = None
         self._sounds: list[dict[str, str]] = []  # the renditions of sound that go with it
         self._first = first
@@ -57,8 +57,8 @@ class Playlist:
     def sound(self, number: int | None) -> "Playlist":
         if (sound := self._sound(number)) is None:
             names = {index: one.get("NAME", "unnamed") for index, one in enumerate(self._sounds)}
-            raise no_such_sound(self._web.location, number or 0, names)
-        playlist = Playlist(self._web, self._first)
+            raise no_such_sound(self._http.location, number or 0, names)
+        playlist = Playlist(self._http, self._first)
         playlist._url = self._resolved(sound["URI"])
         return playlist
 
@@ -74,10 +74,10 @@ class Playlist:
             raise self._invalid() from None
 
     def _invalid(self) -> InputError:
-        return InputError(f"{self._web.location} is not a valid HLS playlist.")
+        return InputError(f"{self._http.location} is not a valid HLS playlist.")
 
     def load(self) -> Listing:
-        fetched = self._web.get(Resource(self._url), "the playlist", MANIFEST_BYTES)
+        fetched = self._http.get(Resource(self._url), "the playlist", MANIFEST_BYTES)
         if self._read is None or self._read[0] != fetched:
             try:
                 self._read = fetched, self._listing(fetched)
@@ -120,7 +120,7 @@ class Playlist:
         if key.get("METHOD", "NONE") == "NONE":
             return None
         if key["METHOD"] != "AES-128":
-            raise OtherCipher(f"{self._web.location} is enciphered by another method than AES-128.")
+            raise OtherCipher(f"{self._http.location} is enciphered by another method than AES-128.")
         return Resource(urljoin(playlist.url, key["URI"])), int(key["IV"], 16) if "IV" in key else number
 
 

@@ -8,7 +8,7 @@ from video_io.inputs.location import redact
 log = logging.getLogger(__name__)
 
 
-class Surprises:
+class ErrorLog:
     """Each is logged once, however often it comes back."""
 
     def __init__(self, name: str) -> None:

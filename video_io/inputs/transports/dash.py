@@ -10,9 +10,9 @@ from urllib.parse import urljoin
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from core.errors import InputError
-from video_io.sound.choice import no_such_sound
-from video_io.transport.segments import MANIFEST_BYTES, Listing, Segment
-from video_io.transport.web import Fetched, Resource, Web
+from video_io.inputs.demuxer import no_such_sound
+from video_io.inputs.transports.http import Fetched, HttpClient, Resource
+from video_io.inputs.transports.segments import MANIFEST_BYTES, Listing, Segment
 
 GUESSED_SEGMENTS = 4  # either side of the present, since the server's clock and ours may differ
 RELOAD_S = 2.0  # a manifest that does not name its segments seldom changes
@@ -31,18 +31,18 @@ def is_manifest(head: bytes) -> bool:
 class Manifest:
     """The largest video of each period, or the representation with the given index."""
 
-    def __init__(self, web: Web, index: int | None) -> None:
+    def __init__(self, http: HttpClient, index: int | None) -> None:
         self.offers_sound = False  # in representations of its own; known once it is loaded
-        self._web, self._index = web, index
+        self._http, self._index = http, index
         self._read: tuple[Fetched, Listing] | None = None
         self._fetched_s = -math.inf
 
     def load(self) -> Listing:
-        read, location = self._read, self._web.location
+        read, location = self._read, self._http.location
         if read and read[1].guessed and time.monotonic() - self._fetched_s < RELOAD_S:
             fetched = read[0]
         else:
-            fetched = self._web.get(Resource(location.text), "the manifest", MANIFEST_BYTES)
+            fetched = self._http.get(Resource(location.text), "the manifest", MANIFEST_BYTES)
             self._fetched_s = time.monotonic()
         if read and read[0] == fetched and not read[1].guessed:
             return read[1]
@@ -83,7 +83,7 @@ class Manifest:
     def _chosen(self, every: list[Levels]) -> Levels:
         videos = {index: levels for index, levels in enumerate(every) if _is_video(levels)}
         if not videos:
-            raise InputError(f"{self._web.location} holds no video.")
+            raise InputError(f"{self._http.location} holds no video.")
         if self._index is None:
             levels = max(videos.values(), key=lambda one: (int(_stated(one, "height") or 0), _bandwidth(one)))
         elif self._index in videos:
@@ -91,20 +91,20 @@ class Manifest:
         else:
             choices = ", ".join(f"{index} ({_stated(one, 'height')} lines)" for index, one in videos.items())
             words = f"holds no video stream {self._index}. Choose one with --stream: {choices}."
-            raise InputError(f"{self._web.location} {words}")
+            raise InputError(f"{self._http.location} {words}")
         return self._unprotected(levels)
 
     def _unprotected(self, levels: Levels) -> Levels:
         if any(level.find("{*}ContentProtection") is not None for level in levels):
-            raise InputError(f"{self._web.location} is protected by DRM, and cannot be decoded.")
+            raise InputError(f"{self._http.location} is protected by DRM, and cannot be decoded.")
         return levels
 
 
 class SoundManifest(Manifest):
     """The first sound of each period, or the representation with the index `sound_index`."""
 
-    def __init__(self, web: Web, index: int | None, sound_index: int | None) -> None:
-        super().__init__(web, index)
+    def __init__(self, http: HttpClient, index: int | None, sound_index: int | None) -> None:
+        super().__init__(http, index)
         self._sound_index = sound_index
 
     def _taken(self, video: "_Representation", every: list[Levels]) -> "_Representation | None":
@@ -113,7 +113,7 @@ class SoundManifest(Manifest):
             return None
         if (index := min(sounds) if self._sound_index is None else self._sound_index) not in sounds:
             names = {at: _stated(one, "lang") or _stated(one, "codecs") or "unnamed" for at, one in sounds.items()}
-            raise no_such_sound(self._web.location, index, names)
+            raise no_such_sound(self._http.location, index, names)
         return video.sibling(self._unprotected(sounds[index]))
 
 

@@ -15,9 +15,8 @@ from pathlib import Path
 from core.errors import InputError
 from video_io.inputs.location import Location
 from video_io.inputs.request import Request
-from video_io.transport.chunks import Chunk, Published
-from video_io.transport.raw import RawInput
-from video_io.transport.web import Missing, Resource, Web
+from video_io.inputs.transports.chunks import Chunk, Published, RawInput
+from video_io.inputs.transports.http import HttpClient, Missing, Resource
 
 MANIFEST_BYTES = 16 << 20
 SEGMENT_BYTES = 256 << 20
@@ -57,16 +56,16 @@ class SegmentFollower:
         self._taken_s = -math.inf
         self._on_beat = False  # the last segment was taken as it came, which says when to expect the next
 
-    def recorded(self, web: Web, listing: Listing) -> Iterator[Chunk]:
-        parts = _Parts(web)
+    def recorded(self, http: HttpClient, listing: Listing) -> Iterator[Chunk]:
+        parts = _Parts(http)
         for segment in listing.segments:
             yield from parts.header(segment, None)
-            pieces = [parts.body(segment)] if segment.cipher else web.stream(segment.resource, "a segment")
+            pieces = [parts.body(segment)] if segment.cipher else http.stream(segment.resource, "a segment")
             yield from (Chunk(piece, shift_s=segment.shift_s) for piece in pieces)
 
-    def live(self, web: Web, load: Callable[[], Listing]) -> Iterator[Chunk]:
+    def live(self, http: HttpClient, load: Callable[[], Listing]) -> Iterator[Chunk]:
         """From the newest segment, until the playlist ends."""
-        parts, begun_s = _Parts(web), time.monotonic()
+        parts, begun_s = _Parts(http), time.monotonic()
         absent_s = -math.inf  # the next segment was not there when the server was asked at this time
         while not self._stopping.is_set():
             asked_s, pause_s = time.monotonic(), QUICK_POLL_S
@@ -76,7 +75,7 @@ class SegmentFollower:
                 joining = absent_s == -math.inf or self._restarted(listing)
                 if joining and listing.finished:
                     return
-                parts = _Parts(web) if joining else parts
+                parts = _Parts(http) if joining else parts
                 for segment, body in self._news(listing, parts, joining=joining):
                     seen_s = time.monotonic() if listing.guessed else seen_s
                     published = Published(seen_s, math.inf if joining else seen_s - absent_s)
@@ -126,17 +125,17 @@ class SegmentFollower:
 class _Parts:
     """Fetches what a segment is made of."""
 
-    def __init__(self, web: Web) -> None:
-        self._web = web
+    def __init__(self, http: HttpClient) -> None:
+        self._http = http
         self._header: Resource | None = None
         self._header_data = b""
-        self._key = lru_cache(maxsize=1)(lambda key: web.get(key, "a key", 1 << 20).data)
+        self._key = lru_cache(maxsize=1)(lambda key: http.get(key, "a key", 1 << 20).data)
 
     def header(self, segment: Segment, published: Published | None) -> Iterator[Chunk]:
         """Where it is another than the last."""
         if segment.header == self._header:
             return
-        data = self._web.get(segment.header, "a segment's header", SEGMENT_BYTES).data if segment.header else b""
+        data = self._http.get(segment.header, "a segment's header", SEGMENT_BYTES).data if segment.header else b""
         if segment.cipher and data and data[4:8] != b"ftyp" and not data.startswith(b"G@"):
             data = self._deciphered(data, *segment.cipher)
         if data != self._header_data:  # its URL alone may change, with a token
@@ -144,15 +143,15 @@ class _Parts:
         self._header, self._header_data = segment.header, data
 
     def body(self, segment: Segment) -> bytes:
-        data = self._web.get(segment.resource, "a segment", SEGMENT_BYTES).data
+        data = self._http.get(segment.resource, "a segment", SEGMENT_BYTES).data
         return self._deciphered(data, *segment.cipher) if segment.cipher else data
 
     def _deciphered(self, data: bytes, key: Resource, vector: int) -> bytes:
         """By FFmpeg, which takes its input only from a URL."""
         if len(secret := self._key(key)) != KEY_BYTES:
-            raise InputError(f"{self._web.location}: its key has {len(secret)} bytes, and not {KEY_BYTES}.")
+            raise InputError(f"{self._http.location}: its key has {len(secret)} bytes, and not {KEY_BYTES}.")
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "segment")).write_bytes(data)
             settings = {"key": secret.hex(), "iv": f"{vector:032x}"}
-            with RawInput(Request(self._web.location, f"crypto:file:{path}", None, settings), None) as plain:
+            with RawInput(Request(self._http.location, f"crypto:file:{path}", None, settings), None) as plain:
                 return b"".join(chunk.data for chunk in plain)

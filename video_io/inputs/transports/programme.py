@@ -9,8 +9,8 @@ from core.errors import InputError
 from video_io.inputs.demuxer import no_programmes
 from video_io.inputs.location import Location
 from video_io.inputs.options import InputOptions
-from video_io.transport.chunks import Chunk
-from video_io.transport.tables import PACKET_BYTES, PAT_PID, SYNC, VIDEO_TYPES, Programme, Stream, Tables
+from video_io.inputs.transports.chunks import Chunk
+from video_io.inputs.transports.tables import PACKET_BYTES, PAT_PID, SYNC, VIDEO_TYPES, Programme, Stream, Tables
 
 TABLES_S = 1.0  # ETSI TR 101 290 wants each table twice a second
 TABLES_BYTES = 16 << 20

@@ -1,12 +1,12 @@
 import msgpack
 
 from protocol.codec import MAX_BODY_BYTES, decode
-from source_agent.outbox import Outbox
+from source_agent.sender import SendQueue
 
 
 def requests(batches_s, seconds, fails=lambda now_s: False):
     """When requests go, and with how many batches, if the destination answers at once or not at all."""
-    outbox, sent = Outbox(1), []
+    outbox, sent = SendQueue(1), []
     for tick in range(seconds * 100):
         now_s = tick / 100
         for _ in range(batches_s.count(now_s)):
@@ -51,14 +51,14 @@ def test_a_connection_that_keeps_failing_is_seldom_followed_up():
 
 
 def test_after_an_outage_only_fresh_features_are_sent():
-    outbox = Outbox(1)
+    outbox = SendQueue(1)
     for second in range(100):
         outbox.add(bytes([second]), second)
     assert features_of(outbox.take_body(99.5, 0, 0)) == [97, 98, 99]
 
 
 def test_a_body_keeps_the_newest_features_that_fit():
-    outbox = Outbox(1)
+    outbox = SendQueue(1)
     for number in range(10):
         outbox.add(msgpack.packb(bytes([number]) * 20_000), 0)
     body = outbox.take_body(0, 0, 0)
@@ -67,7 +67,7 @@ def test_a_body_keeps_the_newest_features_that_fit():
 
 
 def test_only_an_accepted_request_has_its_reply_time_passed_on():
-    outbox = Outbox(1)
+    outbox = SendQueue(1)
     outbox.take_body(10, 0, 0)
     outbox.accepted(10.25)
     (second,), (third,) = decode(outbox.take_body(11, 0, 0)), decode(outbox.take_body(12, 0, 0))

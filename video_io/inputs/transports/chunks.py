@@ -2,12 +2,17 @@
 
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
-from video_io.transport.tables import Programme
+from video_io.inputs.demuxer import open_container
+from video_io.inputs.request import Request
+from video_io.inputs.transports.tables import Programme
 
 HEAD_BYTES = 1 << 16
 LONGEST_GAP_S = 0.5  # bytes that come further apart than this are not flowing
+LARGEST_CHUNK_BYTES = 1 << 16
+ENDLESS_SIZES = (2**31 - 1, 2**32 - 1, 2**63 - 1)  # what some servers state of a live stream
 
 
 class Published(NamedTuple):
@@ -80,3 +85,30 @@ class ChunkReader:
             self._next, self.error = None, error
         self._flowed_s += min(time.monotonic() - asked_s, LONGEST_GAP_S)
         return self._next is not None
+
+
+class RawInput:
+    """The bytes of a URL as they come, through FFmpeg's protocols. Over UDP each chunk is one datagram."""
+
+    def __init__(self, request: Request, timeouts_s: tuple[float, float] | None) -> None:
+        settings = request.settings | {"raw_packet_size": str(LARGEST_CHUNK_BYTES)}
+        self._container = open_container(replace(request, demuxer="data", settings=settings), timeouts_s)
+        self._packets = self._container.demux()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Chunk]:
+        return (Chunk(bytes(packet)) for packet in self._packets if packet.size)
+
+    @property
+    def sized(self) -> bool:
+        """Whether it has a length, as a file has."""
+        size = self._container.size or 0
+        return size > 0 and size not in ENDLESS_SIZES
+
+    def close(self) -> None:
+        self._container.close()

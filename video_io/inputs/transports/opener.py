@@ -13,14 +13,13 @@ from video_io.inputs.demuxer import Demuxer
 from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
-from video_io.transport import dash, hls, relay, rtp, tls
-from video_io.transport.chunks import Chunk
-from video_io.transport.pipe import Pipe, chunks_of
-from video_io.transport.programme import ProgrammeFollower, video_pid
-from video_io.transport.raw import RawInput
-from video_io.transport.segments import MANIFEST_BYTES, SegmentFollower
-from video_io.transport.tables import SYNC
-from video_io.transport.web import Resource, Web
+from video_io.inputs.transports import dash, datagrams, hls, relay, tls
+from video_io.inputs.transports.chunks import Chunk, RawInput
+from video_io.inputs.transports.http import HttpClient, Resource
+from video_io.inputs.transports.pipe import Pipe, chunks_of
+from video_io.inputs.transports.programme import ProgrammeFollower, video_pid
+from video_io.inputs.transports.segments import MANIFEST_BYTES, SegmentFollower
+from video_io.inputs.transports.tables import SYNC
 
 FIRST_DATAGRAMS = 50
 SNIFF_BYTES = 16
@@ -66,7 +65,7 @@ class Opener:
         if self.trust.required:
             self.trust.check()
         if scheme in ("http", "https"):
-            return self._web(held, timeouts_s)
+            return self._http(held, timeouts_s)
         if scheme == "rtp" and request.demuxer in (None, "rtp"):
             return self._rtp(held, timeouts_s)
         if scheme in ("udp", "tcp") and request.demuxer in (None, "mpegts"):
@@ -87,12 +86,12 @@ class Opener:
 
     def _rtp(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
         request = self._request
-        socket = held.enter_context(RawInput(replace(request, url=rtp.udp_url(request.url)), timeouts_s))
-        datagrams, plain = iter(socket), False
-        for datagram in islice(datagrams, FIRST_DATAGRAMS):
+        socket = held.enter_context(RawInput(replace(request, url=datagrams.udp_url(request.url)), timeouts_s))
+        received, plain = iter(socket), False
+        for datagram in islice(received, FIRST_DATAGRAMS):
             plain = datagram.data[0] == SYNC
-            if (packet := rtp.parse(datagram.data)) and packet.carries_ts:
-                opened = self._carried(rtp.payloads(chain([datagram], datagrams)))
+            if (packet := datagrams.parse(datagram.data)) and packet.carries_ts:
+                opened = self._carried(datagrams.payloads(chain([datagram], received)))
                 return replace(opened, request=replace(request, demuxer=None))
             if packet:
                 socket.close()
@@ -100,7 +99,7 @@ class Opener:
         mend = " It is plain MPEG-TS: give udp:// in place of rtp://." if plain else ""
         raise InputError(f"{request.location} is not being sent RTP.{mend}")
 
-    def _web(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
+    def _http(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
         request, options = self._request, self._options
         if request.demuxer == "hls" or urlsplit(request.url).path.lower().endswith((".m3u8", ".mpd")):
             return self._segmented(held, timeouts_s)
@@ -122,14 +121,14 @@ class Opener:
 
     def _segmented(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
         request, options, programmes = self._request, self._options, self._programmes
-        web = held.enter_context(closing(Web(request.location, self.trust)))
-        first = web.get(Resource(request.url), "the playlist", MANIFEST_BYTES)
+        http = held.enter_context(closing(HttpClient(request.location, self.trust)))
+        first = http.get(Resource(request.url), "the playlist", MANIFEST_BYTES)
         index: dash.Manifest | hls.Playlist
         if dash.is_manifest(first.data):
-            index, chosen = dash.Manifest(web, options.stream), True
+            index, chosen = dash.Manifest(http, options.stream), True
         else:
             chosen = options.stream is not None and bool(hls.renditions(first))
-            index = hls.Playlist(web, first, self._bandwidth(timeouts_s) if chosen else None)
+            index = hls.Playlist(http, first, self._bandwidth(timeouts_s) if chosen else None)
         try:
             listing = index.load()
         except hls.OtherCipher:
@@ -140,21 +139,21 @@ class Opener:
             options, programmes = replace(options, stream=None), self._renditions
         # A live stream that has ended is not played again from its start.
         recorded = listing.finished and not self._segments.was_live
-        chunks = self._segments.recorded(web, listing) if recorded else self._segments.live(web, index.load)
+        chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index.load)
         apart = index.offers_sound if isinstance(index, dash.Manifest) else index.sound_is_apart(options.sound_stream)
-        sound = partial(self._sound_segments, web, index, recorded) if apart else None
+        sound = partial(self._sound_segments, http, index, recorded) if apart else None
         return Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sound=sound)
 
     def _sound_segments(
-        self, web: Web, index: dash.Manifest | hls.Playlist, recorded: bool, stopping: threading.Event
+        self, http: HttpClient, index: dash.Manifest | hls.Playlist, recorded: bool, stopping: threading.Event
     ) -> Iterator[Chunk]:
         """It runs in the sound's own thread."""
-        number, segments = self._options.sound_stream, SegmentFollower(web.location, stopping, timed=False)
+        number, segments = self._options.sound_stream, SegmentFollower(http.location, stopping, timed=False)
         if isinstance(index, hls.Playlist):
             load = index.sound(number).load
         else:
-            load = dash.SoundManifest(web, self._options.stream, number).load
-        chunks = segments.recorded(web, load()) if recorded else segments.live(web, load)
+            load = dash.SoundManifest(http, self._options.stream, number).load
+        chunks = segments.recorded(http, load()) if recorded else segments.live(http, load)
         return hls.with_packed_times(chunks) if isinstance(index, hls.Playlist) else chunks
 
     def _bandwidth(self, timeouts_s: Timeouts) -> int:

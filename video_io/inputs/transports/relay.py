@@ -17,8 +17,8 @@ from urllib.parse import unquote
 
 from core.errors import InputError
 from video_io.inputs.location import Location, secrets_in
-from video_io.transport.chunks import Chunk
-from video_io.transport.pipe import PIPE_BYTES, enlarge, readable
+from video_io.inputs.transports.chunks import Chunk
+from video_io.inputs.transports.pipe import PIPE_BYTES, enlarge, readable
 
 SCHEMES = ("srt", "rist")
 HUNG_S = 30.0  # both protocols notice a lost sender themselves, and to start again would cut off one that has paused

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from video_io.inputs.location import Kind, Location
-from video_io.transport.chunks import Chunk
+from video_io.inputs.transports.chunks import Chunk
 
 POLL_S = 0.1
 PIPE_BYTES = 1 << 20

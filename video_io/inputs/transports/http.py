@@ -12,7 +12,7 @@ import httpx
 
 from core.errors import InputError
 from video_io.inputs.location import Location
-from video_io.transport.tls import Trust
+from video_io.inputs.transports.tls import Trust
 
 TIMEOUT_S = 6.0
 
@@ -33,7 +33,7 @@ class Fetched(NamedTuple):
     url: str  # after any redirection
 
 
-class Web:
+class HttpClient:
     """Raises InputError, in words that hold no URL but the input's own."""
 
     def __init__(self, location: Location, trust: Trust) -> None:
