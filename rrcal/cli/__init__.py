@@ -1,6 +1,7 @@
 """The command line. Commands import their machinery when they run, so that --help is instant."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -26,6 +27,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rrcal {version('rrcal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the options that belong to no command from here."""
+
+
 app.command()(demo)
 app.command(context_settings=FROM_ENVIRONMENT)(source)
 app.command(context_settings=FROM_ENVIRONMENT)(dest)

@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,3 +15,9 @@ def test_the_command_reference_is_current():
 def test_every_released_flag_is_still_offered(stored):
     released, offered = json.loads((Path(__file__).parents[1] / "stored" / stored).read_text()), flags()
     assert [(command, name) for command in released for name in released[command] if name not in offered[command]] == []
+
+
+def test_version_is_the_package_s(rrcal):
+    stated = tomllib.loads((PAGE.parents[1] / "pyproject.toml").read_text())["project"]["version"]
+    ran = rrcal("--version")
+    assert (ran.code, ran.out) == (0, f"rrcal {stated}\n")
