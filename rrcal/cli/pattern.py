@@ -43,8 +43,7 @@ def verify(
     source_options: InputOptions,
     processed_options: InputOptions,
 ) -> None:
-    """Measure frame offset, drops, shift and levels from the stripe, and say pass or fail."""
-    from core.results.result import Status
+    """Check frame offset, drops, shift and levels by the stripe. Exits 0 only on a pass."""
     from rrcal.file_tools.pattern import verify_stripes
     from rrcal.file_tools.wording import verification_rows
     from rrcal.pair import Pair
@@ -55,4 +54,4 @@ def verify(
         print(verification.model_dump_json())
     else:
         print_rows(verification_rows(verification))
-    raise typer.Exit(0 if verification.status is Status.LOCKED else 1)
+    raise typer.Exit(0 if verification.passed else 1)

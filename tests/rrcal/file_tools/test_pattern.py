@@ -26,7 +26,9 @@ def test_a_clean_link_passes(rrcal, striped, tmp_path):
 
 def test_a_faulty_link_fails_with_its_figures(rrcal, striped, tmp_path):
     faulty = impaired(retimed(read(striped)[2:]), shift=(1.5, 0), luma=(0.9, 4))
-    found = rrcal("pattern", "verify", striped, write(tmp_path / "out.mp4", faulty, h264(23)), "--json").json
+    ran = rrcal("pattern", "verify", striped, write(tmp_path / "out.mp4", faulty, h264(23)), "--json")
+    found = ran.json
+    assert ran.code == 1
     assert (found["passed"], found["frame_offset"], found["dropped_frames"]) == (False, -2, 0)
     assert found["y"]["shift_x"] == pytest.approx(1.5, abs=1 / 16)
     assert found["y"]["gain"] == pytest.approx(0.9, abs=0.01)
