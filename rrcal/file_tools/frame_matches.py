@@ -22,6 +22,7 @@ class FrameMatches(Frozen):
     levels: Levels | None = None
     valid_region: Region | None = None
     frame_map: Indices | None = Field(default=None, description="For each processed frame, its source frame.")
+    frames_unmatched: int | None = Field(default=None, description="Of those asked for, how many have no match.")
     field_map: Indices | None = Field(
         default=None, description="If either video is interlaced, the same by field; a progressive frame counts as one."
     )

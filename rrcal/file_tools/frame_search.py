@@ -1,9 +1,11 @@
 """Feeding two files through the six stages."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from statistics import median
 from typing import cast
 
 import cv2
@@ -13,6 +15,8 @@ from core.errors import InputError
 from core.full_reference.resampling import snapped
 from core.full_reference.vfd.matching import UNMATCHED, InstantMatch, match_instants
 from core.full_reference.vfd.products import ComparedPixels, Query, sliding_rows
+from core.full_reference.vfd.reordered import likeliest, longest_in_order
+from core.full_reference.vfd.verdict import NOISE_FLOOR, OUTLIER
 from core.maths.correction import surviving_region
 from core.media.picture import Picture, Plane, VideoFormat
 from core.results.result import Geometry, Region
@@ -25,6 +29,7 @@ from video_io.files.reader import VideoFile
 MAX_UNCERTAINTY_FRAMES = 300
 MIN_REGION_SIDE = 16
 PLANES_AHEAD = 24
+MAX_READINGS = 12  # of both files, for pictures that are out of order
 
 STEADY_S = 2.0  # a delay that holds this long is believed
 STEADY_SPREAD_S = 0.25
@@ -66,6 +71,7 @@ class FrameSearch:
         lines = (0, -1, 1) if settings.reframe else (0,)
         self._geometries = [geometry.model_copy(update={"shift_y": geometry.shift_y + line}) for line in lines]
         self._grid = ComparedPixels.covering(source.format, self._region(), self._reach)
+        self._first = settings.start_frame * processed.format.instants_per_frame
         self.source_s: list[float] = []  # the time of each instant that was read
         self.processed_s: list[float] = []
 
@@ -75,7 +81,9 @@ class FrameSearch:
         guide = Guide(format, delay_s, steady_parts(rough, format, self._processed.format))
         found = self._search(guide, progress)
         if retry := second_look(self.frame_map(found), rough, guide, self._reach_frames):
-            return max(found, self._search(Guide(format, delay_s, retry), progress), key=matched_count)
+            found = max(found, self._search(Guide(format, delay_s, retry), progress), key=matched_count)
+        if self._settings.causality is Causality.NONE and self._settings.first_align is None:
+            self._match_reordered(found, progress)
         return found
 
     def frame_map(self, found: Sequence[InstantMatch]) -> Indices:
@@ -94,20 +102,49 @@ class FrameSearch:
         return region
 
     def _search(self, guide: "Guide", progress: Progress | None) -> list[InstantMatch]:
-        settings = self._settings
-        processed = _timed(reported(self._processed, progress), self.processed_s)
-        pictures = islice(processed, settings.start_frame, settings.stop_frame)
-        source = _timed(self._source, self.source_s)
-        originals = (view for picture in source for view in self._grid.views(picture, Geometry()))
-        with read_ahead(originals, PLANES_AHEAD) as planes:
-            rows = sliding_rows(planes, self._queries(pictures, guide), self._reach)
-            matches = match_instants(rows, settings.causality, self._source.format.interlaced)
-            found = [match if settings.candidates else replace(match, candidates=()) for match in matches]
-        if not found:
-            raise InputError(f"The processed video ends before frame {settings.start_frame}. Lower --start-frame.")
-        return [UNMATCHED] * (settings.start_frame * self._processed.format.instants_per_frame) + found
+        if not (found := self._matches(self._queries(guide, progress))):
+            raise InputError(
+                f"The processed video ends before frame {self._settings.start_frame}. Lower --start-frame."
+            )
+        return [UNMATCHED] * self._first + found
 
-    def _queries(self, pictures: Iterable[Picture], guide: "Guide") -> Iterator[Query]:
+    def _match_reordered(self, found: list[InstantMatch], progress: Progress | None) -> None:
+        """Look through the whole source for the instants that have no match, or a poor one, and mend `found`."""
+
+        def queries() -> Iterator[tuple[int, Query]]:
+            return enumerate(self._queries(Guide(self._source.format, 0), progress), self._first)
+
+        errors = [math.inf if match.source is None else match.error for match in found]
+        usual = median([error for error in errors if error < math.inf] or [math.inf])
+        poor = {at for at in range(self._first, len(found)) if errors[at] >= OUTLIER * (usual + NOISE_FLOOR)}
+        if not poor:
+            return
+        places = likeliest(self._originals(), ((at, query.views[0]) for at, query in queries() if at in poor))
+        for _ in range(MAX_READINGS):
+            # Places are rounded to half the reach, so that a near miss does not break a run.
+            step = max(self._reach // 2, 1)
+            if not (chain := longest_in_order({at: round(place / step) * step for at, place in places.items()})):
+                return
+            aimed = (replace(query, centre=chain[at]) for at, query in queries() if at in chain)
+            for at, match in zip(sorted(chain), self._matches(aimed, usual), strict=True):
+                del places[at]
+                if match.source is not None and match.error < errors[at]:
+                    found[at] = match
+
+    def _matches(self, queries: Iterable[Query], usual_error: float = math.inf) -> list[InstantMatch]:
+        settings = self._settings
+        with read_ahead(self._originals(), PLANES_AHEAD) as planes:
+            rows = sliding_rows(planes, queries, self._reach)
+            matches = match_instants(rows, settings.causality, self._source.format.interlaced, usual_error)
+            return [match if settings.candidates else replace(match, candidates=()) for match in matches]
+
+    def _originals(self) -> Iterator[Plane]:
+        for picture in _timed(self._source, self.source_s):
+            yield from self._grid.views(picture, Geometry())
+
+    def _queries(self, guide: "Guide", progress: Progress | None) -> Iterator[Query]:
+        processed = _timed(reported(self._processed, progress), self.processed_s)
+        pictures = islice(processed, self._settings.start_frame, self._settings.stop_frame)
         before: dict[int, Plane] = {}
         before_s = 0.0
         for picture in pictures:

@@ -31,7 +31,9 @@ class InstantMatch:
 UNMATCHED = InstantMatch(None, None, (), at_search_limit=False, still=False)
 
 
-def match_instants(compared: Iterable[ProductRow], causality: Causality, interlaced: bool) -> Iterator[InstantMatch]:
+def match_instants(
+    compared: Iterable[ProductRow], causality: Causality, interlaced: bool, usual_error: float = np.inf
+) -> Iterator[InstantMatch]:
     """One match for each processed instant, in order."""
     backward, remaining, latest = int(interlaced), iter(compared), 0
     rows = list(islice(remaining, PASSAGE + LOOK_AHEAD))
@@ -40,7 +42,7 @@ def match_instants(compared: Iterable[ProductRow], causality: Causality, interla
         settled = PASSAGE if following else len(rows)
         surface = _surface(rows, causality, backward)
         path = _path(surface, causality, earliest=latest - backward)
-        for match in islice(_matches(surface, path, causality), settled):
+        for match in islice(_matches(surface, path, causality, usual_error), settled):
             latest = max(latest, match.source or 0)
             yield match
         rows = rows[settled:] + following
@@ -48,7 +50,7 @@ def match_instants(compared: Iterable[ProductRow], causality: Causality, interla
 
 def _surface(rows: Sequence[ProductRow], causality: Causality, backward: int) -> Surface:
     surface = normalised_surface(rows, backward)
-    if causality is not Causality.BEST_PATH:
+    if causality is Causality.PAPER:
         return surface
     # Freezes and other content bias the paper's normalisation, so repeat it on pictures that truly pair up.
     pairs = np.array([_most_correlated(row) for row in rows])
@@ -71,9 +73,9 @@ def _path(surface: Surface, causality: Causality, earliest: int) -> Ints:
     return verdict.within_source(surface, best_causal_path(surface))
 
 
-def _matches(surface: Surface, path: Ints, causality: Causality) -> Iterator[InstantMatch]:
+def _matches(surface: Surface, path: Ints, causality: Causality, usual_error: float) -> Iterator[InstantMatch]:
     candidates = fuzzy_candidates(surface)
-    believed = verdict.believable(surface, path, drop_replays=causality is Causality.BEST_PATH)
+    believed = verdict.believable(surface, path, causality is Causality.BEST_PATH, usual_error)
     still = verdict.resembles(surface, path) & ~verdict.shows_motion(surface)
     limited = verdict.resembles(surface, path) & verdict.at_search_limit(surface, path) & ~still
     errors = surface.at(path).tolist()

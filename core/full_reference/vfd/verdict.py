@@ -37,12 +37,13 @@ def shows_motion(surface: Surface) -> Flags:
     return _worst(surface) > SAME * surface.at(surface.best) + NOISE_FLOOR
 
 
-def believable(surface: Surface, path: Ints, drop_replays: bool) -> Flags:
+def believable(surface: Surface, path: Ints, drop_replays: bool, usual_error: float = np.inf) -> Flags:
+    """`usual_error` is that of true matches, where it is known from other rows than these."""
     sound = resembles(surface, path) & ~at_search_limit(surface, path)
     if not sound.any():
         return sound
     error = surface.at(path) + NOISE_FLOOR
-    outlier = error > OUTLIER * np.median(error[sound])
+    outlier = error > OUTLIER * min(float(np.median(error[sound])), usual_error + NOISE_FLOOR)
     no_dip = shows_motion(surface) & (error * DISTINCT > _worst(surface))  # the same scene, outside the search
     replayed = drop_replays & (error > OUTLIER * (surface.at(surface.best) + NOISE_FLOOR))
     return np.asarray(sound & ~(outlier & (no_dip | replayed)) & ~_beyond_source(surface, path))

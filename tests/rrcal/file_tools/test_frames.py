@@ -9,7 +9,7 @@ from core.results.result import Status
 from rrcal.file_tools.frame_search import FrameSearch, MatchSettings
 from rrcal.file_tools.registration import Registration, completed
 from rrcal.pair import Pair
-from tests.support.footage import QCIF, footage, h264, impaired, mpeg2, retimed, shown, woven, write
+from tests.support.footage import QCIF, footage, h264, impaired, mpeg2, read, retimed, shown, woven, write
 
 AS_IS = ("--no-calibrate", "--json")
 
@@ -147,3 +147,21 @@ def test_bad_options_are_named(rrcal, link, flags, cause):
     ran = rrcal("frames", *link.files, "--no-calibrate", *flags)
     assert (ran.code, ran.out) == (2, "")
     assert cause in ran.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("parts", [[(120, 240), (0, 120)], [(180, 240), (120, 180), (60, 120), (0, 60)]])
+def test_reordered_parts_are_all_mapped_or_counted(rrcal, tmp_path, parts):
+    pictures, order = footage(QCIF, 240), [frame for part in parts for frame in range(*part)]
+    files = write(tmp_path / "a.y4m", pictures), write(tmp_path / "b.mkv", shown(pictures, order), h264(16))
+    found = rrcal("frames", *files, "--causality", "none", "--json").json
+    assert found["frames_unmatched"] == 0
+    assert max(abs(shown - true) for shown, true in zip(found["frame_map"], order, strict=True)) <= 1
+
+
+def test_frames_without_a_match_are_counted_in_every_format(rrcal, link, tmp_path):
+    mixed = retimed([*read(link.source)[:60], *read(link.unrelated)[:20]], rate=QCIF.rate)
+    arguments = "frames", link.source, write(tmp_path / "b.y4m", mixed), "--no-calibrate", "--causality", "none"
+    found = rrcal(*arguments, "--json").json
+    assert (found["frames_unmatched"], found["frame_map"][60:]) == (20, [None] * 20)
+    assert "Left unmatched: 20 of the 80" in rrcal(*arguments, "--format", "csv").err
