@@ -12,13 +12,14 @@ import numpy as np
 from core.choices import Scan
 from core.media.picture import BLACK, WHITE, Picture
 from core.results.result import Geometry, Level
-from rrcal.lab import soundtrack
+from rrcal.lab import programme
 from rrcal.lab.playout import impair
 from rrcal.output import new_file
 from tests.support.footage import CLIPS, clip_path, woven
-from video_io.encode.video import Coding, VideoWriter, h264, mpeg2
+from video_io.encode.video import LOSSLESS_MUXERS, Coding, VideoWriter, h264, mpeg2
 from video_io.files.reader import VideoFile
 
+MUXERS = {**LOSSLESS_MUXERS, ".mp4": "mp4", ".ts": "mpegts"}
 FOLDER = Path(__file__).parents[1] / "build" / "bench"
 FAULTS = Geometry(shift_x=4, shift_y=-2, scale_x=1.02, scale_y=1.02), Level(gain=0.9, offset=6), Level(gain=1, offset=0)
 LIP_SYNC_MS = 20
@@ -61,7 +62,7 @@ def stored(name, video, pictures, coding=None):
     path = FOLDER / name
     if not path.exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        with new_file(path, False, []) as scratch, VideoWriter(scratch, video, coding) as writer:
+        with new_file(path, False, []) as scratch, VideoWriter(scratch, video, coding, MUXERS[path.suffix]) as writer:
             for index, picture in enumerate(pictures):
                 writer.write(replace(picture, time_s=index * video.frame_s))
     return path
@@ -95,18 +96,22 @@ def _frames(pictures, video):
 
 
 def _sound(start_s, length_s):
-    blocks = takewhile(lambda block: block.time_s < start_s + length_s, soundtrack.soundtrack(seed=1))
-    return np.hstack([block.values for block in blocks])[:, round(start_s * soundtrack.RATE) :]
+    blocks = takewhile(lambda block: block.time_s < start_s + length_s, programme.soundtrack(seed=1))
+    return np.hstack([block.values for block in blocks])[:, round(start_s * programme.RATE) :]
 
 
 def _add_sound(silent, path, values):
-    with new_file(path, False, []) as scratch, av.open(silent) as source, av.open(scratch, "w") as output:
+    with (
+        new_file(path, False, []) as scratch,
+        av.open(silent) as source,
+        av.open(scratch, "w", format=MUXERS[path.suffix]) as output,
+    ):
         video = output.add_stream_from_template(source.streams.video[0])
-        sound, given = output.add_stream("aac", soundtrack.RATE, layout="stereo"), 0
+        sound, given = output.add_stream("aac", programme.RATE, layout="stereo"), 0
         for packet in filter(lambda packet: packet.size, source.demux()):
-            if given < (due := min(round((packet.dts * packet.time_base + 0.1) * soundtrack.RATE), values.shape[1])):
+            if given < (due := min(round((packet.dts * packet.time_base + 0.1) * programme.RATE), values.shape[1])):
                 frame = av.AudioFrame.from_ndarray(values[:, given:due].copy(), "fltp", "stereo")
-                frame.rate, frame.time_base, frame.pts = soundtrack.RATE, Fraction(1, soundtrack.RATE), given
+                frame.rate, frame.time_base, frame.pts = programme.RATE, Fraction(1, programme.RATE), given
                 output.mux(sound.encode(frame))
                 given = due
             packet.stream = video

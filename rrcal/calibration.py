@@ -19,7 +19,7 @@ from core.results.result import FileResult
 from core.sound.tracker import REACH_S
 from protocol.messages import FeatureMessage
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes, wire_bytes
-from rrcal.pair import EndFile
+from rrcal.pair import EndFile, warnings_of
 from rrcal.progress import Progress, reported_with_sound
 from rrcal.read_ahead import read_ahead
 from video_io.inputs.options import InputOptions
@@ -92,7 +92,7 @@ def examine(
         chunks = stored_bytes(source) if original is None else wire_bytes(original.with_sound())
         messages = stack.enter_context(read_ahead(feature_messages(chunks, source), MESSAGES_AHEAD))
         result, evidence = run_estimator(estimator, messages, reported_with_sound(video, progress))
-        warnings = [*(original.warnings if original else ()), *video.warnings]
+        warnings = warnings_of(original, video) if original else video.warnings
     return result.model_copy(update={"warnings": (*result.warnings, *warnings)}), evidence
 
 

@@ -2,12 +2,12 @@
 
 import os
 import secrets
-import signal
-import sys
-import threading
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from core.errors import InputError
 
@@ -26,34 +26,51 @@ def check_free(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None
 
 @contextmanager
 def new_file(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Gives a scratch file with the same suffix, which becomes `path` if the block ends well."""
+    """Gives the way to a scratch file, which becomes `path` if the block ends well.
+
+    Until then it has no name in any folder, so the kernel frees it however the process ends.
+    """
     check_free(path, overwrite, inputs)
-    scratch = path.parent / f".rrcal-{secrets.token_hex(4)}{path.suffix}"
     try:
-        with _removed_afterwards(scratch):
-            yield scratch
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
+        with _unnamed_file(path.parent) as file:
+            scratch = path_to(file)
+            try:
+                yield scratch
+            except InputError as error:
+                raise InputError(str(error).replace(f"{scratch} ", f"{path} ")) from None
+            os.fsync(file.fileno())
             check_free(path, overwrite)  # the work may have taken minutes
-            scratch.replace(path)
+            _name(file, path)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    except InputError as error:
-        raise InputError(str(error).replace(str(scratch), str(path))) from None
 
 
-@contextmanager
-def _removed_afterwards(scratch: Path) -> Iterator[None]:
-    scratch.touch(exist_ok=False)
-    # Left to itself, SIGTERM ends Python without running `finally`.
-    catch = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if catch:
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+def path_to(file: IO[bytes]) -> Path:
+    """For a library that wants a path, where the file has no name."""
+    return Path(f"/dev/fd/{file.fileno()}")
+
+
+def _unnamed_file(folder: Path) -> IO[bytes]:
+    if linkable := getattr(os, "O_TMPFILE", 0):
+        with suppress(OSError):  # NFS and FAT have none
+            return os.fdopen(os.open(folder, linkable | os.O_RDWR, 0o666), "rb+")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def _name(file: IO[bytes], path: Path) -> None:
+    """Only a rename replaces a file at a stroke. The name before it is in plain sight, should it ever be left."""
+    part = path.with_name(f"rrcal-{secrets.token_hex(4)}.part")
     try:
-        yield
+        try:
+            os.link(path_to(file), part, src_dir_fd=file.fileno())  # with a descriptor, Python follows the link
+        except OSError:
+            with part.open("xb") as copy:
+                file.seek(0)
+                shutil.copyfileobj(file, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+        part.replace(path)
     finally:
-        scratch.unlink(missing_ok=True)
-        if catch:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        part.unlink(missing_ok=True)

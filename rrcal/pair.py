@@ -7,8 +7,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from core.errors import InputError
-from core.media.picture import Picture
+from core.media.picture import Picture, differing_tags
 from core.media.samples import Samples
+from core.results.result import Notice
 from rrcal.feature_files import is_feature_file
 from video_io.files.reader import VideoFile
 from video_io.inputs.options import InputOptions
@@ -59,6 +60,15 @@ class Pair:
             raise InputError(f"{self.source} holds only features, and this needs every pixel. Give the source video.")
         source = EndFile("source", self.source, self.source_options)
         return source, EndFile("processed", self.processed, self.processed_options)
+
+
+def warnings_of(source: VideoFile, processed: VideoFile) -> list[Notice]:
+    """Those of each video so far, and of the two together."""
+    found = [*source.warnings, *processed.warnings]
+    if names := differing_tags(source.format, processed.format):
+        words = f"The two videos state different {' and '.join(names)}, so they will not be shown alike."
+        found.append(Notice(code="tags_differ", message=f"{words} Check the tags along the link."))
+    return found
 
 
 def for_one_of_two(words: str, end: str) -> str:

@@ -12,7 +12,7 @@ from core.full_reference.search.survey import Probe, comparable, survey
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence
 from core.results.result import Notice, Status
-from rrcal.pair import Pair
+from rrcal.pair import Pair, warnings_of
 from rrcal.progress import Progress, reported
 from video_io.files.reader import VideoFile
 from video_io.inputs.options import InputOptions
@@ -36,7 +36,7 @@ def calibrate_by_search(
     _check(original.format, video.format, reach_s)
     probes = list(survey(original, reported(video, progress), original.format, (-reach_s, reach_s)))
     result = tracked(probes, original.format, sub_pixel) if probes else _motionless(original)
-    warnings = (*result.warnings, *original.warnings, *video.warnings)
+    warnings = (*result.warnings, *warnings_of(original, video))
     return result.model_copy(update={"warnings": warnings}), evidence_of(probes)
 
 

@@ -17,6 +17,7 @@ PIVOTS = (0, NEUTRAL_CHROMA, NEUTRAL_CHROMA)  # the level that each plane's gain
 
 Planes = tuple[Plane, ...]  # Y, then Cb and Cr if both videos have colour
 Shown = Callable[[Picture], Sequence[int | None]]  # the source instant of each instant of a processed picture
+Resize = Callable[[Plane, tuple[int, int]], Plane]  # to so many rows and columns
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,12 @@ def psnr_db(mse: float) -> float:
 
 
 def paired_frames(
-    source: Iterable[Picture], processed: Iterable[Picture], format: VideoFormat, shown: Shown, geometry: Geometry
+    source: Iterable[Picture],
+    processed: Iterable[Picture],
+    format: VideoFormat,
+    shown: Shown,
+    geometry: Geometry,
+    resize: Resize,
 ) -> Iterator[FramePair]:
     """The source is read once, so a frame that goes back in it is left out, as is one with no match.
 
@@ -75,13 +81,13 @@ def paired_frames(
                 yield from woven(keep=0)
                 fields.clear()
             elif by_field:
-                fields.append((instant, _registered(original, picture, order, format, geometry)))
+                fields.append((instant, _registered(original, picture, order, format, geometry, resize)))
                 yield from woven(keep=2)
                 if [each % 2 for each, _ in fields[-2:]] == [0, 1]:  # a source frame, after a lone field at most
                     del fields[:-2]
                     yield from woven(keep=0)
             else:
-                yield _registered(original, picture, None, format, geometry)
+                yield _registered(original, picture, None, format, geometry, resize)
     yield from woven(keep=0)
 
 
@@ -113,7 +119,7 @@ class _Cursor:
 
 
 def _registered(
-    original: Picture, picture: Picture, field: int | None, format: VideoFormat, geometry: Geometry
+    original: Picture, picture: Picture, field: int | None, format: VideoFormat, geometry: Geometry, resize: Resize
 ) -> FramePair:
     source, processed = [], []
     sides = zip((original.y, original.cb, original.cr), (picture.y, picture.cb, picture.cr), PIVOTS, strict=True)
@@ -123,7 +129,8 @@ def _registered(
         down, across = subsampling(before, original.y.shape)
         shape, fill = (math.ceil(format.height / down), math.ceil(format.width / across)), pivot or BLACK
         after = after if field is None else instant_planes(after, picture.format)[field]
-        source.append(on_source_grid(before, Geometry(), format, shape, fill, cv2.INTER_CUBIC))
+        before, after = (plane if plane.shape == shape else resize(plane, shape) for plane in (before, after))
+        source.append(before)
         processed.append(on_source_grid(after, geometry, format, shape, fill, cv2.INTER_CUBIC))
     return FramePair(picture.index, tuple(source), tuple(processed))
 

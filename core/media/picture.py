@@ -1,6 +1,6 @@
 """Pictures as every algorithm sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -23,6 +23,20 @@ MIN_SIDE = 64
 MAX_SIDE = 4096
 MAX_RATE = 120
 
+# Codes of ITU-T H.273 that mean what another does: BT.601 and BT.2020 have BT.709's curve.
+_SAME_TRANSFER, _SAME_PRIMARIES = {6: 1, 14: 1, 15: 1}, {7: 6}
+ASPECT_SLACK = 0.005  # a container may round the displayed width to a pixel
+
+
+@dataclass(frozen=True)
+class Tags:
+    """What a video states about its display, which changes no measurement. None where it states nothing."""
+
+    transfer: int | None = None  # by the codes of ITU-T H.273
+    primaries: int | None = None
+    pixel_aspect: Fraction | None = None
+    full_range: bool = False  # as stored; a Picture's levels are limited all the same
+
 
 @dataclass(frozen=True)
 class VideoFormat:
@@ -32,6 +46,7 @@ class VideoFormat:
     scan: Scan = Scan.PROGRESSIVE
     matrix: Matrix = Matrix.UNKNOWN
     hdr: bool = False
+    tags: Tags = field(default=Tags(), compare=False)  # features do not carry them
 
     def __hash__(self) -> int:
         """Formats key caches that are asked about every frame, and a Fraction is slow to hash."""
@@ -61,6 +76,23 @@ class VideoFormat:
     def instant_s(self) -> float:
         """The time from one field to the next, or from one progressive frame to the next."""
         return self.frame_s / self.instants_per_frame
+
+
+def differing_tags(source: VideoFormat, processed: VideoFormat) -> list[str]:
+    """The names of those that both videos state, and state differently."""
+
+    def differ(one: int | None, other: int | None, same: dict[int, int]) -> bool:
+        return one is not None and other is not None and same.get(one, one) != same.get(other, other)
+
+    before, after = source.tags, processed.tags
+    ratio = before.pixel_aspect / after.pixel_aspect if before.pixel_aspect and after.pixel_aspect else 1
+    same_size = (source.width, source.height) == (processed.width, processed.height)
+    found = {
+        "transfer curves": differ(before.transfer, after.transfer, _SAME_TRANSFER),
+        "colour primaries": differ(before.primaries, after.primaries, _SAME_PRIMARIES),
+        "pixel aspects": same_size and abs(float(ratio) - 1) > ASPECT_SLACK,
+    }
+    return [name for name, differs in found.items() if differs]
 
 
 @dataclass(frozen=True)

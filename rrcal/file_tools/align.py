@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from statistics import fmean
 
-from core.choices import Deinterlacer, Scan
+from core.choices import Deinterlacer, Matrix, Scan
 from core.errors import InputError
 from core.full_reference.by_time import filled_by_time, without_concealment
 from core.full_reference.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, paired_frames, psnr_db
@@ -25,6 +25,7 @@ from rrcal.file_tools.frames import match_frames
 from rrcal.output import check_free, new_file
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
+from video_io.decode.planes import bicubic, in_full_range
 from video_io.encode.video import VideoWriter
 from video_io.files.reader import VideoFile
 
@@ -114,11 +115,11 @@ def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progres
     region = crop_region(format, processed_format, inspection.picture, measured, settings.geometry)
 
     as_given = _Videos(source, processed, None, progress).pairs(frame_for_frame(source.format), Geometry())
-    before = _scored(as_given, processed.format, settings.vmaf)
+    before = _scored(as_given, format, processed.format, settings.vmaf)
     moved = videos.pairs(by_map(filled, processed_format), measured if settings.geometry else Geometry())
     corrected = _at_least_one(each.cropped(region).levelled(levels or Levels()) for each in moved)
-    with _writing(targets, _output_format(format, processed_format, region), settings.overwrite) as write:
-        after = _scored(map(write, corrected), processed_format, settings.vmaf)
+    with _writing(targets, _output_formats(format, processed_format, region), settings.overwrite) as write:
+        after = _scored(map(write, corrected), format, processed_format, settings.vmaf)
     guessed = {at // processed_format.instants_per_frame for at, shown in enumerate(matched) if shown != filled[at]}
     by_time = len(guessed.intersection(after.frames))
     omitted = left_out(filled, processed_format.instants_per_frame, set(after.frames))
@@ -165,7 +166,7 @@ class _Videos:
         if self.deinterlacer:
             source = deinterlaced(source, self.source.format, self.deinterlacer)
             processed = deinterlaced(processed, self.processed.format, self.deinterlacer)
-        return paired_frames(source, processed, self.formats[0], shown, geometry)
+        return paired_frames(source, processed, self.formats[0], shown, geometry, bicubic)
 
 
 def _thinned(shown: Shown, frames: int) -> Shown:
@@ -174,9 +175,13 @@ def _thinned(shown: Shown, frames: int) -> Shown:
     return lambda picture: shown(picture) if picture.index % spacing < 2 else (None,)
 
 
-def _output_format(source: VideoFormat, processed: VideoFormat, region: Region) -> VideoFormat:
+def _output_formats(source: VideoFormat, processed: VideoFormat, region: Region) -> tuple[VideoFormat, VideoFormat]:
+    """Colours are not converted, so each keeps its own tags for them. Both have the source's grid and range."""
     scan = source.scan if processed.interlaced else Scan.PROGRESSIVE
-    return replace(source, width=region.width, height=region.height, rate=processed.rate, scan=scan)
+    first = replace(source, width=region.width, height=region.height, rate=processed.rate, scan=scan)
+    tags = replace(source.tags, transfer=processed.tags.transfer, primaries=processed.tags.primaries)
+    matrix = source.matrix if processed.matrix is Matrix.UNKNOWN else processed.matrix
+    return first, replace(first, matrix=matrix, hdr=processed.hdr, tags=tags)
 
 
 def _at_least_one(pairs: Iterator[FramePair]) -> Iterator[FramePair]:
@@ -186,14 +191,20 @@ def _at_least_one(pairs: Iterator[FramePair]) -> Iterator[FramePair]:
     yield from pairs
 
 
-def _scored(pairs: Iterable[FramePair], processed: VideoFormat, with_vmaf: bool) -> Scores:
+def _scored(pairs: Iterable[FramePair], source: VideoFormat, processed: VideoFormat, with_vmaf: bool) -> Scores:
+    if source.tags.full_range:  # so that the scores are those of the written pair
+        pairs = (
+            FramePair(p.index, *((in_full_range(s[0], chroma=False),) for s in (p.source, p.processed))) for p in pairs
+        )
     meter = vmaf.VmafMeter()
     errors = [(pair.index, pair.luma_mse) for pair in (meter.watching(pairs) if with_vmaf else pairs)]
     return Scores(tuple(index for index, _ in errors), tuple(mse for _, mse in errors), meter.scores, processed.frame_s)
 
 
 @contextmanager
-def _writing(targets: list[Path], format: VideoFormat, overwrite: bool) -> Iterator[Callable[[FramePair], FramePair]]:
+def _writing(
+    targets: list[Path], formats: tuple[VideoFormat, VideoFormat], overwrite: bool
+) -> Iterator[Callable[[FramePair], FramePair]]:
     """Gives a function that writes a pair and hands it on. Both files are whole before either appears."""
     if not targets:
         yield lambda pair: pair
@@ -205,15 +216,15 @@ def _writing(targets: list[Path], format: VideoFormat, overwrite: bool) -> Itera
     with (
         new_file(targets[0], overwrite) as source_path,
         new_file(targets[1], overwrite) as processed_path,
-        VideoWriter(source_path, format) as source,
-        VideoWriter(processed_path, format) as processed,
+        VideoWriter(source_path, formats[0], muxer="matroska") as source,
+        VideoWriter(processed_path, formats[1], muxer="matroska") as processed,
     ):
         indices = count()
 
         def write(pair: FramePair) -> FramePair:
             index = next(indices)
-            source.write(_picture(pair.source, index, format))
-            processed.write(_picture(pair.processed, index, format))
+            source.write(_picture(pair.source, index, formats[0]))
+            processed.write(_picture(pair.processed, index, formats[1]))
             return pair
 
         yield write
@@ -229,9 +240,9 @@ def _vmaf_command(source: Path, processed: Path) -> str:
 
 
 def _still_true(warnings: tuple[Notice, ...], levels: Levels | None) -> Iterable[Notice]:
-    """Whole frames may give a plane the gain that the calibration said it could not fit."""
+    """Whole frames may give a plane the gain that the calibration could not fit. Unmatched frames are told of apart."""
     overtaken = [narrow_range(plane) for plane, level in levels or () if level]
-    return (warning for warning in warnings if warning not in overtaken)
+    return (warning for warning in warnings if warning not in overtaken and warning.code != "frames_unmatched")
 
 
 def _notices(videos: _Videos, by_time: int, omitted: tuple[LeftOut, ...], written: bool) -> Iterable[Notice]:

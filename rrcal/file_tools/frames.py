@@ -13,7 +13,7 @@ from core.results.result import Notice, Status
 from rrcal.file_tools.frame_matches import FrameMatches, Indices
 from rrcal.file_tools.frame_search import FrameSearch, MatchSettings, matched_count
 from rrcal.file_tools.registration import Registration, register
-from rrcal.pair import Pair
+from rrcal.pair import Pair, warnings_of
 from rrcal.progress import Progress
 from video_io.files.reader import VideoFile
 
@@ -37,12 +37,14 @@ def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None 
     known = register(pair, settings.max_delay_s, progress) if settings.calibrate else Registration(start_delay_s=0)
     if settings.first_align is not None:
         known = replace(known, start_delay_s=-settings.first_align * source.format.frame_s, frame_map=None)
+    if known.start_delay_s is None and settings.causality is Causality.NONE and known.status is not Status.STILL:
+        known = Registration(start_delay_s=0, evidence=known.evidence)  # reordered video may have no delay to find
     if known.start_delay_s is None:
         return _declined(known.status, known, settings, _NOT_REGISTERED)
 
     search = FrameSearch(source, processed, known, settings)
     found = search.run(known.start_delay_s, progress)
-    notes = [*known.warnings, *source.warnings, *processed.warnings]
+    notes = [*known.warnings, *warnings_of(source, processed)]
     if settings.calibrate and known.geometry is None:
         notes.append(_NO_GEOMETRY)
     if any(match.at_search_limit for match in found):
@@ -51,6 +53,9 @@ def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None 
     if refusal := _refusal(found[settings.start_frame * processed.format.instants_per_frame :], source):
         return _declined(refusal[0], known, settings, refusal[1])
 
+    frame_map = search.frame_map(found)
+    asked = frame_map[settings.start_frame :]
+    unmatched = asked.count(None)
     interlaced = source.format.interlaced or processed.format.interlaced
     matches = FrameMatches(
         status=Status.LOCKED,
@@ -59,11 +64,12 @@ def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None 
         geometry=known.geometry,
         levels=known.levels,
         valid_region=known.valid_region,
-        frame_map=search.frame_map(found),
+        frame_map=frame_map,
+        frames_unmatched=unmatched,
         field_map=tuple(match.source for match in found) if interlaced else None,
         candidates=tuple(match.candidates for match in found) if settings.candidates else None,
         causal_rmse_frames=None if settings.causality is Causality.NONE else _rmse_frames(found, source.format),
-        warnings=known.warnings,
+        warnings=(*known.warnings, _unmatched(unmatched, len(asked), settings)) if unmatched else known.warnings,
     )
     raw_map, errors = tuple(match.raw for match in found), [match.error for match in found]
     return Matching(matches, known.evidence, raw_map, errors, search.source_s, search.processed_s)
@@ -82,6 +88,13 @@ def _refusal(found: Sequence[InstantMatch], source: VideoFile) -> tuple[Status, 
 def _rmse_frames(found: Sequence[InstantMatch], source: VideoFormat) -> float:
     misses = [match.source - match.raw for match in found if match.source is not None and match.raw is not None]
     return round(float(np.sqrt(np.mean(np.square(misses)))) / source.instants_per_frame, 3)
+
+
+def _unmatched(count: int, total: int, settings: MatchSettings) -> Notice:
+    words = f"Left unmatched: {count} of the {total} processed frames."
+    if settings.causality is not Causality.NONE:
+        words += " If the link replays or reorders frames, give --causality none."
+    return Notice(code="frames_unmatched", message=words)
 
 
 def _declined(status: Status, known: Registration, settings: MatchSettings, why: Notice) -> Matching:

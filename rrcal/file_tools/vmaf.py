@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
+from typing import IO
 
 import av
 import numpy as np
@@ -15,6 +16,7 @@ from av.filter import Graph
 from core.errors import InputError
 from core.full_reference.pairing import FramePair
 from core.media.picture import NEUTRAL_CHROMA, Plane
+from rrcal.output import path_to
 from video_io.decode.planes import view
 
 MODEL = "vmaf_v0.6.1"
@@ -39,8 +41,8 @@ class VmafMeter:
         self.scores: tuple[float, ...] = ()
 
     def watching(self, pairs: Iterable[FramePair]) -> Iterator[FramePair]:
-        with _scratch_folder() as folder:
-            log, count = Path(folder) / "vmaf.csv", 0
+        with _scratch_file() as file:
+            log, count = path_to(file), 0
             scorer: _Scorer | None = None
             try:
                 for pair in pairs:
@@ -56,7 +58,7 @@ class VmafMeter:
                 # The filter writes its log only when it is freed, and PyAV's graph refers to itself.
                 scorer = None
                 gc.collect()
-            self.scores = _logged_scores(log, count) if count else ()
+            self.scores = _logged_scores(file, count) if count else ()
 
 
 class _Scorer:
@@ -102,18 +104,20 @@ def _frame(luma: Plane, index: int) -> av.VideoFrame:
     return frame
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+def _scratch_file() -> IO[bytes]:
     try:
-        return tempfile.TemporaryDirectory(prefix="rrcal-")
+        return tempfile.TemporaryFile()
     except OSError as error:
-        raise InputError(f"libvmaf needs a temporary folder for its scores: {error.strerror}.") from None
+        raise InputError(f"libvmaf needs a temporary file for its scores: {error.strerror}.") from None
 
 
-def _logged_scores(log: Path, count: int) -> tuple[float, ...]:
+def _logged_scores(log: IO[bytes], count: int) -> tuple[float, ...]:
     """libvmaf does not say when its log is cut short, and the mean of a part would pass for the whole."""
     with suppress(OSError, KeyError, TypeError, ValueError):
-        text = log.read_text(encoding="ascii")
+        log.seek(0)
+        text = log.read().decode("ascii")
         scores = tuple(float(row["vmaf"]) for row in csv.DictReader(text.splitlines()))
         if len(scores) == count and text.endswith("\n"):
             return scores
-    raise InputError(f"libvmaf did not give a score for all {count} frames. Check the free space in {log.parents[1]}.")
+    folder = tempfile.gettempdir()
+    raise InputError(f"libvmaf did not give a score for all {count} frames. Check the free space in {folder}.")

@@ -82,7 +82,7 @@ class Coder:
 
     def code(self, showing: Showing) -> bytes:
         video = showing.format
-        if self._writer is None or self._writer[0] != video:
+        if self._writer is None or (self._writer[0], self._writer[0].tags) != (video, video.tags):
             if self._writer:
                 self._writer[1].close()
             self._writer = video, VideoWriter(self._coded, video, self._coding(video), "mpegts")

@@ -86,10 +86,16 @@ def stamped_delay_s(video: VideoFormat, faults: Faults) -> float:
 def output_format(video: VideoFormat, faults: Faults) -> VideoFormat:
     width, height = (side // 2 * 2 for side in faults.output_size or (video.width, video.height))
     if faults.pulldown:
-        return replace(video, width=width, height=height, rate=video.rate * 5 / 4, scan=Scan.TOP_FIRST)
+        return replace(_resized(video, width, height), rate=video.rate * 5 / 4, scan=Scan.TOP_FIRST)
     rate = faults.output_rate or video.rate
     scan = video.scan if (height, rate) == (video.height, video.rate) else Scan.PROGRESSIVE
-    return replace(video, width=width, height=height, rate=rate, scan=scan)
+    return replace(_resized(video, width, height), rate=rate, scan=scan)
+
+
+def _resized(video: VideoFormat, width: int, height: int) -> VideoFormat:
+    """The picture keeps its shape on a display."""
+    aspect = video.tags.pixel_aspect and video.tags.pixel_aspect * video.width * height / (width * video.height)
+    return replace(video, width=width, height=height, tags=replace(video.tags, pixel_aspect=aspect))
 
 
 def _woven(top: Picture, bottom: Picture, output: VideoFormat) -> Picture:

@@ -7,6 +7,7 @@ import pytest
 
 import rrcal
 from core.choices import Scan
+from core.media.picture import Tags
 from tests.support.footage import CIF, QCIF, footage, h264, impaired, mpeg2, read, shown, woven, write
 from tests.support.forms import FORMS
 
@@ -91,7 +92,7 @@ def test_a_file_cut_short_is_measured_and_named(link, tmp_path):
 
 def test_hdr_against_sdr_is_warned_of(link, tmp_path):
     source, processed, _ = link
-    result = rrcal.calibrate(source, write(tmp_path / "a.mkv", processed, h264(8), hdr=True))
+    result = rrcal.calibrate(source, write(tmp_path / "a.mkv", processed, h264(8), tags=Tags(transfer=16)))
     assert result.delay.frames == DELAY
     assert any("HDR" in notice.message for notice in result.warnings)
 

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -40,18 +41,31 @@ def test_refusals_name_the_cause(tmp_path, name, cause):
         pass
 
 
-def test_sigterm_leaves_nothing(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_a_killed_writer_leaves_nothing(tmp_path, number):
     program = """
 import pathlib, sys
 from rrcal.output import new_file
-with new_file(pathlib.Path(sys.argv[1]), False):
+with new_file(pathlib.Path(sys.argv[1]), False) as scratch:
+    scratch.write_text("half")
     print(flush=True)
     sys.stdin.read()
 """
     command = [sys.executable, "-c", program, tmp_path / "out"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdout.readline()
-        assert len(list(tmp_path.iterdir())) == 1
-        process.terminate()
-        assert process.wait(60) == 128 + signal.SIGTERM
+        assert process.stdout.readline()
+        process.send_signal(number)
+        assert process.wait(60) == -number
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("linkable", [True, False])
+def test_any_file_system_gets_an_ordinary_file(tmp_path, monkeypatch, linkable):
+    if not linkable:
+        monkeypatch.setattr(os, "O_TMPFILE", os.O_DIRECTORY, raising=False)  # as a kernel without it reads the flag
+    (path := tmp_path / "out.txt").write_text("old")
+    mode = path.stat().st_mode
+    with new_file(path, overwrite=True) as scratch:
+        scratch.write_text("new")
+        assert list(tmp_path.iterdir()) == [path]
+    assert (list(tmp_path.iterdir()), path.read_text(), path.stat().st_mode) == ([path], "new", mode)

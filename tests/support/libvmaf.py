@@ -17,6 +17,10 @@ def ffmpeg_vmaf(pairs):
             path = Path(folder) / f"{side}.yuv"
             path.write_bytes(b"".join(pair[side].tobytes() + chroma for pair in pairs))
             inputs += ["-s", f"{width}x{height}", "-i", path]
-        command = [imageio_ffmpeg.get_ffmpeg_exe(), *inputs, "-lavfi", "libvmaf", "-f", "null", "-"]
-        printed = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+        return vmaf_by(*inputs, "-lavfi", "libvmaf")
+
+
+def vmaf_by(*arguments):
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *arguments, "-f", "null", "-"]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stderr
     return float(re.search(r"VMAF score: ([\d.]+)", printed)[1])

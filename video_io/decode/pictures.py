@@ -10,7 +10,7 @@ from av.video.reformatter import ColorTrc
 
 from core.choices import Scan
 from core.errors import InputError
-from core.media.picture import Picture, VideoFormat
+from core.media.picture import Picture, Tags, VideoFormat
 from video_io.decode.planes import PlaneReader
 from video_io.decode.timing import Stamp
 from video_io.inputs.demuxer import Track
@@ -18,6 +18,7 @@ from video_io.inputs.limits import check_size
 from video_io.inputs.options import InputOptions
 
 START_FRAMES = 4
+UNSTATED = (0, 2, 3)  # H.273's reserved and unspecified codes
 HDR_TRANSFERS = (ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67)
 # FFmpeg's AVFieldOrder; the first of each is the one that is written.
 FIELD_ORDER_CODES = {Scan.PROGRESSIVE: (1,), Scan.TOP_FIRST: (2, 4), Scan.BOTTOM_FIRST: (3, 5)}
@@ -49,6 +50,8 @@ class PictureMaker:
             self._adopt(decoded)
             self._look, self._made = look, 0
         self._made += 1
+        if (tags := self._tags(frame)) != self._format.tags:
+            self._format = replace(self._format, tags=tags)
         # Only a progressive frame repeats a field, but FFmpeg flags the start of such H.264 as interlaced.
         if decoded.stamp.fields == 3 and self._made <= START_FRAMES and not self._options.scan:
             self._format = replace(self._format, scan=Scan.PROGRESSIVE)
@@ -67,6 +70,12 @@ class PictureMaker:
         width, height = (frame.height, frame.width) if planes.transposed else (frame.width, frame.height)
         scan = self._options.scan or (Scan.PROGRESSIVE if planes.transposed else self._flagged_scan(decoded))
         self._format = VideoFormat(width, height, self._rate, scan, planes.matrix, frame.color_trc in HDR_TRANSFERS)
+
+    def _tags(self, frame: av.VideoFrame) -> Tags:
+        transfer, primaries = (None if code in UNSTATED else code for code in (frame.color_trc, frame.color_primaries))
+        aspect = self._track.pixel_aspect or self._track.decoder.sample_aspect_ratio or None
+        upright = 1 / aspect if aspect and self._planes.transposed else aspect
+        return Tags(transfer, primaries, upright, self._planes.full_range)
 
     def _flagged_scan(self, decoded: Decoded) -> Scan:
         if decoded.woven:

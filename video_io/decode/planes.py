@@ -37,6 +37,7 @@ class PlaneReader:
         self._planar = None if _PLANAR.fullmatch(layout.name) else self._planar_format(layout)
         self._bits = av.VideoFormat(self._planar or layout.name).components[0].bits
         self._full = self._is_full(frame, options.range)
+        self.full_range = self._full and not self._rgb
         self._reformatter = VideoReformatter()
         self.transposed, self._flip = _orientation(frame)
 
@@ -108,6 +109,22 @@ class PlaneReader:
         if self.transposed:
             plane = cast(Plane, cv2.transpose(plane))
         return plane if self._flip is None else cast(Plane, cv2.flip(plane, self._flip))
+
+
+def in_full_range(plane: Plane, *, chroma: bool) -> Plane:
+    """A plane of limited levels as full-range video stores it."""
+    levels = np.arange(256)
+    full = (
+        (levels - NEUTRAL_CHROMA) * 255 / CHROMA_SPAN + NEUTRAL_CHROMA if chroma else (levels - BLACK) * 255 / LUMA_SPAN
+    )
+    return cast(Plane, cv2.LUT(plane, np.rint(full).clip(0, 255).astype(np.uint8)))
+
+
+def bicubic(plane: Plane, shape: tuple[int, int]) -> Plane:
+    """Resized as by FFmpeg's `scale=flags=bicubic`, which is how the field brings a rendition to size for VMAF."""
+    frame = av.VideoFrame(plane.shape[1], plane.shape[0], "gray")
+    np.copyto(view(frame.planes[0]), plane)
+    return view(frame.reformat(shape[1], shape[0], interpolation=Interpolation.BICUBIC, threads=1).planes[0])
 
 
 def view(plane: VideoPlane, sample: type[np.unsignedinteger[Any]] = np.uint8) -> NDArray[Any]:

@@ -10,16 +10,19 @@ from typing import IO, Self
 import av
 import numpy as np
 from av.filter import Graph
-from av.video.reformatter import ColorRange, ColorTrc, VideoReformatter
+from av.video.reformatter import ColorRange, VideoReformatter
 
 from core.errors import InputError
 from core.media.picture import Picture, VideoFormat
 from video_io.decode.pictures import FIELD_ORDER_CODES, frame_filter
-from video_io.decode.planes import EXACT, MATRIX_CODES, view
+from video_io.decode.planes import EXACT, MATRIX_CODES, in_full_range, view
+from video_io.encode.pixel_aspect import state_in_matroska, state_in_y4m
 
 FINE_TICK_S = Fraction(1, 120_000)  # a whole number of ticks for every usual rate
 CONSTANT_RATE = ("avi", "yuv4mpegpipe", "mxf", "rawvideo", "image2", "hevc", "mpeg2video", "mpeg4")
 FIELD_CODECS = ("libx264", "mpeg2video", "mpeg4")
+LOSSLESS_MUXERS = {".mkv": "matroska", ".avi": "avi", ".y4m": "yuv4mpegpipe"}
+STATES_RANGE = {"matroska", "yuv4mpegpipe", "libx264"}  # muxers and codecs
 SAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
 
 
@@ -39,7 +42,7 @@ def mpeg2(quantiser: int, **options: str) -> Coding:
 
 
 class VideoWriter:
-    """Lossless unless a coding is given. Each picture keeps its `time_s`. Raises InputError."""
+    """Lossless unless a coding is given. Each picture keeps its `time_s`, and the video its tags. Raises InputError."""
 
     def __init__(
         self,
@@ -51,13 +54,19 @@ class VideoWriter:
         self._format = format
         named = isinstance(target, str | Path)
         self._name = str(target) if named else "The stream"
+        self._path = Path(target) if isinstance(target, str | Path) else None
         with self._explaining():
             url, settings = (f"file:{target}", {}) if named else (target, {"flush_packets": "1"})
+            if format.tags.pixel_aspect:
+                settings["write_crc32"] = "0"  # Matroska's header is changed afterwards
             self._container = av.open(url, "w", format=muxer, container_options=settings)
         uncoded = self._container.format.name in ("yuv4mpegpipe", "rawvideo")
         self._coding = coding or Coding("rawvideo" if uncoded else "ffv1")
         constant = self._container.format.name in CONSTANT_RATE or self._coding.codec in CONSTANT_RATE
         self._tick_s = 1 / format.rate if constant else FINE_TICK_S
+        self._muxer = self._container.format.name
+        states_range = bool({self._muxer, self._coding.codec} & STATES_RANGE)
+        self._full_range = format.tags.full_range and states_range and self._coding.pixel_format in (None, "yuv420p")
         self._stream: av.VideoStream | None = None
         self._field_flags: Graph | None = None
         self._reformatter = VideoReformatter()
@@ -83,6 +92,18 @@ class VideoWriter:
         with self._explaining(), self._container:
             if stream:
                 self._container.mux(stream.encode(None))
+        if stream:
+            with self._explaining():
+                self._state_pixel_aspect()
+
+    def _state_pixel_aspect(self) -> None:
+        video, aspect = self._format, self._format.tags.pixel_aspect
+        if aspect and self._path and self._muxer in ("matroska", "yuv4mpegpipe"):
+            with self._path.open("rb+") as file:
+                if self._muxer == "matroska":
+                    state_in_matroska(file, aspect * video.width / video.height)
+                else:
+                    state_in_y4m(file, aspect)
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -107,8 +128,12 @@ class VideoWriter:
                 dst_color_range=ColorRange.JPEG if full else ColorRange.MPEG,
                 threads=1,
             )
-        if video.hdr:
-            frame.color_trc = ColorTrc.SMPTE2084
+        if self._full_range and frame.color_range == ColorRange.MPEG:
+            frame.color_range = ColorRange.JPEG
+            for at, plane in enumerate(frame.planes):
+                np.copyto(view(plane), in_full_range(view(plane), chroma=at > 0))
+        frame.color_trc = video.tags.transfer or frame.color_trc
+        frame.color_primaries = video.tags.primaries or frame.color_primaries
         return frame
 
     def _add_stream(self, like: av.VideoFrame) -> av.VideoStream:
@@ -122,6 +147,9 @@ class VideoWriter:
         encoder = stream.codec_context
         encoder.width, encoder.height, encoder.pix_fmt = like.width, like.height, like.format.name
         encoder.color_range, encoder.colorspace, encoder.color_trc = like.color_range, like.colorspace, like.color_trc
+        encoder.color_primaries = like.color_primaries
+        if self._format.tags.pixel_aspect:
+            encoder.sample_aspect_ratio = self._format.tags.pixel_aspect
         encoder.field_order = FIELD_ORDER_CODES[self._format.scan][0]
         encoder.time_base = stream.time_base = self._tick_s
         return stream

@@ -42,6 +42,7 @@ class Track:
     tick_s: Fraction
     declared_rates: tuple[Fraction, ...]  # the most trusted first
     timed: bool  # False for a bare stream, whose timestamps FFmpeg makes up
+    pixel_aspect: Fraction | None = None  # the container's, where it overrules the codec's
 
 
 class Readable(Protocol):
@@ -179,7 +180,8 @@ def _track(container: InputContainer, stream: av.VideoStream, location: Location
     rates = (stream.guessed_rate, stream.average_rate) if timed else ()
     declared = tuple(Fraction(rate.numerator, rate.denominator) for rate in rates if rate)
     tick_s = Fraction(stream.time_base.numerator, stream.time_base.denominator)
-    return Track(location, decoder, demuxer.name, tick_s, declared, timed)
+    aspect = None if stream.sample_aspect_ratio == decoder.sample_aspect_ratio else stream.sample_aspect_ratio
+    return Track(location, decoder, demuxer.name, tick_s, declared, timed, aspect)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from core.results.reading import Series
 
 MIN_POINTS = 30
 MIN_SPAN = 40.0  # levels
+MIN_LEVELS, LEVELS_APART = 5, 4.0  # a cubic passes through any four, so only a fifth can bear it out
 MIN_BOW = 1.5  # levels from the chord: what a reported offset may be out by
 KNOTS, END_LEVELS = 33, 1.5
 CLEARLY_BETTER = 0.7  # the share of the line's scatter that the curve may leave
@@ -27,7 +28,10 @@ class Curve:
 
 
 def fit_curve(points: Series, spreads: Floats) -> Curve | None:
-    """None where a line does nearly as well. `spreads` is that of the processed pixels within each block."""
+    """None where a line does nearly as well, or the points cannot fix a curve.
+
+    `spreads` is that of the processed pixels within each block.
+    """
     if len(points.x) < MIN_POINTS:
         return None
     low, high = np.percentile(points.y, [0.5, 99.5])
@@ -35,6 +39,8 @@ def fit_curve(points: Series, spreads: Floats) -> Curve | None:
     clear = (points.y > low + knee) & (points.y < high - knee)  # clipping bends the ends of a straight line too
     inner = Series(points.x[clear], points.y[clear])
     if len(inner.x) < MIN_POINTS or np.ptp(ends := np.percentile(inner.x, [3, 97])) < MIN_SPAN:
+        return None
+    if _separate_levels(inner.x) < MIN_LEVELS:
         return None
     line = robust_line(inner)
     straight = misfit = np.abs(line.residuals(inner))
@@ -50,6 +56,15 @@ def fit_curve(points: Series, spreads: Floats) -> Curve | None:
         return None
     fitted = np.linspace(inner.x.min(), inner.x.max(), KNOTS)
     return Curve(_knots(curve, points, fitted), max(1.4826 * median(misfit), MIN_NOISE))
+
+
+def _separate_levels(source: Floats) -> int:
+    """A test card has many blocks, and only a few levels."""
+    count, last = 0, -np.inf
+    for level in np.unique(np.rint(source)).tolist():
+        if level - last >= LEVELS_APART:
+            count, last = count + 1, level
+    return count
 
 
 def _knots(curve: Polynomial, points: Series, fitted: Floats) -> Series:

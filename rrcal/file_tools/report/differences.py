@@ -13,6 +13,7 @@ from core.media.picture import BLACK, WHITE, Picture, Plane
 from core.results.result import FileResult, Geometry, Levels
 from rrcal.file_tools.correcting import crop_region
 from rrcal.file_tools.frame_matches import FrameMatches
+from video_io.decode.planes import bicubic
 from video_io.files.reader import VideoFile
 
 LATEST_FRAME = 150  # so that a long file is not decoded again
@@ -45,7 +46,7 @@ def _first(
     def from_start(picture: Picture) -> Sequence[int | None]:
         return shown(picture) if picture.index >= start else ()
 
-    return next(paired_frames(source, processed, source.format, from_start, geometry), None)
+    return next(paired_frames(source, processed, source.format, from_start, geometry, bicubic), None)
 
 
 def _difference(title: str, pair: FramePair) -> str:

@@ -5,6 +5,7 @@ import pytest
 from core.choices import Scan
 from core.full_reference.by_time import filled_by_time, without_concealment
 from core.full_reference.pairing import by_map, paired_frames
+from core.full_reference.resampling import resized
 from core.results.result import Geometry
 from tests.support.footage import QCIF, footage
 
@@ -51,5 +52,5 @@ def test_fields_stay_in_turn_through_a_pause():
 )
 def test_fields_that_make_no_source_frame_are_still_paired(fields):
     pictures = footage(INTERLACED, 3)
-    pairs = paired_frames(pictures, pictures, INTERLACED, by_map(fields, INTERLACED), Geometry())
+    pairs = paired_frames(pictures, pictures, INTERLACED, by_map(fields, INTERLACED), Geometry(), resized)
     assert [pair.index for pair in pairs] == [at for at in range(3) if fields[2 * at] is not None]

@@ -10,8 +10,8 @@ from core.full_reference.pairing import FramePair
 from core.results.result import Region
 from rrcal.file_tools.alignment import left_out
 from rrcal.file_tools.vmaf import VmafMeter
-from tests.support.footage import QCIF, footage, read
-from tests.support.libvmaf import ffmpeg_vmaf
+from tests.support.footage import CIF, QCIF, footage, read, write
+from tests.support.libvmaf import ffmpeg_vmaf, vmaf_by
 
 
 @pytest.mark.slow
@@ -92,3 +92,14 @@ def test_each_frame_that_is_left_out_has_its_reason():
     fields = (None, None, None, 0, 1, 2, 3, 4, 5, 6, None, None, None, None, None, None)
     found = left_out(fields, 2, paired={1, 2, 3})
     assert {each.reason: each.frames for each in found} == {"before_source": 1, "lone_field": 1, "after_source": 3}
+
+
+@pytest.mark.slow
+def test_a_half_size_rendition_scores_as_by_ffmpeg_s_bicubic(rrcal, tmp_path):
+    pictures = footage(CIF, 60)
+    source, half = write(tmp_path / "a.y4m", pictures), write(tmp_path / "b.y4m", pictures, width=176, height=144)
+    found = rrcal("align", source, half, "--vmaf", "--no-write", "--no-levels", "--json").json
+    kept = Region(**found["valid_region"])
+    for name, crop in (("before", "null"), ("after", f"crop={kept.width}:{kept.height}:{kept.left}:{kept.top}")):
+        recipe = f"[0]scale=352:288:flags=bicubic,{crop}[half];[1]{crop}[source];[half][source]libvmaf"
+        assert found[f"vmaf_{name}"] == pytest.approx(vmaf_by("-i", half, "-i", source, "-lavfi", recipe), abs=0.1)

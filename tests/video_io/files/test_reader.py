@@ -8,7 +8,7 @@ import pytest
 
 from core.choices import Matrix
 from core.errors import InputError
-from core.media.picture import Picture
+from core.media.picture import Picture, Tags
 from tests.support import sounds
 from tests.support.footage import QCIF, Coding, footage, h264, mpeg2, read, retimed, write
 from tests.support.forms import FINE_H264, FORMS, VIDEO_PID, cover_art, remux, silence, two_programmes
@@ -69,8 +69,8 @@ def test_odd_sizes(pixel_format, tmp_path):
 @pytest.mark.parametrize("matrix", [Matrix.BT601, Matrix.BT709, Matrix.BT2020])
 def test_matrix_and_hdr_tags_are_reported(matrix, pictures, tmp_path):
     hdr = matrix is Matrix.BT2020
-    path = write(tmp_path / "a.mp4", pictures[:3], h264(20), matrix=matrix, hdr=hdr)
-    assert VideoFile(path).format == replace(FILM_ON_NTSC, matrix=matrix, hdr=hdr)
+    path = write(tmp_path / "a.mp4", pictures[:3], h264(20), matrix=matrix, tags=Tags(transfer=16 if hdr else 1))
+    assert VideoFile(path).format == replace(FILM_ON_NTSC, matrix=matrix, tags=Tags(transfer=16 if hdr else 1))
     assert VideoFile(path, InputOptions(matrix="bt709")).format.matrix is Matrix.BT709
 
 
