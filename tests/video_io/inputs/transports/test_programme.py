@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
-from tests.support.http import served
 
 from core.errors import InputError
 from tests.support.chain import free_port
 from tests.support.footage import QCIF, footage, h264, read, write
 from tests.support.multiplex import in_rtp, multiplex, tables
 from tests.support.receiving import problem_with, receiving, take
+from tests.support.web import served
 from video_io.inputs.options import InputOptions
 from video_io.inputs.transports.tables import Tables
 

@@ -8,13 +8,13 @@ from itertools import groupby
 import av
 import numpy as np
 import pytest
-from tests.support.http import served
 
 from core.timing.arrival import ArrivalEnvelope
 from tests.support.agents import wait_for
 from tests.support.footage import QCIF, footage, h264, read, write
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import assert_true_to_the_clip, ffmpeg
+from tests.support.web import served
 from video_io.inputs.options import InputOptions
 
 FRAMES = 6  # in a segment

@@ -7,7 +7,6 @@ from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import pytest
 import trustme
-from tests.support.http import served
 
 from core.errors import InputError
 from tests.support.agents import wait_for
@@ -15,6 +14,7 @@ from tests.support.chain import free_port
 from tests.support.footage import QCIF, footage, h264, write
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import camera, ffmpeg
+from tests.support.web import served
 from video_io.inputs.options import InputOptions
 from video_io.live.input import LiveInput
 
