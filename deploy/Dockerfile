@@ -15,7 +15,7 @@ RUN cd /src \
     && /opt/rrcal/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE_IMAGE}
-RUN install --directory --owner 10001 --group 10001 /data
+RUN install --directory --owner 10001 --group 10001 --mode 700 /data
 ENV PATH=/opt/rrcal/bin:$PATH RRCAL_DATA_DIR=/data
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001

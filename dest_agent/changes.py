@@ -6,7 +6,7 @@ from core.errors import InputError
 from dest_agent.config import DestConfig, LinkConfig
 
 # Any other key is refused, and not passed over: an old token must not stay in force unnoticed.
-FOLLOWED_KEYS = ("links", "webhooks", "webhook_secret", "retention_days", "tls_cert", "tls_key")
+FOLLOWED_KEYS = ("links", "webhooks", "webhook_secret", "retention_days", "allowed_hosts", "tls_cert", "tls_key")
 
 
 @dataclass(frozen=True)
@@ -40,5 +40,5 @@ def changes_between(old: DestConfig, new: DestConfig) -> Changes:
 
 
 def _measuring(link: LinkConfig) -> LinkConfig:
-    """Limits are judged outside a link's measuring, so they change without costing its lock."""
-    return link.model_copy(update={"limits": {}})
+    """Limits and tokens are checked outside a link's measuring, so they change without costing its lock."""
+    return link.model_copy(update={"limits": {}, "feature_token": None})

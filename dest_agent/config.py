@@ -1,6 +1,8 @@
 """A destination agent's settings, checked before anything starts."""
 
 import ipaddress
+import os
+import re
 from collections import Counter
 from dataclasses import fields
 from pathlib import Path
@@ -37,6 +39,12 @@ def _token(token: SecretStr) -> SecretStr:
     return token
 
 
+def _host_name(name: str) -> str:
+    if not re.fullmatch(r"[\w-]+(\.[\w-]+)*\.?", name, re.ASCII):
+        raise InputError(f"{name!r} is not a host's name, such as monitor.example.com, with no scheme or port.")
+    return name.lower().removesuffix(".")
+
+
 Token = Annotated[SecretStr, AfterValidator(_token)]
 
 
@@ -52,6 +60,8 @@ class LinkConfig(Frozen):
     ignore: tuple[str, ...] = ()
     limits: Limits = Field(default_factory=dict)
     pictures: StrictBool = False
+    feature_token: Token | None = None
+    feature_token_env: str | None = None
     options: InputOptions = InputOptions()
 
     @property
@@ -65,6 +75,16 @@ class LinkConfig(Frozen):
             return keys
         options = {key: value for key, value in keys.items() if key in INPUT_KEYS}
         return {key: value for key, value in keys.items() if key not in options} | {"options": options}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _token_from_environment(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not isinstance(variable := keys.get("feature_token_env"), str):
+            return keys
+        token = os.environ.get(variable) or keys.get("feature_token")
+        if token is None:  # the variable is not named, in case it is the token itself
+            raise InputError("feature_token_env: the agent's environment has no variable of that name, or it is empty.")
+        return keys | {"feature_token": token, "feature_token_env": None}
 
     @field_validator("method")
     @classmethod
@@ -96,6 +116,7 @@ class DestConfig(WebhookSettings):
     feature_token: Token | None = None
     read_token: Token | None = None
     no_auth: StrictBool = False
+    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
     tls_cert: Path | None = None
     tls_key: Path | None = None
     links: tuple[LinkConfig, ...] = ()
@@ -126,15 +147,16 @@ class DestConfig(WebhookSettings):
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
-        tokens = (self.feature_token, self.read_token)
+        feature_tokens = [link.feature_token or self.feature_token for link in self.links]
+        tokens = (*feature_tokens, self.read_token)
         if self.no_auth and any(tokens):
             raise InputError("--no-auth turns tokens off, and a token is set. Remove one or the other.")
-        if not (self.no_auth or all(tokens) or _is_loopback(split_address(self.listen)[0])):
+        if not (self.no_auth or all(tokens) or is_loopback(split_address(self.listen)[0])):
             raise InputError(
                 f"Other machines can reach {self.listen}, so it needs --feature-token and --read-token. "
                 "--no-auth lets anyone in instead."
             )
-        if self.read_token and self.read_token == self.feature_token:
+        if self.read_token and self.read_token in (self.feature_token, *feature_tokens):
             raise InputError("--feature-token and --read-token must differ, or every reader could send features.")
         if (self.tls_cert is None) != (self.tls_key is None):
             raise InputError("TLS needs both --tls-cert and --tls-key.")
@@ -149,7 +171,7 @@ def split_address(address: str) -> tuple[str, int]:
     return host[1:-1] if bracketed else host, int(port)
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -100,8 +100,9 @@ spec:
               mountPath: /data
       volumes:
         - name: links
-          configMap:
-            name: rrcal-links
+          secret:
+            secretName: rrcal-links
+            defaultMode: 288 # 0440
   volumeClaimTemplates:
     - metadata:
         name: history

@@ -15,7 +15,7 @@ images:
 replicas:
   - name: rrcal-dest
     count: 2
-configMapGenerator:
+secretGenerator: # an input's address may hold a password
   - name: rrcal-links
     files:
       - links/rrcal-dest-0.toml

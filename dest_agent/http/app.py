@@ -11,10 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from dest_agent.agent import DestAgent
-from dest_agent.http import dashboard
-from dest_agent.http.guards import LINK_REQUESTS_PER_SECOND, RateLimit, client_check, token_check
+from dest_agent.http import dashboard, guards
 from dest_agent.http.metrics import registry_of
-from dest_agent.http.routes import REFUSALS, features, past, pictures, probes, results
+from dest_agent.http.routes import REFUSALS, features, past, pictures, results
 from dest_agent.refusal import Refusal
 from protocol.errors import Cause, ProtocolError
 
@@ -33,20 +32,14 @@ def create_app(agent: DestAgent) -> FastAPI:
     )
     app.state.agent = agent
     app.state.metrics = registry_of(agent)
-    app.state.link_limit = RateLimit(LINK_REQUESTS_PER_SECOND, "to one link")
+    app.state.address_limit = guards.RateLimit(guards.CLIENT_REQUESTS_PER_SECOND, "from one address")
+    app.state.link_limit = guards.RateLimit(guards.LINK_REQUESTS_PER_SECOND, "to one link")
     app.state.open_streams = 0
-    limited = Depends(client_check())
-    sender = Depends(token_check("feature", agent.config.feature_token))
-    reader = Depends(token_check("read", agent.config.read_token))
-    for router, token in (
-        (features.router, sender),
-        (results.router, reader),
-        (past.router, reader),
-        (pictures.router, reader),
-    ):
-        app.include_router(router, dependencies=[limited, token], responses=REFUSALS)
-    app.include_router(probes.router)
-    app.include_router(dashboard.router, dependencies=[limited])
+    app.include_router(features.router, dependencies=[Depends(guards.admit_source)], responses=REFUSALS)
+    for router in (results.router, past.router, pictures.router):
+        app.include_router(router, dependencies=[Depends(guards.admit_reader)], responses=REFUSALS)
+    app.include_router(results.probes)
+    app.include_router(dashboard.router, dependencies=[Depends(guards.admit_anyone)])
     for kind in (Refusal, ProtocolError, RequestValidationError, HTTPException, sqlite3.Error):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(_StampArrival)

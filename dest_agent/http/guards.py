@@ -2,8 +2,10 @@
 
 import asyncio
 import hmac
+import ipaddress
+import socket
 import time
-from collections.abc import Awaitable, Callable, Hashable
+from collections.abc import Hashable
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -11,6 +13,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import SecretStr
 from starlette.requests import ClientDisconnect
 
+from dest_agent.config import DestConfig, is_loopback, split_address
 from dest_agent.refusal import Refusal
 from protocol.codec import MAX_BODY_BYTES
 from protocol.errors import Cause
@@ -20,8 +23,13 @@ LINK_REQUESTS_PER_SECOND = 10
 BURST_S = 2.0
 REMEMBERED_CLIENTS = 4096
 OPEN_STREAMS = 32
-OPEN_CONNECTIONS = 512
 BODY_TIMEOUT_S = 5.0
+
+_Given = HTTPAuthorizationCredentials | None
+_READ_TOKEN = HTTPBearer(scheme_name="read_token", description="The agent's --read-token.", auto_error=False)
+_FEATURE_TOKEN = HTTPBearer(
+    scheme_name="feature_token", description="The link's feature_token, or else the agent's.", auto_error=False
+)
 
 
 class RateLimit:
@@ -42,26 +50,63 @@ class RateLimit:
             raise Refusal(429, "rate_limited", f"The limit is {self._per_second} requests a second {self._of_what}.")
 
 
-def token_check(kind: str, token: SecretStr | None) -> Callable[..., Awaitable[None]]:
-    """A dependency that lets through only the bearer of `token`, or everyone if there is none."""
-    bearer = HTTPBearer(scheme_name=f"{kind}_token", description=f"The agent's --{kind}-token.", auto_error=False)
-    expected = token.get_secret_value().encode() if token else None
-
-    async def check(given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)]) -> None:
-        if expected and not hmac.compare_digest(given.credentials.encode() if given else b"", expected):
-            raise Refusal(401, "unauthorized", f"This route needs the agent's {kind} token.")
-
-    return check
+async def admit_anyone(request: Request) -> None:
+    _limit_address(request, has_token=False)
+    _check_host(request)
 
 
-def client_check() -> Callable[[Request], Awaitable[None]]:
-    """A dependency that limits each client address."""
-    limit = RateLimit(CLIENT_REQUESTS_PER_SECOND, "from one address")
+async def admit_reader(request: Request, given: Annotated[_Given, Depends(_READ_TOKEN)]) -> None:
+    opens = _opens(given, request.app.state.agent.config.read_token)
+    _limit_address(request, has_token=opens)
+    _check_host(request)
+    if not opens:
+        raise Refusal(401, "unauthorized", "This route needs the agent's read token.")
 
-    async def check(request: Request) -> None:
-        limit.take(request.client.host if request.client else None, time.monotonic())
 
-    return check
+async def admit_source(link: str, request: Request, given: Annotated[_Given, Depends(_FEATURE_TOKEN)]) -> None:
+    """It may call by any name, and is limited by its link, so that no other client at its address can stop it."""
+    config: DestConfig = request.app.state.agent.config
+    tokens = {each.name: each.feature_token or config.feature_token for each in config.links}
+    # Only the bearer of some token is told that a link does not exist.
+    expected = [tokens[link]] if link in tokens else [*tokens.values(), *filter(None, [config.feature_token])]
+    if not any(_opens(given, token) for token in expected):
+        _limit_address(request, has_token=False)
+        raise Refusal(401, "unauthorized", "This route needs the link's feature token, or the agent's if it has none.")
+    if "origin" in request.headers:  # any web page can make a browser post to an agent that has no tokens
+        raise Refusal(403, "from_browser", "Features are not taken from web pages.")
+
+
+def _opens(given: _Given, token: SecretStr | None) -> bool:
+    offered = given.credentials.encode() if given else b""
+    return token is None or hmac.compare_digest(offered, token.get_secret_value().encode())
+
+
+def _limit_address(request: Request, *, has_token: bool) -> None:
+    """Clients with no token cannot use up what is allowed to those with one, though a proxy gives all one address."""
+    request.app.state.address_limit.take((request.state.connection.address, has_token), time.monotonic())
+
+
+def _check_host(request: Request) -> None:
+    """A web page that points its own name at this agent (DNS rebinding) would be let in wherever no token is asked."""
+    config: DestConfig = request.app.state.agent.config
+    host = request.headers.get("host", "localhost").lower()
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0].removesuffix(".")
+    if not config.read_token and not _is_own_name(name, config):
+        words = f"With no read token, this agent does not answer to the name {name[:253]!r}."
+        raise Refusal(403, "unknown_host", f"{words} Add it with --allowed-host, or to allowed_hosts in links.toml.")
+
+
+def _is_own_name(name: str, config: DestConfig) -> bool:
+    listening, machine = split_address(config.listen)[0].lower(), socket.gethostname().lower()
+    if name in ("localhost", listening, machine, machine.partition(".")[0], *config.allowed_hosts):
+        return True
+    if "." not in name and not is_loopback(listening):  # a container's or a service's, which no web site can have
+        return True
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
 
 
 async def read_body(request: Request) -> bytes:

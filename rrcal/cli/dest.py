@@ -63,6 +63,10 @@ def dest(
     feature_token: FeatureToken = None,
     read_token: ReadToken = None,
     no_auth: Annotated[bool, typer.Option("--no-auth", help="Listen beyond loopback with no tokens.")] = False,
+    allowed_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With no read token, also answer readers who call by this name. Repeatable."),
+    ] = None,
     tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM chain.")] = None,
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
     webhook: Webhooks = None,
@@ -101,6 +105,7 @@ def dest(
         feature_token=feature_token,
         read_token=read_token,
         no_auth=no_auth or None,
+        allowed_hosts=allowed_host or None,
         tls_cert=tls_cert,
         tls_key=tls_key,
     )

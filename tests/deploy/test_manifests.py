@@ -1,5 +1,6 @@
 """The files that are validated and not run: they must satisfy their own tools, and the real command line."""
 
+import base64
 import json
 import re
 import shlex
@@ -31,6 +32,10 @@ def only(resources, kind):
     return resource
 
 
+def link_files(resources):
+    return {name: base64.b64decode(data).decode() for name, data in only(resources, "Secret")["data"].items()}
+
+
 def container_of(workload):
     (container,) = workload["spec"]["template"]["spec"]["containers"]
     return container
@@ -50,7 +55,7 @@ def test_the_manifests_follow_the_kubernetes_schema(resources, version):
 
 
 def test_every_pod_has_a_valid_file_of_links_that_no_other_pod_has(resources, tmp_path):
-    dest, files = only(resources, "StatefulSet"), only(resources, "ConfigMap")["data"]
+    dest, files = only(resources, "StatefulSet"), link_files(resources)
     assert set(files) == {f"{dest['metadata']['name']}-{pod}.toml" for pod in range(dest["spec"]["replicas"])}
     names = []
     for file, text in files.items():
@@ -62,7 +67,7 @@ def test_every_pod_has_a_valid_file_of_links_that_no_other_pod_has(resources, tm
 def test_the_source_calls_the_pod_that_has_its_link(resources):
     options = parsed(container_of(only(resources, "Deployment"))["args"])
     pod, service, port = re.fullmatch(r"http://(.+)\.(.+):(\d+)", options["to"][0]).groups()
-    assert f'name = "{options["link"]}"' in only(resources, "ConfigMap")["data"][f"{pod}.toml"]
+    assert f'name = "{options["link"]}"' in link_files(resources)[f"{pod}.toml"]
     assert service == only(resources, "Service")["metadata"]["name"]
     assert parsed(container_of(only(resources, "StatefulSet"))["args"])["listen"] == f"0.0.0.0:{port}"
 

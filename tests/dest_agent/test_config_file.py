@@ -71,6 +71,11 @@ def test_a_legacy_code_page_is_not_guessed(load):
         ('listen = "[::]:8710"\nread_token = "0123456789abcdef"\n' + LINK, "needs --feature-token"),
         ("no_auth = true\n" + TOKENS + LINK, "Remove one or the other"),
         (TOKENS.replace("fedcba9876543210", "0123456789abcdef") + LINK, "must differ"),
+        (LINK + 'feature_token = "hunter2"', "link 1: feature_token: A token is 16 or more"),
+        (LINK + 'feature_token_env = "hunter2"', "link 1: feature_token_env: .* no variable"),
+        (TOKENS + LINK + 'feature_token = "fedcba9876543210"', "must differ"),
+        ("no_auth = true\n" + LINK + 'feature_token = "fedcba9876543210"', "Remove one or the other"),
+        ('allowed_hosts = ["http://a:1"]\n' + LINK, "allowed_hosts: .* no scheme or port"),
         ('read_token = "hunter2"\n' + LINK, "read_token: A token is 16 or more"),
     ],
     ids=lambda value: re.sub(r"\W+", " ", value)[-30:],
@@ -84,6 +89,14 @@ def test_a_mistake_is_named(load, text, words):
 @pytest.mark.parametrize("keys", [TOKENS, "no_auth = true\n"])
 def test_another_address_is_allowed_with_tokens_or_with_no_auth(load, keys):
     assert load('listen = "0.0.0.0:8710"\n' + keys + LINK).listen == "0.0.0.0:8710"
+
+
+def test_a_links_token_can_come_from_the_environment_and_stands_in_for_the_agents(load, monkeypatch):
+    monkeypatch.setenv("OWN", "0123456789abcdef")
+    text = 'listen = "0.0.0.0:8710"\nread_token = "fedcba9876543210"\n' + LINK + 'feature_token_env = "OWN"\n'
+    assert load(text).links[0].feature_token.get_secret_value() == "0123456789abcdef"
+    with pytest.raises(InputError, match="needs --feature-token"):
+        load(text + LINK.replace("Köln", "open"))
 
 
 def test_options_win_over_the_file_and_their_mistakes_are_named_as_flags(load):

@@ -11,7 +11,6 @@ from core.choices import Method
 from dest_agent.http.guards import read_body
 from dest_agent.http.routes import Link
 from dest_agent.link import gate
-from dest_agent.refusal import Refusal
 from protocol.codec import WANT_TI4, decode
 from protocol.messages import FeatureMessage
 
@@ -31,16 +30,17 @@ router = APIRouter()
 )
 async def send_features(runner: Link, request: Request) -> Response:
     """Take one clock message and then any number of feature messages, or refuse them all."""
-    if "origin" in request.headers:  # any web page can make a browser post to an agent that has no tokens
-        raise Refusal(403, "from_browser", "Features are not taken from web pages.")
-    request.app.state.link_limit.take(runner.config.name, time.monotonic())
     body = await read_body(request)
+    link, connection = runner.config.name, request.state.connection
+    # A source that has been admitted has an allowance of its own, which other callers cannot use up.
+    request.app.state.link_limit.take((link, connection.kept_for == link), time.monotonic())
     messages = await asyncio.get_running_loop().run_in_executor(_DECODER, decode, body)
     lacks_ti4 = any(isinstance(message, FeatureMessage) and message.batch.ti4 is None for message in messages)
     wanted = lacks_ti4 and runner.config.method is Method.CASCADE
     response = Response(WANT_TI4, media_type=MSGPACK) if wanted else Response(status_code=204)
     http_bytes = _request_head_bytes(request.scope) + _response_bytes(response)
     runner.admit(gate.SourceCall(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
+    connection.kept_for = link
     return response
 
 

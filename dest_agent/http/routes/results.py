@@ -1,4 +1,4 @@
-"""The routes that give the present."""
+"""The routes that give the present: results, metrics and probes."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -11,13 +11,14 @@ from core.results.metrics import METRICS
 from core.results.reasons import REASONS
 from dest_agent.agent import DestAgent
 from dest_agent.http.guards import OPEN_STREAMS
-from dest_agent.http.routes import Agent, Link
+from dest_agent.http.routes import UNAVAILABLE, Agent, Link
 from dest_agent.models import FigureList, FigureSpec, LinkList, LiveResult, Motion
 from dest_agent.refusal import Refusal
 
 STREAM_POLL_S = 0.1
 
 router = APIRouter()
+probes = APIRouter(responses=UNAVAILABLE)  # they speak of the agent, not of its links, and need no token
 
 
 class EventStream(StreamingResponse):
@@ -54,10 +55,12 @@ async def _stream_place(request: Request) -> AsyncIterator[None]:
     if state.open_streams >= OPEN_STREAMS:
         raise Refusal(429, "too_many_streams", f"The limit is {OPEN_STREAMS} open streams.")
     state.open_streams += 1
+    request.state.connection.kept_for = object()
     try:
         yield
     finally:
         state.open_streams -= 1
+        request.state.connection.kept_for = None
 
 
 @router.get("/v1/links/{link}/stream", response_class=EventStream, dependencies=[Depends(_stream_place)])
@@ -82,3 +85,21 @@ async def get_metrics(request: Request) -> Response:
     """Prometheus metrics. A figure that is not measured has no series."""
     text = await asyncio.to_thread(generate_latest, request.app.state.metrics)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+@probes.head("/healthz", response_class=PlainTextResponse, include_in_schema=False)
+@probes.get("/healthz", response_class=PlainTextResponse)
+async def get_health(agent: Agent) -> str:
+    """Fails when a restart would help."""
+    if any(runner.stuck for runner in agent.links.values()):
+        raise Refusal(503, "stuck", "A link's thread has stopped making results.")
+    return "ok"
+
+
+@probes.head("/readyz", response_class=PlainTextResponse, include_in_schema=False)
+@probes.get("/readyz", response_class=PlainTextResponse)
+async def get_readiness(agent: Agent) -> str:
+    """Succeeds while the agent takes features. It does not wait for a lock, which needs them."""
+    if agent.stopping.is_set():
+        raise Refusal(503, "stopping", "The agent is shutting down.")
+    return "ok"

@@ -1,15 +1,22 @@
 import csv
 import io
 import socket
+import threading
+from itertools import product
+from multiprocessing.connection import Connection
+from types import SimpleNamespace
 from urllib.parse import quote
 
 import msgpack
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from pydantic import SecretStr
 
 from dest_agent.http.guards import RateLimit
 from dest_agent.link.live import LiveLink
 from dest_agent.refusal import Refusal
+from dest_agent.workers.fork_server import FORK_SERVER
+from dest_agent.workers.measurer import Measurer
 from protocol.codec import MAX_BODY_BYTES, encode
 from protocol.messages import ClockMessage
 from tests.support.agents import wait_for
@@ -105,6 +112,59 @@ def test_each_token_opens_only_its_own_routes(serve):
     assert {client.get(path).status_code for path in ("/", "/healthz", "/readyz", "/openapi.json")} == {200}
 
 
+def test_a_links_own_token_opens_it_alone_and_the_shared_one_does_not(serve):
+    own, other = "o" * 32, "x" * 32
+    client = serve({"name": "lab", "feature_token": own}, {"name": "shared"}, feature_token=SEND, read_token=READ)
+
+    def opened_by(token):
+        links = "lab", "shared", "unknown"
+        return [
+            client.post(f"/v1/links/{at}/features", content=body(0), headers=bearer(token)).status_code for at in links
+        ]
+
+    assert (opened_by(own), opened_by(SEND), opened_by(READ)) == ([204, 401, 404], [401, 204, 404], [401] * 3)
+    assert client.get("/v1/links/lab", headers=bearer(own)).status_code == 401
+    lab, shared = client.agent.config.links
+    links = (
+        lab.model_copy(update={"feature_token": None}),
+        shared.model_copy(update={"feature_token": SecretStr(other)}),
+    )
+    assert not client.agent.apply(client.agent.config.model_copy(update={"links": links})).restarted
+    assert (opened_by(own), opened_by(SEND), opened_by(other)) == ([401] * 3, [204, 401, 404], [401, 204, 404])
+
+
+def test_with_no_read_token_a_web_page_cannot_read_by_rebinding_its_name(serve):
+    client = serve(allowed_hosts=["Monitor.example"])
+    for host in ("localhost:1", "10.1.2.3", "[::1]:8710", "monitor.EXAMPLE.:80", socket.gethostname()):
+        assert client.get("/v1/links", headers={"Host": host}).status_code == 200
+    strangers = (
+        "rebound.example:8710",
+        "127.0.0.1.rebound.example",
+        "localhost.rebound.example",
+        "a.monitor.example",
+        "[",
+    )
+    for host, path in product(strangers, ("/", "/v1/links", "/metrics", "/v1/links/lab/history")):
+        refused = client.get(path, headers={"Host": host})
+        assert (refused.status_code, "--allowed-host" in refused.json()["message"]) == (403, True)
+    assert metrics(client)["rrcal_refused_requests_total", "unknown_host"] == 20
+    assert client.get("/healthz", headers={"Host": "dest.example"}).status_code == 200
+    assert client.post(FEATURES, content=body(0), headers={"Host": "dest.example"}).status_code == 204
+
+
+def test_a_services_bare_name_is_answered_beyond_loopback_and_any_name_with_a_read_token(serve):
+    client = serve()
+    config = client.agent.config
+
+    def answered(**settings):
+        client.agent.config = config.model_copy(update=settings)
+        return [client.get("/", headers={"Host": host}).is_success for host in ("dest:8710", "dest.example:8710")]
+
+    assert answered() == [False, False]
+    assert answered(listen="0.0.0.0:8710") == [True, False]
+    assert answered(read_token=SecretStr(READ)) == [True, True]
+
+
 def test_a_web_page_cannot_send_features(serve):
     assert serve().post(FEATURES, content=body(0), headers={"Origin": "http://localhost"}).status_code == 403
 
@@ -155,6 +215,12 @@ def test_a_link_whose_input_is_missing_says_so_and_the_others_run(serve, tmp_pat
 
 
 def test_an_error_in_measuring_is_shown_and_the_link_starts_again(serve, monkeypatch):
+    def fork_here(channel):  # where the patch below can reach it
+        connection = Connection(channel.dup().detach())
+        threading.Thread(target=lambda: Measurer(connection.recv(), connection).run(), daemon=True).start()
+        return SimpleNamespace(kill=connection.close, wait=lambda: "Its thread ended.")
+
+    monkeypatch.setattr(FORK_SERVER, "fork", fork_here)
     client = serve()
     with monkeypatch.context() as patch:
         patch.setattr(LiveLink, "add_delivery", lambda *_: 1 / 0)

@@ -5,7 +5,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from core.errors import InputError
-from dest_agent.http.certificate import load_renewal
+from dest_agent.http.server import load_renewal
 
 AUTHORITY = trustme.CA()
 TODAY, DAY = datetime.now(UTC), timedelta(days=1)
