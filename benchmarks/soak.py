@@ -25,6 +25,7 @@ from benchmarks.usage import resident_mb
 from core.media.picture import MIN_SIDE, VideoFormat
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
+from dest_agent.retention import Expired
 from tests.support.agents import AgentProcess, DestProcess
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
@@ -58,7 +59,7 @@ def simulated(minutes, folder, statuses):
                 for row in (sample_of(update.result), *update.events):
                     history.add("lab", row)
             history.flush()
-            history.expire(updates[-1].result.time, timedelta(hours=12))
+            history.expire(Expired.before(updates[-1].result.time - timedelta(hours=12)))
             sizes.append(resident_mb(os.getpid()))
     return {"both agents' logic": sizes}
 

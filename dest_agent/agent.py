@@ -10,11 +10,11 @@ from datetime import timedelta
 
 from dest_agent.changes import Changes, changes_between
 from dest_agent.config import DestConfig, LinkConfig
-from dest_agent.history.reader import HistoryReader
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.models import GapKind, LiveEvent, Sample
-from dest_agent.pictures.keeper import PictureKeeper
+from dest_agent.pictures.store import PictureStore
+from dest_agent.retention import Uptime
 from dest_agent.webhooks.limits import Limits
 from dest_agent.webhooks.notifier import Notifier, Unmeasured
 from dest_agent.webhooks.receiver import Receiver
@@ -35,8 +35,9 @@ class DestAgent:
     def __init__(self, config: DestConfig) -> None:
         self.config = config
         self.writer = HistoryWriter(config.data_dir)
-        self.reader = HistoryReader(self.writer.path)
-        self.pictures = PictureKeeper(config.data_dir, config.pictures_max_mb, config.pictures_retention_days)
+        self.reader = self.writer.reader
+        self._uptime = Uptime(config.data_dir, self.reader.last_stored())
+        self.pictures = PictureStore(config.data_dir, config.pictures_max_mb)
         self.notifier = Notifier(config.data_dir)
         self.reload_failed = False
         self.links = {link.name: self._runner(link) for link in config.links}
@@ -91,14 +92,13 @@ class DestAgent:
         return None
 
     def _keep_history(self) -> None:
-        started, started_s, flushes = wall_time(), time.monotonic(), 0
+        flushes = 0
         while not self._links_stopped.wait(FLUSH_S):
+            self._uptime.note(wall_time())
             self.writer.flush()
             if flushes % EXPIRE_EVERY_FLUSHES == 0:
-                # A wall clock that leaps ahead must not make everything look old.
-                now = min(wall_time(), started + timedelta(seconds=time.monotonic() - started_s))
-                self.writer.expire(now, timedelta(days=self.config.retention_days))
-                self.pictures.expire(now)
+                self.writer.expire(self._uptime.expired(timedelta(days=self.config.retention_days)))
+                self.pictures.expire(self._uptime.expired(timedelta(days=self.config.pictures_retention_days)))
             flushes += 1
         self.writer.close()
 

@@ -4,18 +4,15 @@ A field added to `Sample` or `LiveEvent` gets its column when the file is opened
 _MIGRATIONS, and never edit an earlier one.
 """
 
-import json
 import sqlite3
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, get_args, get_origin
 
-from dest_agent.models import LiveEvent, Sample
-from dest_agent.stored_version import stored_version
+from dest_agent.sqlite_file import DamageError, code_of, stored_version
 
 FILE_NAME = "history.sqlite"
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-MILLISECOND = timedelta(milliseconds=1)
+
+Columns = Mapping[str, Collection[str]]  # by table
 
 _VERSION_1 = """
 CREATE TABLE IF NOT EXISTS links (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
@@ -57,93 +54,40 @@ CREATE INDEX all_events_by_time ON events (time_ms)
 # A new database goes through them all, so it is the same as a migrated one.
 _MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
 SCHEMA_VERSION = len(_MIGRATIONS)
-_MODELS = {"samples": Sample, "events": LiveEvent}
-_RENAMED = {"time": "time_ms", "id": "incident_id"}
 
 
-def cells_of(row: Sample | LiveEvent) -> dict[str, Any]:
-    """By column, without the link. Lists and tables are stored as JSON."""
-    fields = row.model_dump(mode="json", exclude={"link"}) | {"time": to_ms(row.time)}
-    return {
-        _column(name): json.dumps(value, separators=(",", ":")) if isinstance(value, list | dict) else value
-        for name, value in fields.items()
-    }
-
-
-def fields_of(model: type[Sample | LiveEvent], row: sqlite3.Row) -> dict[str, Any]:
-    """A null is left out, so that a row from before a field was added gets that field's default."""
-    cells = dict(row)
-    fields = {name: cell for name in model.model_fields if (cell := cells.get(_column(name))) is not None}
-    decoded = {name: json.loads(fields[name]) for name in _JSON_FIELDS[model] if name in fields}
-    return fields | decoded | {"time": from_ms(fields["time"])}
-
-
-def _json_fields(model: type[Sample | LiveEvent]) -> list[str]:
-    return [
-        name
-        for name, field in model.model_fields.items()
-        if {tuple, dict} & set(map(get_origin, (field.annotation, *get_args(field.annotation))))
-    ]
-
-
-_JSON_FIELDS = {model: _json_fields(model) for model in _MODELS.values()}
-
-
-def _column(field: str) -> str:
-    return _RENAMED.get(field, field)
-
-
-def to_ms(time: datetime) -> int:
-    """Unix milliseconds; a time with no zone is taken as UTC."""
-    return ((time if time.tzinfo else time.replace(tzinfo=UTC)) - EPOCH) // MILLISECOND
-
-
-def from_ms(time_ms: int) -> datetime:
-    return EPOCH + time_ms * MILLISECOND
-
-
-def open_for_writing(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
+def prepare(connection: sqlite3.Connection, path: Path, columns: Columns) -> None:
+    """Make the file ready to be written, with at least these columns."""
     try:
-        version = _known_version(connection, path)
+        version = stored_version(connection, path, SCHEMA_VERSION, "choose another --data-dir")
+        missing = _missing(connection, columns)
         connection.execute("PRAGMA journal_mode = WAL")
-        # A commit has reached the operating system, so it outlives the process; a power cut can take the last ones.
-        connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA cache_size = -512")
-        if version < SCHEMA_VERSION or _missing_columns(connection):
-            _migrate(connection, path)
-    except BaseException:
-        connection.close()
+        if version < SCHEMA_VERSION or missing:
+            _migrate(connection, version, columns)
+    except UnicodeDecodeError as error:  # SQLite's message quotes the spoilt bytes
+        raise DamageError("its schema is spoilt") from error
+    except sqlite3.Error as error:
+        if code_of(error) == sqlite3.SQLITE_ERROR:  # its tables are not those that its header promises
+            raise DamageError(str(error)) from error
         raise
-    return connection
 
 
-def _known_version(connection: sqlite3.Connection, path: Path) -> int:
-    return stored_version(connection, path, SCHEMA_VERSION, "choose another --data-dir")
-
-
-def _missing_columns(connection: sqlite3.Connection) -> list[tuple[str, str]]:
+def _missing(connection: sqlite3.Connection, columns: Columns) -> list[tuple[str, str]]:
     missing = []
-    for table, model in _MODELS.items():
+    for table, wanted in columns.items():
         present = {name for _, name, *_ in connection.execute(f"PRAGMA table_info({table})")}
-        missing += [(table, column) for column in map(_column, model.model_fields) if column not in present]
+        missing += [(table, column) for column in wanted if column not in present]
     return missing
 
 
-def _migrate(connection: sqlite3.Connection, path: Path) -> None:
+def _migrate(connection: sqlite3.Connection, version: int, columns: Columns) -> None:
     """In one transaction with the version number, so that a kill leaves the old database or the new one."""
     with connection:
         connection.execute("BEGIN IMMEDIATE")
-        # Read again under the lock: another agent may have just done it.
-        for migration in _MIGRATIONS[_known_version(connection, path) :]:
+        for migration in _MIGRATIONS[version:]:
             for statement in migration.split(";"):
                 connection.execute(statement)
-        for table, column in _missing_columns(connection):
+        for table, column in _missing(connection, columns):
             connection.execute(f'ALTER TABLE {table} ADD COLUMN "{column}"')  # untyped: it keeps what it is given
         connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
-
-
-def open_for_reading(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=1)
-    connection.row_factory = sqlite3.Row
-    return connection

@@ -28,7 +28,8 @@ HELP = {metric.gauge.name: metric.gauge.help for metric in METRICS if metric.gau
     "budget_bytes_per_second": "The traffic that the source's format allows.",
     "events_total": "Incidents, by kind.",
     "open_incidents": "1 while the link has an open incident of this kind, and else 0.",
-    "history_writable": "0 while history cannot be stored.",
+    "history_writable": "0 while history cannot be stored, or old history cannot be deleted.",
+    "damaged_files": "Files of history or of webhooks' messages that were set aside, and are still in the data folder.",
     "reload_failed": "1 if the last SIGHUP changed nothing because the settings or the certificate were refused.",
     "webhook_failing": "1 if the last attempt to post to this webhook failed.",
     "webhook_waiting_messages": "Messages that this webhook has yet to take.",
@@ -68,6 +69,7 @@ class _AgentCollector(Collector):
 
     def _points(self) -> Iterator[MetricPoint]:
         yield MetricPoint("history_writable", {}, self._agent.writer.problem is None)
+        yield MetricPoint("damaged_files", {}, len(self._agent.writer.damaged_files))
         yield MetricPoint("reload_failed", {}, self._agent.reload_failed)
         yield from _webhooks(self._agent.notifier)
         for code, count in dict(self._agent.refusals).items():

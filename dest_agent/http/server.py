@@ -17,6 +17,7 @@ import uvicorn
 from core.errors import InputError
 from dest_agent.agent import DestAgent
 from dest_agent.config import DestConfig, split_address
+from dest_agent.data_folder import claimed
 from dest_agent.http.app import create_app
 from dest_agent.http.connections import Acceptor
 
@@ -69,7 +70,7 @@ def serve(
 @contextmanager
 def running(config: DestConfig) -> Iterator[Running]:
     tls = _load_certificate(config.tls_cert, config.tls_key) if config.tls_cert else None
-    with _listen(config.listen) as listener:
+    with claimed(config.data_dir), _listen(config.listen) as listener:
         agent = DestAgent(config)
         server = uvicorn.Server(_settings(agent))
         acceptor = Acceptor(server, tls, agent.refusals)

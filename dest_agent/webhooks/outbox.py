@@ -1,5 +1,6 @@
 """One webhook's waiting messages, and when to try the next. It has no clock, lock or thread of its own."""
 
+import logging
 import random
 from collections import deque
 from collections.abc import Iterable
@@ -8,6 +9,8 @@ from datetime import datetime, timedelta
 from http import HTTPStatus
 
 from dest_agent.webhooks.receiver import Answer
+
+log = logging.getLogger(__name__)
 
 MOST_WAITING = 1000
 LONGEST_KEPT = timedelta(days=3)
@@ -47,6 +50,7 @@ class Outbox:
         self.due_s = 0.0
         self._retry_s = FIRST_RETRY_S
         self._gone = False
+        self._failing_since_s: dict[str, float] = {}  # by message id
         self._refusals = self._delivered = self._dropped = self._failed_attempts = 0
 
     def health(self) -> Health:
@@ -78,8 +82,10 @@ class Outbox:
         self._failed_attempts += 1
         self._refusals += first and answer.status in REFUSALS
         self._gone = answer.status == HTTPStatus.GONE
+        since_s = self._failing_since_s
+        self._failing_since_s = {each.message_id: since_s.get(each.message_id, now_s) for each in self.letters}
         while self.letters and (
-            self._gone or self._refusals >= MOST_REFUSALS or time - self.letters[0].made > LONGEST_KEPT
+            self._gone or self._refusals >= MOST_REFUSALS or self._stale(self.letters[0], now_s, time)
         ):
             self.letters.popleft()
             self._dropped += 1
@@ -87,3 +93,12 @@ class Outbox:
         backoff_s = self._retry_s * random.uniform(1 - JITTER, 1)
         self.due_s = now_s + max(backoff_s, min(answer.retry_after_s, LONGEST_RETRY_AFTER_S))
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    def _stale(self, letter: Letter, now_s: float, time: datetime) -> bool:
+        """By both clocks, since the wall clock may be wrong."""
+        tried = timedelta(seconds=now_s - self._failing_since_s[letter.message_id])
+        if stale := min(tried, time - letter.made) > LONGEST_KEPT:
+            log.warning(
+                "Webhook %s: gave up %s after %d days of trying.", letter.webhook, letter.message_id, tried.days
+            )
+        return stale

@@ -3,12 +3,12 @@
 import logging
 import sqlite3
 from collections.abc import Collection
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 
 from core.errors import InputError
-from dest_agent.stored_version import stored_version
+from dest_agent import sqlite_file
 from dest_agent.webhooks.messages import Incident
 from dest_agent.webhooks.outbox import Letter
 
@@ -35,14 +35,15 @@ class Store:
             return [], []
         try:
             with self._connected() as connection:
+                connection.text_factory = bytes.decode  # whose error says that the text is spoilt
                 return self._read(connection) if self._version(connection) else ([], [])
         except InputError:
             raise
-        except (sqlite3.Error, ValueError) as error:
-            raise InputError(
-                f"Cannot read the webhooks' queue in {self.path}: {str(error).splitlines()[0]}. "
-                "Move the file away to start without the messages in it."
-            ) from error
+        except (sqlite3.Error, OSError, ValueError, TypeError) as error:
+            if self._set_aside(error):
+                return [], []
+            words = f"Cannot read the webhooks' queue in {self.path}: {error}. {sqlite_file.advice(error)}"
+            raise InputError(words) from error
 
     def save(self, letters: Collection[Letter], incidents: Collection[Incident]) -> None:
         """Both or neither, so that a beginning is never lost while its incident is remembered."""
@@ -56,18 +57,28 @@ class Store:
                     for statement in (*_TABLES, f"PRAGMA user_version = {SCHEMA_VERSION}"):
                         connection.execute(statement)
                 self._write(connection, letters, incidents)
-        except (sqlite3.Error, InputError) as error:
-            if not self.failing:
-                log.error("Webhooks' messages cannot be kept in %s: %s. They are still sent.", self.path, error)
-            self.failing = True
+        except (sqlite3.Error, OSError, ValueError) as error:
+            if not (self._set_aside(error) or self.failing):
+                words = "Webhooks' messages cannot be kept in %s: %s. %s They are still sent."
+                log.error(words, self.path, error, sqlite_file.advice(error))
+            self.failing = True  # so it is tried again, with all that is in memory
         else:
             self.failing = False
 
+    def _set_aside(self, error: Exception) -> bool:
+        """Whether the error was one of damage, and the file is now out of the way."""
+        senseless = isinstance(error, ValueError | TypeError) and not isinstance(error, InputError)
+        if senseless or sqlite_file.is_damage(error) or sqlite_file.code_of(error) == sqlite3.SQLITE_ERROR:
+            with suppress(OSError):
+                sqlite_file.set_aside(self.path, str(error).splitlines()[0])
+                return True
+        return False
+
     def _connected(self) -> closing[sqlite3.Connection]:
-        return closing(sqlite3.connect(self.path, timeout=1))
+        return closing(sqlite_file.connect(self.path))
 
     def _version(self, connection: sqlite3.Connection) -> int:
-        return stored_version(connection, self.path, SCHEMA_VERSION, "move the file away")
+        return sqlite_file.stored_version(connection, self.path, SCHEMA_VERSION, "move the file away")
 
     @staticmethod
     def _read(connection: sqlite3.Connection) -> tuple[list[Letter], list[Incident]]:

@@ -18,7 +18,7 @@ from dest_agent.link.gate import SILENCE_S, Delivery, Gate, SecondSource, Source
 from dest_agent.link.live import BEHIND, STALE_S
 from dest_agent.models import GapKind, LiveEvent, LiveResult, Motion
 from dest_agent.pictures.album import Album, Still
-from dest_agent.pictures.keeper import PictureKeeper
+from dest_agent.pictures.store import PictureStore
 from dest_agent.refusal import Refusal
 from dest_agent.workers.measurer import RETRY_S, Failure, Report, wall_time
 from dest_agent.workers.worker import Worker
@@ -38,7 +38,7 @@ Observer = Callable[[str, LiveResult | LiveEvent], None]  # given the link's nam
 class LinkRunner:
     """`admit` and `result` are for the event loop, which never waits for the worker."""
 
-    def __init__(self, config: LinkConfig, history: HistoryWriter, pictures: PictureKeeper, observer: Observer) -> None:
+    def __init__(self, config: LinkConfig, history: HistoryWriter, pictures: PictureStore, observer: Observer) -> None:
         self.config, self._observer = config, observer
         self.motion = Motion()
         self.event_counts: Counter[str] = Counter()
@@ -156,8 +156,7 @@ class LinkRunner:
         # A source that has restarted is refused too, until the one before it has been silent long enough.
         if now_s - self._rival_s < SILENCE_S and result.status not in (Status.NO_VIDEO, Status.NO_FEATURES):
             warnings.append(RIVAL)
-        if problem := self._history.problem:
-            warnings.append(Notice(code="history_failed", message=problem))
+        warnings += self._history.warnings()
         if self.config.pictures and (problem := self._pictures.problem):
             warnings.append(Notice(code="pictures_failed", message=problem))
         self._picture = report.picture

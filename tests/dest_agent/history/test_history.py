@@ -9,11 +9,12 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
-from core.results.result import Delay, Geometry, Level, Levels, Quality, Region, Sound, SoundChannel
+from core.results.result import Delay, EventKind, Geometry, Level, Levels, Notice, Quality, Region, Sound, SoundChannel
 from dest_agent.history.reader import HistoryQuery, HistoryReader, PageQuery
 from dest_agent.history.rows import sample_of, to_csv
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.models import LiveEvent, LiveResult, Sample, Traffic
+from dest_agent.retention import Expired
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
 STORED = Path(__file__).parents[1] / "stored"
@@ -45,7 +46,8 @@ def at(seconds):
 
 @pytest.fixture
 def writer(tmp_path):
-    writer = HistoryWriter(tmp_path / "a dir?#%")
+    (folder := tmp_path / "a dir?#%").mkdir()
+    writer = HistoryWriter(folder)
     yield writer
     writer.close()
 
@@ -176,7 +178,7 @@ def test_retention_keeps_an_old_incident_that_is_open_or_has_just_ended(writer, 
     for name, change in {"open": {"open": True}, "long": {"duration_s": 99}, "old": {}}.items():
         writer.add("lab", FREEZE.model_copy(update=change | {"id": name}))
     writer.flush()
-    writer.expire(at(100), timedelta(seconds=3))
+    writer.expire(Expired.before(at(97)))
     assert [event.id for event in reader.events("lab", PageQuery()).events] == ["open", "long"]
 
 
@@ -190,7 +192,7 @@ def test_retention_removes_only_what_is_old_for_every_link(writer, reader):
     for link in ("lab", "retired"):
         writer.add(link, FREEZE.model_copy(update={"id": link}))
         fill(writer, range(10), link)
-    writer.expire(at(10), timedelta(seconds=3))
+    writer.expire(Expired.before(at(7)))
     assert numbers(reader) == numbers(reader, "retired") == [7, 8, 9]
     assert reader.events("lab", PageQuery()).events == ()
 
@@ -220,11 +222,30 @@ def test_a_newer_schema_is_refused_and_left_alone(writer):
         HistoryWriter(writer.path.parent)
 
 
-def test_a_file_that_is_no_database_is_refused_and_left_alone(tmp_path):
-    (tmp_path / "history.sqlite").write_text("someone's notes\n" * 100)
-    with pytest.raises(InputError, match="not a database"):
-        HistoryWriter(tmp_path)
-    assert (tmp_path / "history.sqlite").read_text() == "someone's notes\n" * 100
+def test_a_sample_keeps_its_warnings_faults_and_reasons(writer, reader):
+    warnings = (Notice(code="overload", message="Words."), Notice(code="degraded_picture", message="Words."))
+    why = {"quality": "acquiring", "sound": "no_source_sound"}
+    update = {"warnings": warnings, "faults": (EventKind.DEGRADED,), "withheld": why}
+    writer.add("lab", sample_of(RESULT.model_copy(update=update)))
+    writer.flush()
+    (sample,) = reader.samples("lab", HistoryQuery()).samples
+    assert (sample.warnings, sample.faults, sample.withheld) == (("overload", "degraded_picture"), ("degraded",), why)
+    assert ",overload degraded_picture,degraded,quality=acquiring sound=no_source_sound" in to_csv("", Sample, [sample])
+
+
+def test_all_links_events_are_served_and_so_is_the_past_of_a_removed_link(serve, tmp_path):
+    with closing(HistoryWriter(tmp_path)) as earlier:
+        earlier.add("gone", FREEZE)
+        earlier.add("other", SOUND_LOSS)
+        fill(earlier, [0], "gone")
+    client = serve(retention_days=36_500)
+    first = client.get("/v1/events", params={"limit": 1}).json()
+    second = client.get("/v1/events", params={"limit": 1, "cursor": first["next_cursor"], "format": "csv"})
+    assert [(event["link"], event["id"]) for event in first["events"]] == [("gone", FREEZE.id)]
+    assert [(row["link"], row["id"]) for row in csv.DictReader(io.StringIO(second.text))] == [("other", SOUND_LOSS.id)]
+    assert client.get("/v1/links/gone/events").json()["events"] == first["events"]
+    assert len(client.get("/v1/links/gone/history").json()["samples"]) == 1
+    assert client.get("/v1/links/never/history").json()["code"] == "unknown_link"
 
 
 def test_the_database_of_the_first_release_is_still_read_and_added_to(tmp_path):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from dest_agent.history.reader import HistoryQuery, HistoryReader
-from dest_agent.history.schema import FILE_NAME, open_for_writing
+from dest_agent.history.schema import FILE_NAME, prepare
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.models import Sample
 from tests.support.agents import ROOT
@@ -52,9 +52,9 @@ signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
 sqlite3.connect = traced
 """
 MIGRATE = """
-import pathlib, sys
-from dest_agent.history.schema import open_for_writing
-open_for_writing(pathlib.Path(sys.argv[1]))
+import sys
+from dest_agent.history.schema import prepare
+prepare(sqlite3.connect(sys.argv[1]), sys.argv[1], {"samples": ["added"]})
 os._exit(0)
 """
 
@@ -67,6 +67,11 @@ def old(tmp_path):
         insert = "INSERT INTO samples (link, time_ms, status, delay_ms) VALUES (1, ?, 'locked', ?)"
         database.executemany(insert, ((1000 * second, second / 8) for second in range(ROWS)))
     return path
+
+
+def migrate(path):
+    with closing(sqlite3.connect(path)) as database:
+        prepare(database, path, {"samples": ["added"]})
 
 
 def contents(path):
@@ -91,7 +96,7 @@ def test_every_row_is_kept_and_the_tables_are_those_of_a_new_database(old, tmp_p
     before = contents(old)
     stored = shutil.copy(STORED / "history-v3.sqlite", tmp_path / "stored")
     for path in (old, stored, tmp_path / "new"):
-        open_for_writing(path).close()
+        migrate(path)
     assert (before["version"], len(before["samples"])) == (1, ROWS + 2)
     assert contents(old) == as_migrated(before)
     assert layout(old) == layout(tmp_path / "new") == layout(stored)
@@ -107,7 +112,7 @@ def test_a_kill_leaves_version_1_whole_and_the_next_start_migrates_it(old, killi
     for kills in count():
         victim = shutil.copy(old, tmp_path / f"victim {kills}")
         script = killing.format(kills * step) + MIGRATE
-        code = subprocess.run([sys.executable, "-B", "-c", script, victim], cwd=ROOT).returncode
+        code = subprocess.run([sys.executable, "-S", "-B", "-c", script, victim], cwd=ROOT).returncode
         if code == 0:
             break
         assert code == -death
@@ -115,7 +120,7 @@ def test_a_kill_leaves_version_1_whole_and_the_next_start_migrates_it(old, killi
         restarted = tmp_path / f"restarted {kills}"
         for left in tmp_path.glob(f"{victim.name}*"):
             shutil.copy(left, tmp_path / left.name.replace(victim.name, restarted.name))
-        open_for_writing(restarted).close()
+        migrate(restarted)
         assert contents(victim) == before
         assert contents(restarted) == as_migrated(before)
     assert kills >= least_kills

@@ -4,7 +4,7 @@ import pytest
 
 from dest_agent.models import LiveEvent
 from dest_agent.pictures.album import Album, Moment, Still
-from dest_agent.pictures.folder import PictureFolder
+from dest_agent.pictures.store import PictureFolder
 from tests.support.agents import wait_for
 from tests.support.chain import FEATURE_TOKEN, READ_TOKEN
 

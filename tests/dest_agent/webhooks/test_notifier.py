@@ -130,18 +130,14 @@ def test_todays_messages_have_every_field_of_version_1(tmp_path):
     assert (set(stored) - set(fresh), set(stored["data"]) - set(fresh["data"])) == (set(), set())
 
 
-def test_a_queue_that_is_newer_or_damaged_is_refused_and_left_alone(tmp_path):
+def test_a_queue_that_is_newer_is_refused_and_left_alone(tmp_path):
     path = tmp_path / FILE_NAME
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA user_version = 2")
-    for content, words in (
-        (path.read_bytes(), "schema version 2"),
-        (b"junk" * 99, "not a database. Move the file away"),
-    ):
-        path.write_bytes(content)
-        with pytest.raises(InputError, match=words):
-            Notifier(tmp_path)
-        assert path.read_bytes() == content
+    content = path.read_bytes()
+    with pytest.raises(InputError, match="schema version 2"):
+        Notifier(tmp_path)
+    assert path.read_bytes() == content
 
 
 def test_a_setting_that_stops_measuring_something_ends_its_faults_and_no_others(serve, tmp_path):

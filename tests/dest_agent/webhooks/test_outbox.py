@@ -48,8 +48,11 @@ def test_a_message_that_is_refused_does_not_hold_up_the_next():
     assert [letter.message_id for letter in outbox.letters] == ["msg_1"]
 
 
-def test_messages_are_given_up_after_three_days():
+def test_messages_are_given_up_after_three_days_of_trying_and_not_for_a_clock_that_is_ahead():
     outbox = Outbox(letters(4))
+    attempt(outbox, day=60)
+    assert len(outbox.letters) == 4
+    outbox.due_s += 3.1 * 86_400
     attempt(outbox, day=4.5)
     assert ([letter.message_id for letter in outbox.letters], outbox.health().dropped) == (["msg_2", "msg_3"], 2)
 

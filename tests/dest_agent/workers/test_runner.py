@@ -10,7 +10,7 @@ from dest_agent.config import LinkConfig
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.link.live import STALE_S
 from dest_agent.models import LiveResult, Motion
-from dest_agent.pictures.keeper import PictureKeeper
+from dest_agent.pictures.store import PictureStore
 from dest_agent.workers import runner as runners
 from dest_agent.workers.measurer import Failure, Report, wall_time
 from tests.support.agents import wait_for
@@ -41,7 +41,7 @@ def rig(tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "Worker", Worker)
     monkeypatch.setattr(runners, "RETRY_S", RETRY_S)
     with closing(HistoryWriter(tmp_path)) as history:
-        config, pictures = LinkConfig(name="lab", input="-"), PictureKeeper(tmp_path, 1, 1)
+        config, pictures = LinkConfig(name="lab", input="-"), PictureStore(tmp_path, 1)
         runner = runners.LinkRunner(config, history, pictures, lambda _, news: results.put(news))
         runner.start()
         yield messages, results, starts_s

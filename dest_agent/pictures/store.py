@@ -4,11 +4,14 @@ They are not in the history's database, which would need free space even to dele
 """
 
 import hashlib
+import logging
 import os
+import queue
 import re
 import shutil
 import threading
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from errno import ENOSPC
@@ -16,10 +19,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from core.results.result import EventKind
-from dest_agent.history.schema import from_ms, to_ms
+from dest_agent.data_folder import make_private
 from dest_agent.models import GapKind
 from dest_agent.pictures.album import Album, EventPictures, Moment, StoredPicture
+from dest_agent.retention import DeletionLog, Expired, from_ms, to_ms
 
+log = logging.getLogger(__name__)
+
+FOLDER_NAME = "pictures"
+WAITING_JOBS = 128
 MB = 1_000_000
 RESERVE_BYTES = 100 * MB  # of the disk, left for the history and all else
 BLOCK_BYTES = 4096
@@ -46,10 +54,14 @@ class PictureFolder:
         self._links: defaultdict[str, dict[_Event, list[_File]]] = defaultdict(dict)
         self._bytes: Counter[str] = Counter()
         self._lock = threading.Lock()
+        self.aged, self.crowded = DeletionLog("past --pictures-retention-days"), DeletionLog("for --pictures-max-mb")
 
     def scan(self) -> None:
         """Take in what an earlier run left. Files of other names are not ours, and are left alone."""
-        for path in self.path.iterdir() if self.path.is_dir() else ():
+        if not self.path.is_dir():
+            return
+        make_private(self.path, _NAME)
+        for path in self.path.iterdir():
             if named := _NAME.fullmatch(path.name):
                 key, event_ms, kind, moment, time_ms, suffix = named.groups()
                 if suffix == "part":
@@ -79,15 +91,17 @@ class PictureFolder:
         """The link that holds most gives up its oldest, so that one that flaps does not push out the others'."""
         while self._bytes.total() > max(cap_bytes, 0):
             ((key, _),) = self._bytes.most_common(1)
-            self._remove(key, min(self._links[key]))
+            self.crowded.add(pictures=self._remove(key, min(self._links[key])))
 
-    def expire(self, before: datetime) -> None:
-        """An event's pictures go together, once the newest of them is that old."""
-        before_ms = to_ms(before)
-        for key, events in list(self._links.items()):
-            for event in [each for each in events if each.time_ms < before_ms]:
-                if all(file.time_ms < before_ms for file in events[event]):
-                    self._remove(key, event)
+    def expire(self, expired: Expired) -> None:
+        """An event's pictures go together, once all of them are old."""
+        old = [
+            (key, event)
+            for key, events in list(self._links.items())
+            for event, files in events.items()
+            if all(file.time_ms in expired for file in files)
+        ]
+        self.aged.add(pictures=sum(self._remove(key, event) for key, event in old))
 
     def events(self, link: str, start: datetime | None, end: datetime | None, limit: int) -> list[EventPictures]:
         """Newest first: those that began before `end`, and began or have a picture at `start` or later."""
@@ -126,12 +140,70 @@ class PictureFolder:
             self._links[key][event] = [*self._links[key].get(event, ()), file]
         self._bytes[key] += file.size
 
-    def _remove(self, key: str, event: _Event) -> None:
+    def _remove(self, key: str, event: _Event) -> int:
         for file in self._links[key][event]:
             self._path(key, event, file).unlink(missing_ok=True)
         with self._lock:
             files = self._links[key].pop(event)
         self._bytes[key] -= sum(file.size for file in files)
+        return len(files)
+
+
+class PictureStore:
+    """The folder behind a thread, so that a slow or full disk holds up nothing else. No method waits or raises."""
+
+    def __init__(self, data_dir: Path, max_mb: float) -> None:
+        self.folder = PictureFolder(data_dir / FOLDER_NAME)
+        self.problem: str | None = None
+        self._cap_bytes = round(max_mb * MB)
+        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue(WAITING_JOBS)
+        self._thread = threading.Thread(target=self._work, name="pictures", daemon=True)
+
+    def start(self) -> None:
+        self._ask(self.folder.scan)
+        self._thread.start()
+
+    def stop(self, timeout_s: float) -> None:
+        self._ask(None)
+        self._thread.join(timeout_s)
+
+    def add(self, link: str, album: Album) -> None:
+        def store() -> None:
+            self.folder.add(link, album, self._cap_bytes)
+            if self.problem:
+                log.info("Pictures are being stored again.")
+                self.problem = None
+
+        self._ask(store)
+
+    def expire(self, expired: Expired) -> None:
+        """The limits also hold for the pictures of links that no longer take any."""
+
+        def tidy() -> None:
+            self.folder.expire(expired)
+            self.folder.shrink(self._cap_bytes)
+
+        self._ask(tidy)
+
+    def _ask(self, job: Callable[[], None] | None) -> None:
+        try:
+            self._jobs.put_nowait(job)
+        except queue.Full:
+            self._report("the disk is too slow")
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            try:
+                job()
+            except OSError as error:
+                self._report(error.strerror)
+        self.folder.aged.tell()
+        self.folder.crowded.tell()
+
+    def _report(self, cause: str | None) -> None:
+        if self.problem is None:
+            log.error("Pictures cannot be kept in %s: %s. Measuring goes on.", self.folder.path, cause)
+        self.problem = f"The last event's pictures were not stored ({cause}). Check --data-dir."
 
 
 def _key(link: str) -> str:
