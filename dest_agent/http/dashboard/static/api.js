@@ -1,8 +1,9 @@
-// Reading the agent. Addresses are relative, so the page also works under a reverse proxy's prefix.
+// Reading the agent, with the read token if it wants one. Addresses are relative, to work under a proxy's prefix.
 
-import { askForToken, askingForToken, token } from "./token.js";
+import { byId } from "./dom.js";
 
 const TIMEOUT_MS = 5000;
+const KEY = "rrcal.token"; // kept for this tab, unless the reader says otherwise
 
 /** The route's answer, or null if it could not be had. Callers keep their own account of how old their data is. */
 async function get(path, read = (response) => response.json()) {
@@ -20,6 +21,10 @@ async function get(path, read = (response) => response.json()) {
 
 export const getLinks = () => get("v1/links");
 
+export const getFigures = () => get("v1/figures");
+
+export const getEvents = (query) => get(`v1/events?${new URLSearchParams(query)}`);
+
 export const getOfLink = (link, route, query = {}) =>
   get(`v1/links/${encodeURIComponent(link)}/${route}?${new URLSearchParams(query)}`);
 
@@ -32,4 +37,37 @@ export async function repeat(step, restMs) {
     await step().catch(reportError);
     await new Promise((resolve) => setTimeout(resolve, restMs));
   }
+}
+
+const token = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
+
+export const askingForToken = () => !byId("token-form").hidden;
+
+function askForToken() {
+  if (askingForToken()) return;
+  byId("token-refused").hidden = token() === null;
+  forget();
+  byId("token-form").hidden = false;
+  byId("token").focus();
+}
+
+function forget() {
+  sessionStorage.removeItem(KEY);
+  localStorage.removeItem(KEY);
+  byId("forget-token").hidden = true;
+}
+
+export function setUpToken() {
+  byId("forget-token").hidden = token() === null;
+  byId("forget-token").addEventListener("click", () => {
+    forget();
+    location.reload();
+  });
+  byId("token-form").addEventListener("submit", (event) => {
+    event.preventDefault();
+    (byId("remember-token").checked ? localStorage : sessionStorage).setItem(KEY, byId("token").value.trim());
+    byId("token").value = "";
+    byId("token-form").hidden = true;
+    byId("forget-token").hidden = false;
+  });
 }

@@ -1,12 +1,14 @@
 // A line chart in SVG, with marked events and a read-out under the pointer.
 
-import { valueAxis } from "./axes.js";
 import { svg } from "./dom.js";
+import { day, minute, number, second } from "./words.js";
 
 /**
- * A plot is {xAxis(mostTicks), traces, marks, limits, gap, stepped, leastSpan, floor, ceiling, empty, readout(x)}.
+ * A plot is {xAxis(mostTicks), traces, marks, labelled, limits, gap, stepped, leastSpan, floor, ceiling, empty,
+ * readout(x)}.
  * A trace is {name, points: [[x, y or null]]}; its line breaks at a null, and between points more than `gap` apart.
- * Marks are {from, to, tone, label}, oldest first. Limits are {at, label}: levels that are drawn, and kept in view.
+ * Marks are {from, to, tone, label}, oldest first: bands, which are named if the plot is `labelled`.
+ * Limits are {at, label}: levels that are drawn, and kept in view.
  */
 export class Chart {
   #box;
@@ -35,8 +37,8 @@ export class Chart {
     const area = plotArea(this.#box, plot);
     const parts = [
       ...grid(area),
-      ...plot.marks.flatMap((one) => mark(area, one)),
-      ...markLabels(area, plot.marks),
+      ...plot.marks.map((one) => band(area, one)),
+      ...(plot.labelled ? [...plot.marks.map((one) => pin(area, one)), ...markLabels(area, plot.marks)] : []),
       ...(area.yAxis ? (plot.limits ?? []).flatMap((one) => limit(area, one)) : []),
       ...(area.yAxis ? plot.traces.map((trace) => line(area, trace, plot)) : [message(area, plot.empty)]),
       ...cursor(area, this.#pointerX, plot.readout),
@@ -47,7 +49,8 @@ export class Chart {
 
 function plotArea(box, plot) {
   const em = parseFloat(getComputedStyle(box).fontSize);
-  const [top, bottom, right] = [1.3 * em, box.clientHeight - 1.6 * em, box.clientWidth - 1.2 * em];
+  const top = (plot.labelled ? 1.3 : 0.5) * em;
+  const [bottom, right] = [box.clientHeight - 1.6 * em, box.clientWidth - 1.2 * em];
   const values = plot.traces.flatMap((trace) => trace.points.map(([, y]) => y).filter((y) => y !== null));
   const mostTicks = Math.max(5, (bottom - top) / (3 * em));
   const limits = (plot.limits ?? []).map(({ at }) => at);
@@ -95,30 +98,35 @@ function limit({ em, left, right, y }, { at, label }) {
   ];
 }
 
-function mark({ em, top, bottom, x }, { from, to, tone }) {
-  const look = { class: "mark", "data-tone": tone };
-  return [
-    svg("rect", { ...look, x: x(from), y: top, width: Math.max(x(to) - x(from), 0.2 * em), height: bottom - top }),
-    svg("path", { ...look, d: `M${x(from)} ${top}l${-0.35 * em} ${-0.6 * em}h${0.7 * em}z` }),
-  ];
+function band({ em, top, bottom, x }, { from, to, tone }) {
+  const place = { x: x(from), y: top, width: Math.max(x(to) - x(from), 0.2 * em), height: bottom - top };
+  return svg("rect", { class: "mark", "data-tone": tone, ...place });
 }
 
-/** Marks that stand close together share one label, after the last of them. */
-function markLabels({ em, top, right, x }, marks) {
+function pin({ em, top, x }, { from, tone }) {
+  const d = `M${x(from)} ${top}l${-0.35 * em} ${-0.6 * em}h${0.7 * em}z`;
+  return svg("path", { class: "mark", "data-tone": tone, d });
+}
+
+/** Marks that stand close together share one label: after the last of them, or else before the first. */
+function markLabels({ em, top, left, right, x }, marks) {
   const labels = [];
-  let group = [];
+  let [group, taken] = [[], left];
   marks.forEach((last, index) => {
     group.push(last);
-    const room = (index + 1 < marks.length ? x(marks[index + 1].from) : right + em) - x(last.from);
-    if (room < 4 * em) return;
+    const next = marks[index + 1];
+    const [start, end] = [x(group[0].from), x(last.from)];
+    const [before, after] = [start - taken, (next ? x(next.from) : right + em) - end];
     const names = [...new Set(group.map(({ label }) => label))].join(", ");
-    const words = [names, group.length > 1 ? `${group.length} events` : names].find(
-      (choice) => em * (1 + 0.6 * choice.length) <= room,
-    );
+    const width = (words) => em * (1 + 0.6 * words.length);
+    const fits = (words) => width(words) <= Math.max(before, after);
+    const words = [names, group.length > 1 ? `${group.length} events` : names].find(fits);
+    if (next && (after < 4 * em || !words)) return;
+    const follows = words && width(words) <= after;
+    const place = follows ? { x: end + 0.6 * em } : { x: start - 0.6 * em, "text-anchor": "end" };
     const tone = group.some((member) => member.tone === "bad") ? "bad" : last.tone;
-    const place = { x: x(last.from) + 0.6 * em, y: top - 0.5 * em };
-    if (words) labels.push(svg("text", { class: "mark", "data-tone": tone, ...place }, words));
-    group = [];
+    if (words) labels.push(svg("text", { class: "mark", "data-tone": tone, y: top - 0.5 * em, ...place }, words));
+    [group, taken] = [[], end + (follows ? width(words) : 0)];
   });
   return labels;
 }
@@ -135,4 +143,42 @@ function cursor({ em, top, left, bottom, right, xAxis }, pointerX, readout) {
   const text = (words, row) =>
     svg("text", { class: "readout", x, y: top + (1 + 1.3 * row) * em, "text-anchor": anchor }, words);
   return [svg("path", { class: "cursor", d: `M${pointerX} ${top}V${bottom}` }), ...readout(at).map(text)];
+}
+
+// An axis is {low, high, ticks: [{at, label}]}, with round numbers or round times.
+const DAY_S = 86400;
+const TIME_STEPS_S = [10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200];
+const DAY_STEPS = [1, 2, 5, 10, 15];
+
+function multiples(step, low, high, origin = 0) {
+  const first = Math.ceil((low - origin) / step - 1e-6);
+  const count = Math.floor((high - origin) / step + 1e-6) - first + 1;
+  return Array.from({ length: count }, (_, at) => origin + (first + at) * step);
+}
+
+/** An axis that holds `values` and spans `leastSpan` or more, so that noise does not look like a fault. */
+function valueAxis(values, mostTicks, { leastSpan, floor = -Infinity, ceiling = Infinity }) {
+  const [least, most] = [Math.min(...values), Math.min(Math.max(...values), ceiling)];
+  const span = Math.max(1.2 * (most - least), leastSpan);
+  const low = Math.max((least + most - span) / 2, floor);
+  const decade = 10 ** Math.floor(Math.log10(span / mostTicks));
+  const step = [1, 2, 5, 10].map((digit) => digit * decade).find((size) => span / size <= mostTicks);
+  const decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-6));
+  const ticks = multiples(step, low, low + span).map((at) => ({ at, label: number(at, decimals) }));
+  return { low, high: low + span, ticks };
+}
+
+/** An axis of Unix seconds, with ticks on round local times. */
+export function timeAxis(low, high, mostTicks) {
+  const steps = [...TIME_STEPS_S, ...DAY_STEPS.map((days) => days * DAY_S)];
+  const step = steps.find((size) => (high - low) / size <= mostTicks) ?? steps.at(-1);
+  const localMidnight = new Date(high * 1000).getTimezoneOffset() * 60;
+  const write = step < 60 ? second : step < DAY_S ? minute : day;
+  return { low, high, ticks: multiples(step, low, high, localMidnight).map((at) => ({ at, label: write(at) })) };
+}
+
+/** An axis of the seconds before now. */
+export function recentAxis(spanS) {
+  const ticks = multiples(spanS / 5, -spanS, 0).map((at) => ({ at, label: at ? number(at, 0, "s") : "now" }));
+  return { low: -spanS, high: 0, ticks };
 }

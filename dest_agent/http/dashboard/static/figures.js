@@ -1,21 +1,30 @@
 // One link's present figures, in type.
 
 import { byId, fill, html } from "./dom.js";
-import { NOT_MEASURED, duration, number, signed, stateOf } from "./words.js";
+import { NOT_MEASURED, duration, eventTitle, eventTone, number, reasonFor, stateOf } from "./words.js";
 
-export const PLANES = { y: "Y", cb: "Cb", cr: "Cr" };
 const OLD_S = 10;
 
 export function showFigures(result) {
   showState(result);
-  showQuality(result.quality);
-  showLevels(result);
   showTraffic(result.traffic);
   showAgents(result);
 }
 
 /** Words to put after a figure that rests on pictures from some time ago. */
 export const ageNote = (ageS) => (ageS >= OLD_S ? `measured ${duration(Math.round(ageS))} ago` : "");
+
+/** What stands in the place of a null figure: the agent's reason, or a dash if it gives none. */
+export function withheld(result, key) {
+  const reason = reasonFor(result, key);
+  return reason ? html("span", { class: "reason" }, reason) : NOT_MEASURED;
+}
+
+export function showIncidents(incidents, nowS) {
+  const row = (event) =>
+    html("li", { class: "status", "data-tone": eventTone(event), title: event.message }, eventTitle(event, nowS));
+  fill(byId("incidents"), ...incidents.map(row));
+}
 
 function showState(result) {
   const state = stateOf(result);
@@ -24,36 +33,24 @@ function showState(result) {
   byId("delay").style.setProperty("--characters", delay.length);
   fill(byId("name"), result.link);
   fill(byId("status"), state.label);
-  fill(byId("delay"), delay);
-  const meaning = result.warnings.length ? "" : state.meaning; // the agent's own words say more
+  fill(byId("delay"), result.delay ? delay : withheld(result, "delay"));
+  const explained = result.warnings.length || reasonFor(result, "delay"); // the agent's own words say more
+  const meaning = explained ? "" : state.meaning;
   fill(byId("delay-note"), [meaning, ...delayNotes(result)].filter(Boolean).join(" · "));
   fill(byId("warnings"), ...result.warnings.map((warning) => html("li", {}, warning.message)));
 }
 
-function delayNotes({ delay, speed, clock, age }) {
+function delayNotes(result) {
+  const { delay, speed, clock, age } = result;
   if (!delay) return [];
   return [
     number(delay.frames, 1, "frames"),
     `confidence ${number(delay.confidence, 2)}`,
     speed && speed !== 1 && `speed ${number(speed, 4)}`,
+    reasonFor(result, "speed") && `speed: ${reasonFor(result, "speed").toLowerCase()}`,
     clock && `clocks ±${number(clock.uncertainty_ms, 1, "ms")}`,
     ageNote(age.delay_s),
   ];
-}
-
-function showQuality(quality) {
-  const words = quality && `${number(quality.psnr_db, 1)} ±${number(quality.uncertainty_db, 1, "dB")}`;
-  fill(byId("psnr"), words ?? NOT_MEASURED);
-}
-
-function showLevels({ levels, age }) {
-  const old = ageNote(age?.levels_s);
-  const legend = (write) => [
-    ...Object.entries(PLANES).map(([key, name]) => html("span", { class: key }, `${name} ${write(levels?.[key])}`)),
-    ...(old ? [html("i", { class: "note" }, old)] : []),
-  ];
-  fill(byId("gain"), ...legend((level) => number(level?.gain, 3)));
-  fill(byId("offset"), ...legend((level) => signed(level?.offset, 1)));
 }
 
 function showTraffic(traffic) {

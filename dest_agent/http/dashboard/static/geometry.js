@@ -1,15 +1,16 @@
 // The drawing of shift, scale and valid region. Boxes are in source pixels.
 
 import { byId, fill, html, svg } from "./dom.js";
-import { ageNote } from "./figures.js";
-import { NOT_MEASURED, number, signed } from "./words.js";
+import { ageNote, withheld } from "./figures.js";
+import { number, signed } from "./words.js";
 
 const EDGES = ["top", "left", "bottom", "right"];
 const MAGNIFICATIONS = [10, 5, 2];
 // The furthest that magnifying may move an edge, as a share of the picture's height.
 const ROOM = 0.16;
 
-export function showGeometry({ geometry, valid_region: valid, source, age }) {
+export function showGeometry(result) {
+  const { geometry, valid_region: valid, source, age } = result;
   const magnification = draw(source?.video, geometry, valid);
   const notes = [magnification > 1 && `differences drawn ×${magnification}`, ageNote(age?.geometry_s)];
   fill(byId("magnification"), notes.filter(Boolean).join(" · "));
@@ -18,7 +19,8 @@ export function showGeometry({ geometry, valid_region: valid, source, age }) {
     Scale: geometry && `x ${number(geometry.scale_x, 3)}, y ${number(geometry.scale_y, 3)}`,
     Valid: valid && `${valid.right - valid.left}×${valid.bottom - valid.top} from (${valid.left}, ${valid.top})`,
   };
-  const row = ([name, words]) => [html("dt", {}, name), html("dd", {}, words ?? NOT_MEASURED)];
+  const why = (name) => withheld(result, name === "Valid" ? "valid_region" : "geometry");
+  const row = ([name, words]) => [html("dt", {}, name), html("dd", {}, words ?? why(name))];
   fill(byId("geometry-figures"), ...Object.entries(figures).flatMap(row));
 }
 

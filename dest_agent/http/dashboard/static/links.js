@@ -1,11 +1,12 @@
 // All links: a wall of tiles, or a strip above the chosen one.
 
 import { byId, fill, html } from "./dom.js";
-import { tileScreen } from "./live.js";
+import { withheld } from "./figures.js";
+import { tileScreen } from "./pictures.js";
 import { addressOf } from "./view.js";
-import { number, signed, stateOf } from "./words.js";
+import { eventTitle, eventTone, number, signed, stateOf } from "./words.js";
 
-export function showLinks(results, chosenName, range) {
+export function showLinks(results, chosenName, range, nowS) {
   const list = byId("links");
   list.hidden = results.length === 1 && results[0].link === chosenName;
   byId("all-links").hidden = results.length < 2 || chosenName === null;
@@ -20,13 +21,15 @@ export function showLinks(results, chosenName, range) {
     tile.title = result.link;
     tile.ariaCurrent = result.link === chosenName;
     tile.dataset.tone = stateOf(result).tone;
+    const incident = (event) => html("b", { "data-tone": eventTone(event) }, `${eventTitle(event, nowS)}. `);
+    const incidents = result.incidents.map(incident);
     fill(
       tile,
       ...tileScreen(result),
       html("bdi", { class: "name" }, result.link),
       html("span", { class: "status" }, stateOf(result).label),
-      html("span", { class: "figure" }, number(result.delay?.ms, 1, "ms")),
-      html("span", { class: result.warnings.length ? "note warned" : "note" }, noteOn(result)),
+      html("span", { class: "figure" }, result.delay ? number(result.delay.ms, 1, "ms") : withheld(result, "delay")),
+      html("span", { class: result.warnings.length ? "note warned" : "note" }, ...incidents, noteOn(result)),
     );
   });
 }

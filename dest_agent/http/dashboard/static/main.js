@@ -1,23 +1,22 @@
 // Polls the agent and keeps the page true to what it last said.
 
-import { closeAlbum, setUpAlbums } from "./album.js";
-import { getLinks, getOfLink, repeat } from "./api.js";
+import { askingForToken, getEvents, getFigures, getLinks, getOfLink, repeat, setUpToken } from "./api.js";
 import { byId, fill } from "./dom.js";
-import { showFigures } from "./figures.js";
+import { showFigures, showIncidents } from "./figures.js";
 import { showGeometry } from "./geometry.js";
 import { showLinks, showSummary } from "./links.js";
-import { fetchLive, showLive } from "./live.js";
 import { showMotion } from "./motion.js";
-import { clearPast, fetchPast, refreshMs, showPast, showRanges } from "./past.js";
+import { clearPast, fetchPast, refreshMs, setUpCharts, showPast, showPresent, showRanges } from "./past.js";
+import { closeViewer, fetchLive, setUpViewer, showLive } from "./pictures.js";
 import { Results, STALE_MS } from "./results.js";
 import { showSound } from "./sound.js";
-import { setUpTheme } from "./theme.js";
-import { askingForToken, setUpToken } from "./token.js";
-import { currentView } from "./view.js";
-import { duration, moment, second } from "./words.js";
+import { currentView, setUpTheme } from "./view.js";
+import { duration, learnReasons, moment, second } from "./words.js";
 
 const POLL_MS = 500;
+const MOST_INCIDENTS = 1000;
 const results = new Results();
+let table = null; // of figures
 // The link and range on show. It is replaced when they change, which disowns the answers still on their way.
 let shown = { link: null };
 
@@ -31,11 +30,11 @@ function render() {
   fill(byId("clock"), links.length ? second(results.agentTimeS) : "");
   showSilence();
   showSummary(links);
-  showLinks(links, name, view.range);
+  showLinks(links, name, view.range, results.agentTimeS);
   byId("unknown-link").hidden = name === null || chosen !== undefined;
   fill(byId("unknown-link"), `This agent has no link named “${name}”.`);
   byId("link").hidden = !chosen;
-  if (chosen?.link !== shown.link) closeAlbum();
+  if (chosen?.link !== shown.link) closeViewer();
   if (chosen) showLink(chosen, view.range);
   else shown = { link: null };
 }
@@ -60,16 +59,30 @@ function showLink(result, range) {
   shown.lipSyncLimits = result.lip_sync_limits;
   if (shown.stopped) showMotion(null);
   byId("link").classList.toggle("stopped", shown.stopped);
+  const open = result.incidents.map(({ id }) => id).join();
+  if (open !== shown.open) Object.assign(shown, { open, pastDueMs: 0 }); // even on a range that is seldom fetched
   showFigures(result);
+  showIncidents(result.incidents, results.agentTimeS);
+  showPresent(result);
   showGeometry(result);
   showLive(result);
   showSound(result);
 }
 
 async function pollLinks() {
-  const answer = await getLinks();
+  if (!table && (table = await getFigures())) {
+    learnReasons(table.reasons);
+    setUpCharts(table.figures);
+  }
+  const answer = table && (await getLinks());
   if (answer) results.accept(answer.links);
   render();
+}
+
+async function pollIncidents() {
+  if (results.agentTimeS === null) return;
+  const answer = await getEvents({ start: Math.floor(results.agentTimeS), limit: MOST_INCIDENTS });
+  results.openIncidents = answer?.events.filter((event) => event.open) ?? [];
 }
 
 async function pollPictures() {
@@ -94,11 +107,12 @@ async function pollPast() {
 
 setUpTheme();
 setUpToken();
-setUpAlbums();
+setUpViewer();
 addEventListener("hashchange", render);
 // On its own timer too, because a request to a hung agent brings no answer to act on.
 setInterval(render, POLL_MS);
 repeat(pollLinks, POLL_MS);
+repeat(pollIncidents, POLL_MS);
 repeat(pollPictures, POLL_MS);
 repeat(pollMotion, POLL_MS);
 repeat(pollPast, 100);

@@ -1,7 +1,6 @@
 // The source's and the output's motion, laid over each other.
 
-import { recentAxis } from "./axes.js";
-import { Chart } from "./chart.js";
+import { Chart, recentAxis } from "./chart.js";
 import { byId } from "./dom.js";
 
 const SPAN_S = 10;

@@ -1,34 +1,55 @@
-// One link's past: the charts of delay, PSNR, lip-sync, gain and offset, and the list of events.
+// One link's past: a chart for each that the agent's table of figures names, and the list of events.
 
-import { offerAlbums } from "./album.js";
 import { getOfLink } from "./api.js";
-import { timeAxis } from "./axes.js";
-import { Chart } from "./chart.js";
+import { Chart, timeAxis } from "./chart.js";
 import { byId, fill, html } from "./dom.js";
-import { PLANES } from "./figures.js";
+import { ageNote, withheld } from "./figures.js";
+import { offerPictures } from "./pictures.js";
 import { limitsOf } from "./sound.js";
 import { RANGES_S, addressOf } from "./view.js";
-import { duration, eventLabel, eventTone, moment, number, soundStateOf, stateOf, unixSeconds } from "./words.js";
+import { eventLabel, eventTitle, eventTone, moment, number, reasonFor, signed } from "./words.js";
+import { soundStateOf, stateOf, unixSeconds } from "./words.js";
 
 const MOST_POINTS = 300;
 const MOST_EVENTS = 200;
 
-// Y comes last, so that it is drawn on top.
-const planeColumns = (figure) =>
-  Object.entries(PLANES).map(([name, label]) => ({ name, label, key: `${name}_${figure}` })).reverse();
-const CHARTS = [
-  { id: "delay-chart", columns: [{ name: "output", label: "Delay", key: "delay_ms" }], leastSpan: 20, decimals: 1 },
-  { id: "psnr-chart", columns: [{ name: "output", label: "PSNR", key: "psnr_db" }], leastSpan: 10, decimals: 1 },
-  {
-    id: "lip-sync-chart",
-    columns: [{ name: "output", label: "Lip-sync", key: "lip_sync_ms" }],
-    leastSpan: 20,
-    decimals: 1,
-    ofSound: true,
-  },
-  { id: "gain-chart", columns: planeColumns("gain"), leastSpan: 0.1, decimals: 3 },
-  { id: "offset-chart", columns: planeColumns("offset"), leastSpan: 10, decimals: 1 },
-].map((spec) => ({ ...spec, chart: new Chart(byId(spec.id)) }));
+let panels = [];
+
+/** Once, from the figures of `/v1/figures`. */
+export function setUpCharts(figures) {
+  const byChart = Map.groupBy(figures.filter(({ chart }) => chart), ({ chart }) => chart.name);
+  const uncertaintyOf = ({ name }) =>
+    figures.find((it) => it.name !== name && it.name.replace("_uncertainty", "") === name);
+  panels = [...byChart.values()].map((members) => {
+    const [{ chart: spec, withheld: key }] = members;
+    const series = members.map((it, at) => ({ ...it, ink: `series-${at}`, uncertainty: uncertaintyOf(it) }));
+    const now = html("p", { id: `${spec.name}-now`, class: members.length > 1 ? "legend" : "" });
+    const box = html("div", { id: `${spec.name}-chart`, class: "chart" });
+    const heading = html("div", { class: "heading" }, html("h2", {}, spec.title), now);
+    const card = html("section", { class: key === "sound" ? "card of-sound" : "card" }, heading, box);
+    if (key === "sound") byId("sound").after(card);
+    else byId(members.length === 1 ? "sound" : "motion").before(card);
+    return { spec, key, series, now, chart: new Chart(box) };
+  });
+  panels[0].now.replaceWith(byId("ranges")); // the first figure is beside it already, in large type
+}
+
+const written = (figure, value, unit) => (figure.signed ? signed : number)(value, figure.decimals, unit);
+
+/** Over each chart: its figures as they are now, or why there are none. */
+export function showPresent(result) {
+  const valueOf = ({ path }) => path.split(".").reduce((found, step) => found?.[step], result) ?? null;
+  for (const { key, series, now } of panels) {
+    const words = ({ uncertainty, ...figure }) =>
+      uncertainty && valueOf(uncertainty) !== null
+        ? `${written(figure, valueOf(figure))} ±${written(uncertainty, valueOf(uncertainty), figure.unit)}`
+        : written(figure, valueOf(figure), figure.unit);
+    const entry = (figure) => html("span", { class: figure.ink }, `${figure.label.split(" ")[0]} ${words(figure)}`);
+    const old = [ageNote(result.age?.[`${key}_s`])].filter(Boolean).map((note) => html("i", { class: "note" }, note));
+    if (series.every((figure) => valueOf(figure) === null)) fill(now, withheld(result, key));
+    else fill(now, ...series.map(series.length > 1 ? entry : words), ...old);
+  }
+}
 
 const sliceS = (range) => Math.max(RANGES_S[range] / MOST_POINTS, 1);
 
@@ -48,8 +69,8 @@ export async function fetchPast(link, range, endS, withPictures) {
     withPictures ? getOfLink(link, "pictures", { ...span, limit: MOST_EVENTS }) : null,
   ]);
   if (!history || !events) return null;
-  const albums = pictures?.events ?? [];
-  return { link, samples: history.samples, events: events.events, moreEvents: events.next_cursor !== null, albums };
+  const [moreEvents, eventPictures] = [events.next_cursor !== null, pictures?.events ?? []];
+  return { link, samples: history.samples, events: events.events, moreEvents, eventPictures };
 }
 
 export function showRanges(link, chosen) {
@@ -70,8 +91,9 @@ export function showPast(past, range, endS, lipSyncLimits) {
   showCharts(past, range, endS, "Not measured in this range", lipSyncLimits);
   const count = past.moreEvents ? `the newest ${MOST_EVENTS}` : past.events.length || "none";
   fill(byId("event-count"), `${count} in the last ${range}`);
-  const albumButton = offerAlbums(past.link, past.albums);
-  fill(byId("events"), ...past.events.map((event) => eventRow(event, albumButton)));
+  const button = offerPictures(past.link, past.eventPictures);
+  const openFirst = past.events.toSorted((a, b) => b.open - a.open);
+  fill(byId("events"), ...openFirst.map((event) => eventRow(event, endS, button)));
 }
 
 function showCharts({ samples, events }, range, endS, empty, lipSyncLimits) {
@@ -79,35 +101,36 @@ function showCharts({ samples, events }, range, endS, empty, lipSyncLimits) {
   const timed = samples.map((sample) => ({ ...sample, at: unixSeconds(sample.time) }));
   const gap = 2.5 * sliceS(range);
   const xAxis = (mostTicks) => timeAxis(endS - RANGES_S[range], endS, mostTicks);
-  const marks = events.map(markOf).sort((a, b) => a.from - b.from);
-  for (const { chart, columns, leastSpan, decimals, ofSound } of CHARTS) {
-    const traces = columns.map(({ name, key }) => ({ name, points: timed.map((sample) => [sample.at, sample[key]]) }));
+  const marks = events.map((event) => markOf(event, endS)).sort((a, b) => a.from - b.from);
+  for (const { chart, spec, key, series } of panels) {
+    const trace = ({ name, ink }) => ({ name: ink, points: timed.map((sample) => [sample.at, sample[name]]) });
+    const traces = series.map(trace).reverse(); // so that the first is drawn on top
     const readout = (at) => {
       const [sample] = timed.toSorted((a, b) => Math.abs(a.at - at) - Math.abs(b.at - at));
       if (!sample || Math.abs(sample.at - at) > gap / 2) return [moment(at), "No record"];
-      const figures = columns.map(({ label, key }) => `${label} ${number(sample[key], decimals)}`).reverse();
-      const state = ofSound ? soundStateOf(sample.sound_status) : stateOf(sample);
-      return [moment(sample.at), state.label, ...figures];
+      const figures = series.map((figure) => `${figure.label} ${written(figure, sample[figure.name])}`);
+      const state = key === "sound" ? soundStateOf(sample.sound_status) : stateOf(sample);
+      return [moment(sample.at), state.label, ...(reasonFor(sample, key) ? [reasonFor(sample, key)] : figures)];
     };
-    const limits = ofSound && lipSyncLimits ? limitsOf(lipSyncLimits) : [];
-    chart.show({ xAxis, traces, marks, limits, gap, stepped: true, leastSpan, empty, readout });
+    const limits = series[0].name === "lip_sync_ms" && lipSyncLimits ? limitsOf(lipSyncLimits) : [];
+    const [labelled, leastSpan] = [chart === panels[0].chart, spec.least_span];
+    chart.show({ xAxis, traces, marks, labelled, limits, gap, stepped: true, leastSpan, empty, readout });
   }
 }
 
-function markOf(event) {
+function markOf(event, nowS) {
   const from = unixSeconds(event.time);
   // A skip's length is video that was lost, and takes no time at the output.
-  const to = event.kind === "skip" ? from : from + event.duration_s;
+  const to = event.open ? nowS : event.kind === "skip" ? from : from + event.duration_s;
   return { from, to, tone: eventTone(event), label: eventLabel(event) };
 }
 
-function eventRow(event, albumButton) {
-  const length = event.duration_s < 1 ? number(1000 * event.duration_s, 0, "ms") : duration(event.duration_s);
-  const title = event.duration_s ? `${eventLabel(event)}, ${length}` : eventLabel(event);
+function eventRow(event, nowS, picturesButton) {
+  const title = eventTitle(event, nowS);
   return html(
     "li",
-    { "data-tone": eventTone(event) },
-    ...albumButton(event, title),
+    { "data-tone": eventTone(event), class: event.open ? "open" : "" },
+    ...picturesButton(event, title),
     html("time", { class: "note" }, moment(unixSeconds(event.time))),
     html("b", {}, title),
     html("p", {}, event.message),

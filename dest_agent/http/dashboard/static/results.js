@@ -8,6 +8,7 @@ export const STALE_MS = 3000;
 export class Results {
   #links = new Map();
   #heardAtMs = performance.now();
+  openIncidents = [];
 
   accept(results) {
     this.#heardAtMs = performance.now();
@@ -33,12 +34,13 @@ export class Results {
     return newest ? unixSeconds(newest.result.time) : null;
   }
 
-  /** Every link. One whose result has stopped changing keeps its name and loses its figures. */
+  /** Every link, with its open incidents. One whose result has stopped changing keeps its name and loses its figures. */
   current() {
+    const live = (result) => ({ ...result, incidents: this.openIncidents.filter(({ link }) => link === result.link) });
     return [...this.#links.values()].map(({ result, newAtMs }) =>
-      performance.now() - newAtMs < STALE_MS ? result : stopped(result),
+      performance.now() - newAtMs < STALE_MS ? live(result) : stopped(result),
     );
   }
 }
 
-const stopped = ({ link, pictures }) => ({ link, pictures, status: "stopped", warnings: [] });
+const stopped = ({ link, pictures }) => ({ link, pictures, status: "stopped", warnings: [], incidents: [] });

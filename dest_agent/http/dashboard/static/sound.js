@@ -1,11 +1,14 @@
 // One link's present lip-sync against its limits, and what else became of its sound.
 
 import { byId, fill, html } from "./dom.js";
-import { number, signed, soundStateOf } from "./words.js";
+import { withheld } from "./figures.js";
+import { number, reasonFor, signed, soundStateOf } from "./words.js";
 
 const GAUGE_REACH = 2; // times the limit on that side
 
-export function showSound({ sound, lip_sync_limits: limits, warnings }) {
+export function showSound(result) {
+  const { sound, lip_sync_limits: limits, warnings } = result;
+  const reason = reasonFor(result, "sound");
   const lipSync = sound?.lip_sync_ms ?? null;
   // The agent's warning decides, so that the page and an alert never disagree.
   const beyond = lipSync !== null && warnings.some(({ code }) => code === "lip_sync");
@@ -14,9 +17,10 @@ export function showSound({ sound, lip_sync_limits: limits, warnings }) {
   byId("charts").classList.toggle("has-sound", Boolean(sound));
   byId("sound").dataset.tone = state.tone;
   fill(byId("sound-status"), state.label);
-  fill(byId("lip-sync"), signed(lipSync, 1));
+  fill(byId("lip-sync"), lipSync === null ? withheld(result, "sound") : signed(lipSync, 1));
+  fill(byId("no-sound"), reason && reason !== reasonFor(result, "delay") ? `Sound: ${reason.toLowerCase()}` : "");
   showGauge(lipSync, limits);
-  fill(byId("sound-note"), sound?.status === "locked" ? figureWords(sound) : state.meaning);
+  fill(byId("sound-note"), sound?.status === "locked" ? figureWords(sound) : reason ? "" : state.meaning);
   fill(byId("channels"), (sound?.channels ?? []).map(channelWords).join(" · "));
 }
 

@@ -24,6 +24,21 @@ const SOUND_STATES = {
 };
 const UNHEARD = { label: "Not measured", tone: "wait", meaning: "Nothing is known of the source's sound now." };
 const CHANGES = new Set(["delay_step", "lip_sync_step", "geometry_change", "levels_change", "overload"]);
+const ENDINGS = {
+  feed_lost: "until the feed was lost",
+  agent_stopped: "until the agent stopped",
+  withdrawn: "until the settings changed",
+};
+let reasons = {};
+
+/** The agent's words for each code in `withheld`. */
+export const learnReasons = (given) => (reasons = given);
+
+/** Why a result's or a sample's figure is null, or undefined if it does not say. */
+export function reasonFor({ withheld }, key) {
+  const code = withheld?.[key];
+  return code && (Object.hasOwn(reasons, code) ? reasons[code] : sentence(code));
+}
 
 export const stateOf = (result) => STATES[result.status];
 
@@ -31,9 +46,18 @@ export const soundStateOf = (status) => SOUND_STATES[status] ?? UNHEARD;
 
 export const eventTone = (event) => (CHANGES.has(event.kind) ? "wait" : "bad");
 
-export function eventLabel({ kind }) {
-  const words = kind.replace("lip_sync", "lip-sync").replaceAll("_", " ");
-  return words[0].toUpperCase() + words.slice(1);
+export const eventLabel = ({ kind }) => sentence(kind.replace("lip_sync", "lip-sync"));
+
+const sentence = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
+
+/** Its kind and its length, which for an open incident runs to `nowS`. */
+export function eventTitle(event, nowS) {
+  if (event.open) {
+    const soFarS = Math.max(event.duration_s, nowS - unixSeconds(event.time));
+    return `${eventLabel(event)}, ${duration(Math.floor(soFarS))} so far`;
+  }
+  const length = event.duration_s < 1 ? number(1000 * event.duration_s, 0, "ms") : duration(event.duration_s);
+  return event.duration_s ? `${eventLabel(event)}, ${length} ${ENDINGS[event.ending] ?? ""}`.trim() : eventLabel(event);
 }
 
 export function number(value, decimals, unit = "", signDisplay = "negative") {

@@ -110,11 +110,11 @@ def test_the_wall_gives_each_links_state_and_opens_it(page):
 def test_a_link_shows_the_faults_that_were_applied(page):
     open_link(page)
     shows(page, "#delay", [500], 10)
-    shows(page, "#gain .y", [0.9], 0.02)
-    shows(page, "#offset .y", [6], 2)
+    shows(page, "#gain-now .series-0", [0.9], 0.02)
+    shows(page, "#offset-now .series-0", [6], 2)
     shows(page, "#geometry-figures dd", [4, -2], 0.5)
     expect(page.locator("#traffic")).to_have_text(re.compile(r"^\d+\.\d of 16\.0 kbit/s$"))
-    for trace in ("#motion-chart .source", "#motion-chart .output", "#gain-chart .y", "#offset-chart .y"):
+    for trace in ("#motion-chart .source", "#motion-chart .output", "#gain-chart .series-0", "#offset-chart .series-0"):
         expect(page.locator(trace)).to_have_attribute("d", re.compile(r"(L[\d. ]+){3}"))
 
 
@@ -159,16 +159,41 @@ def test_a_freeze_is_listed_and_marked_in_the_chosen_range(page):
     expect(page.locator("#delay-chart")).to_contain_text("No record")
 
 
+def test_events_are_labelled_on_one_chart(page):
+    open_link(page)
+    expect(page.locator("#delay-chart text.mark").first).to_be_visible()
+    expect(page.locator("#gain-chart rect.mark").first).to_be_visible()
+    assert page.locator(".chart:has(text.mark, path.mark)").count() == 1
+
+
+def test_a_new_row_in_the_table_of_figures_gets_its_chart(page):
+    def amended(route):
+        answer = route.fetch().json()
+        (shift,) = (figure for figure in answer["figures"] if figure["name"] == "shift_x")
+        shift["chart"] = {"name": "shift", "title": "Shift, pixels", "least_span": 2}
+        route.fulfill(json=answer)
+
+    page.goto("/")
+    expect(page.get_by_label("Read token")).to_be_visible()
+    page.route("**/v1/figures", amended)
+    open_link(page)
+    shows(page, "#shift-now", [4], 0.5)
+    expect(page.locator(".card:has(#shift-chart) h2")).to_have_text("Shift, pixels")
+    expect(page.locator("#shift-chart .trace")).to_have_attribute("d", re.compile(r"(L[\d. ]+){3}"))
+
+
 def test_a_freezes_pictures_open_from_its_row(page):
     open_link(page)
     page.locator("#events li", has_text="Freeze").get_by_role("button", name="Pictures").last.click()
-    album = page.get_by_role("dialog")
-    expect(album.get_by_role("heading")).to_contain_text("Freeze")
-    pictures = [album.get_by_role("img", name=f"The output {when} the event") for when in ("before", "during", "after")]
+    viewer = page.get_by_role("dialog")
+    expect(viewer.get_by_role("heading")).to_contain_text("Freeze")
+    pictures = [
+        viewer.get_by_role("img", name=f"The output {when} the event") for when in ("before", "during", "after")
+    ]
     assert len({picture.evaluate("(canvas) => canvas.toDataURL()") for picture in pictures}) == 3
-    expect(album.locator(".note").last).to_have_text(re.compile(r"^[\d.]+ s later$"))
-    album.get_by_role("button", name="Close").click()
-    expect(album).to_be_hidden()
+    expect(viewer.locator(".note").last).to_have_text(re.compile(r"^[\d.]+ s later$"))
+    viewer.get_by_role("button", name="Close").click()
+    expect(viewer).to_be_hidden()
 
 
 def test_the_valid_region_is_drawn_where_it_lands_in_the_output(page):
@@ -243,7 +268,7 @@ def test_figures_go_when_the_agent_hangs_and_come_back_with_it(page, chain):
         expect(page.get_by_role("alert")).to_contain_text("No data from the agent")
         expect(page.locator(".status")).to_have_text([*["No data"] * 3, "Not measured"])  # the last is the sound
         assert not re.search(
-            r"\d", "".join(page.locator("#state, #psnr, #sound, #picture, #agents, #gain").all_inner_texts())
+            r"\d", "".join(page.locator("#state, #psnr-now, #sound, #picture, #agents, #gain-now").all_inner_texts())
         )
         assert page.locator("#motion-chart .trace").count() == 0
         expect(page.locator("#live")).to_have_accessible_name("No picture")
@@ -269,7 +294,7 @@ def test_psnr_and_speed_are_shown_as_the_agent_gives_them(page):
 
     open_link(page)
     page.route("**/v1/links", amended)
-    expect(page.locator("#psnr")).to_have_text("37.4 ±0.3 dB")
+    expect(page.locator("#psnr-now")).to_have_text("37.4 ±0.3 dB")
     expect(page.locator("#delay-note")).to_contain_text("speed 1.0417")
     page.unroute_all(behavior="ignoreErrors")
 
@@ -282,7 +307,7 @@ def test_a_lost_source_is_shown_and_no_line_is_drawn_through_a_gap(page, chain):
     expect(page.locator("#delay")).to_have_text(DASH)
     chain.source.start()
     expect(page.locator("#events")).to_contain_text("No features")
-    expect(page.locator("#gain-chart .y")).to_have_attribute("d", re.compile("L.*M"))
+    expect(page.locator("#gain-chart .series-0")).to_have_attribute("d", re.compile("L.*M"))
 
 
 def test_the_past_stays_in_grey_while_the_agent_is_down(page, chain):

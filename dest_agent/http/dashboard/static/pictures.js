@@ -1,7 +1,8 @@
-// The output as it is now, with the valid region on it. Pictures are fetched with the token, so they go on canvases.
+// The output as it is now, and an event's pictures. They are fetched with the token, so they go on canvases.
 
 import { getPicture } from "./api.js";
-import { byId, html } from "./dom.js";
+import { byId, fill, html } from "./dom.js";
+import { duration, moment, unixSeconds } from "./words.js";
 
 const AT_ONCE = 8; // pictures in one round, so that a wall of 64 links stays far inside the agent's rate limit
 const OLDEST_MS = 8000;
@@ -70,7 +71,7 @@ function regionOf({ valid_region: valid, geometry, source }) {
 }
 
 /** With no bitmap, the words stand on hatching, which no one can take for a black picture. */
-export function drawPicture(canvas, bitmap, words) {
+function drawPicture(canvas, bitmap, words) {
   canvas.width = SHARPNESS * (bitmap?.width ?? 320);
   canvas.height = SHARPNESS * (bitmap?.height ?? 180);
   canvas.classList.toggle("empty", !bitmap);
@@ -87,4 +88,68 @@ function drawRegion(canvas, [left, top, right, bottom]) {
   const line = 2 * SHARPNESS;
   const pen = Object.assign(canvas.getContext("2d"), { strokeStyle: OUTLINE, lineWidth: line });
   pen.strokeRect(x + line / 2, y + line / 2, across - line, down - line);
+}
+
+// An event's pictures open from its row.
+const MOMENTS = { before: "Before", during: "During", after: "After" };
+
+// Of the rows on show, by the key on their buttons.
+let offered = new Map();
+
+const keyOf = ({ time, kind }) => `${time} ${kind}`;
+
+/** Gives a function from an event, and its title, to its button: none, if it has no pictures among those given. */
+export function offerPictures(link, eventPictures) {
+  const stored = new Map(eventPictures.map((each) => [keyOf(each), each.pictures]));
+  offered = new Map();
+  return (event, title) => {
+    const key = keyOf(event);
+    if (!stored.has(key)) return [];
+    offered.set(key, { link, event, title, pictures: stored.get(key) });
+    return [html("button", { "data-event": key }, "Pictures")];
+  };
+}
+
+export const closeViewer = () => byId("viewer").close();
+
+export function setUpViewer() {
+  byId("events").addEventListener("click", ({ target }) => {
+    const chosen = offered.get(target.dataset.event);
+    if (chosen) open(chosen);
+  });
+  byId("viewer-close").addEventListener("click", closeViewer);
+  // Only the backdrop is the dialog itself: its content covers the rest.
+  byId("viewer").addEventListener("click", ({ target }) => target === byId("viewer") && closeViewer());
+  byId("viewer").addEventListener("close", () => byId("viewer").open || fill(byId("viewer-pictures")));
+}
+
+function open({ link, event, title, pictures }) {
+  fill(byId("viewer-title"), title);
+  fill(byId("viewer-note"), html("bdi", {}, link), ` · ${moment(unixSeconds(event.time))} · ${event.message}`);
+  const figures = Object.keys(MOMENTS).map((name) => [name, pictures.find((picture) => picture.moment === name)]);
+  const lasts = event.duration_s > 0 && event.kind !== "skip";
+  const shown = figures.filter(([name]) => lasts || name !== "during");
+  byId("viewer-pictures").replaceChildren(...shown.map(([name, picture]) => figure(link, event, name, picture)));
+  byId("viewer").showModal();
+}
+
+function figure(link, event, name, picture) {
+  const canvas = html("canvas", { class: "screen", role: "img" });
+  const show = (bitmap, words) => {
+    canvas.ariaLabel = bitmap ? `The output ${name} the event` : words;
+    drawPicture(canvas, bitmap, words);
+    bitmap?.close();
+  };
+  show(null, picture ? "Loading…" : event.kind === "no_video" && name === "during" ? "No video" : "No picture");
+  if (picture) getPicture(link, `pictures/${picture.id}`).then((bitmap) => show(bitmap, "Cannot be read"));
+  const when = html("span", { class: "note" }, picture ? timing(event, picture) : "");
+  return html("figure", {}, canvas, html("figcaption", {}, html("b", {}, MOMENTS[name]), when));
+}
+
+function timing(event, picture) {
+  const fromStartS = unixSeconds(picture.time) - unixSeconds(event.time);
+  const words = (seconds) => duration(Math.round(10 * Math.max(seconds, 0)) / 10);
+  if (picture.moment === "before") return `${words(-fromStartS)} earlier`;
+  if (picture.moment === "during") return `${words(fromStartS)} in`;
+  return `${words(fromStartS - (event.kind === "skip" ? 0 : event.duration_s))} later`;
 }
