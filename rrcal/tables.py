@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from core.results.metrics import METRICS
 from core.results.reasons import in_words
 
 if TYPE_CHECKING:
@@ -29,8 +30,6 @@ def result_table(result: "Result", title: str | None = None) -> "Table":
 
 
 def result_rows(result: "Result") -> list[tuple[str, str]]:
-    from core.results.metrics import METRICS
-
     delay, geometry, levels, region = result.delay, result.geometry, result.levels, result.valid_region
     quality, speed = result.quality, result.speed
     confidence = delay and f"confidence {delay.confidence:.2f}"

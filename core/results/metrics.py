@@ -6,13 +6,17 @@ Its names are released, and its order is that of the history's columns: add rows
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from core.results.result import Result
+if TYPE_CHECKING:  # the command line reads this table as it starts
+    from core.results.result import Result
 
 
 class Hop(StrEnum):
-    """How the figures of two points of a chain give that of the hop between them."""
+    """How the figures of two points of a chain give that of the hop between them.
+
+    Shifts and offsets have neither, since a later scale or gain acts on them too.
+    """
 
     DIFFERENCE = "difference"
     RATIO = "ratio"
@@ -58,7 +62,7 @@ class Metric:
         """The key of `Result.withheld` that says why it is null."""
         return self.path.partition(".")[0]
 
-    def value(self, result: Result) -> float | None:
+    def value(self, result: "Result") -> float | None:
         found: Any = result
         for step in self.path.split("."):
             found = getattr(found, step, None)

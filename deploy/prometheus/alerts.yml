@@ -53,6 +53,14 @@ groups:
         annotations:
           summary: "{{ $labels.link }} shifts or scales the picture along {{ $labels.axis }}."
 
+      - alert: RrcalPictureMirrored
+        expr: rrcal_warning{code="mirrored"} == 1
+        for: 15s
+        labels:
+          severity: critical
+        annotations:
+          summary: "The picture of {{ $labels.link }} is reversed or upside down. Check its flip and rotation settings."
+
       - alert: RrcalPictureDegraded
         expr: rrcal_warning{code="degraded_picture"} == 1
         for: 30s
@@ -123,7 +131,14 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.instance }} cannot write its history. Check its disk."
+          summary: "{{ $labels.instance }} cannot write its history. Its log says why."
+
+      - alert: RrcalFileDamaged
+        expr: rrcal_damaged_files > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has set a damaged file aside. Check its disk, and take the file away."
 
       - alert: RrcalWebhookFailing
         expr: rrcal_webhook_failing == 1

@@ -8,6 +8,7 @@ import typer
 
 from core.choices import Method
 from core.errors import InputError
+from core.results.metrics import METRICS
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, Hangups, ReadToken, run_agent
 from rrcal.cli.input_options import Ignore, with_live_input_options
 from rrcal.cli.runtime import hand_over_promptly, loading_modules
@@ -37,7 +38,7 @@ def dest(
         list[str] | None,
         typer.Option(
             metavar="FIGURE=MIN..MAX",
-            help="Tell webhooks when delay_ms, lip_sync_ms, gain, sound_gain_db or psnr_db leaves this range. "
+            help=f"Tell webhooks when a figure leaves this range: {', '.join(m.limit for m in METRICS if m.limit)}. "
             "Either bound may be left out. Repeatable.",
         ),
     ] = None,

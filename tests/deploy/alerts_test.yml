@@ -21,6 +21,26 @@ tests:
       - {eval_time: 25s, alertname: RrcalLinkFaulty}
       - {eval_time: 5m, alertname: RrcalLinkUnmeasured}
 
+  - name: a mirrored picture, and a file that was set aside
+    interval: 5s
+    input_series:
+      - {series: 'rrcal_warning{link="news",code="mirrored"}', values: 1x4}
+      - {series: 'rrcal_warning{link="sport",code="overload"}', values: 1x4}
+      - {series: 'rrcal_damaged_files{instance="a"}', values: 1x4}
+      - {series: 'rrcal_damaged_files{instance="b"}', values: 0x4}
+    alert_rule_test:
+      - eval_time: 15s
+        alertname: RrcalPictureMirrored
+        exp_alerts:
+          - exp_labels: {severity: critical, link: news, code: mirrored}
+            exp_annotations:
+              summary: The picture of news is reversed or upside down. Check its flip and rotation settings.
+      - eval_time: 15s
+        alertname: RrcalFileDamaged
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a has set a damaged file aside. Check its disk, and take the file away."}
+
   - name: a link that is not measured
     interval: 1m
     input_series:
@@ -193,7 +213,7 @@ tests:
         alertname: RrcalHistoryNotStored
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: a cannot write its history. Check its disk.}
+            exp_annotations: {summary: a cannot write its history. Its log says why.}
       - eval_time: 10m
         alertname: RrcalWebhookFailing
         exp_alerts:

@@ -1,9 +1,10 @@
 import re
 
 import httpx
+import pytest
 
-from core.results.result import Delay, Geometry, Level, Levels, Quality, Sound, SoundChannel
-from dest_agent.models import LinkList, LiveResult
+from core.results.result import Delay, Geometry, Level, Levels, Notice, Quality, Sound, SoundChannel
+from dest_agent.models import LinkList, LiveResult, StateKind
 from rrcal.status import AgentClient, show
 
 PLAIN = LiveResult(
@@ -45,3 +46,27 @@ def test_speed_quality_and_sound_are_shown_in_80_columns(capsys, monkeypatch):
         ["lab", "locked", "+80.0 ms (sound late)", "480.0 ms", "-6.0 dB", "1, 0 inverted"],
         ["[b]", "periodic", "-", "-", "-", "-"],
     ]
+
+
+def test_a_null_figure_has_its_reason_in_its_place(capsys, monkeypatch):
+    withheld = {"levels": "[new]", "quality": "method", "sound": "no_source_sound"}
+    lines = shown(capsys, monkeypatch, PLAIN.model_copy(update={"levels": None, "withheld": withheld}))
+    assert lines[2][3:5] == ["[new]", "[new]"]
+    assert lines[2][-1].startswith("This")
+    assert lines[-1] == ["lab", "The source sends no sound"]
+
+
+@pytest.mark.parametrize(
+    ("change", "healthy"),
+    [
+        ({}, True),
+        ({"warnings": (Notice(code="narrow_chroma", message=""),)}, True),
+        ({"warnings": (Notice(code="mirrored", message=""),)}, False),
+        ({"faults": (StateKind.DEAD_CHANNEL,)}, False),
+    ],
+)
+def test_a_locked_link_that_is_mirrored_or_has_an_open_fault_is_not_healthy(change, healthy, rrcal, monkeypatch):
+    reply = httpx.Response(200, content=LinkList(links=(PLAIN, PLAIN.model_copy(update=change))).model_dump_json())
+    monkeypatch.setattr(AgentClient, "get", lambda *_: reply)
+    ran = rrcal("status", "http://127.0.0.1:1")
+    assert (ran.code, "open faults" in ran.out) == (0 if healthy else 1, not healthy)

@@ -31,3 +31,10 @@ def test_sound_has_rows_only_where_the_source_sends_it_and_a_zero_is_a_figure():
         "channel 0": "from source channel 1, +0.0 dB, inverted",
         "channel 1": "no source channel found",
     }
+
+
+def test_a_null_figure_has_its_reason_in_its_place():
+    result = Result(status="still", method="standard", withheld={"levels": "narrow_luma", "quality": "method"})
+    listed = dict(result_rows(result))
+    assert listed["Y"] == listed["Cr"] == "not measured: the picture spans too few levels"
+    assert (listed["luma PSNR"], listed["delay"]) == ("not measured: this method does not measure it", "not measured")

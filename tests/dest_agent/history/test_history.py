@@ -276,3 +276,12 @@ def test_the_last_time_is_not_one_from_a_clock_that_had_leapt_ahead(writer, read
     fill(writer, [3], link="other")
     assert reader.last_sample("lab").time == at(2)
     assert reader.last_sample("new") is None
+
+
+def test_a_database_of_version_4_is_still_read(tmp_path):
+    shutil.copy(STORED / "history-v4.sqlite", tmp_path / "history.sqlite")
+    with closing(HistoryWriter(tmp_path)) as writer:
+        (sample,) = writer.reader.samples("lab", HistoryQuery()).samples
+        assert (sample.psnr_db, sample.faults, sample.withheld) == (37.4, ("degraded",), {"speed": "acquiring"})
+        assert writer.reader.event("inc_ended") == FREEZE.model_copy(update={"id": "inc_ended"})
+        assert [(event.id, event.kind) for event in writer.reader.open_events()] == [("inc_open", "degraded")]

@@ -38,3 +38,13 @@ def test_sound_and_quality_have_their_units_and_leave_no_series_behind(serve, mo
         ("rrcal_psnr_uncertainty_decibels",): 0.3,
     }
     assert scraped(None) == {}
+
+
+def test_open_incidents_are_given_by_kind(serve, monkeypatch):
+    client = serve()
+    runner = client.agent.links["lab"]
+    result = runner.result().model_copy(update={"faults": ("mirrored",)})
+    monkeypatch.setattr(runner, "result", lambda: result)
+    text = client.get("/metrics").text
+    assert 'rrcal_open_incidents{kind="mirrored",link="lab"} 1.0' in text
+    assert 'rrcal_open_incidents{kind="freeze",link="lab"} 0.0' in text
