@@ -8,7 +8,9 @@ from scorecard.cases import FAMILIES
 from scorecard.folders import add_folders
 
 CARDS = {family: ["scorecard.score", family] for family in FAMILIES}
-CARDS |= {name: [f"scorecard.{name}"] for name in ("links", "films", "forms", "sound")}
+CARDS |= {
+    name: [f"scorecard.{name}"] for name in ("links", "films", "forms", "sound", "channels", "reported", "quality")
+}
 
 
 def main() -> int:

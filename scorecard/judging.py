@@ -1,4 +1,4 @@
-"""What links.py, films.py, forms.py and sound.py share: their options, how faults are found, and the tally."""
+"""What the cards share: their options, how faults are found, and the tally."""
 
 import argparse
 import subprocess

@@ -20,7 +20,7 @@ FILM, NTSC = "24000/1001", "30000/1001"
 
 
 @dataclass(frozen=True)
-class Link:
+class PictureLink:
     filters: str = "null"
     codec: str = f"{X264} -crf 26"
     programme: str = "edited"
@@ -45,56 +45,62 @@ DURING = "enable='between(t,12,15.99)'"
 
 LINKS = {
     # Healthy links: the right figures, and silence.
-    "h264": Link(),
-    "starved": Link(codec=STARVED),
-    "hevc": Link(codec="-c:v libx265 -preset ultrafast -crf 32 -x265-params log-level=none"),
-    "vp9": Link(codec="-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -b:v 250k"),
-    "mpeg2": Link(codec=MPEG2),
-    "ladder": Link(RUNG),
-    "denoise": Link("hqdn3d=6:4:12:9"),
-    "sharpen": Link("unsharp=7:7:1.2"),
-    "grain": Link("noise=alls=14:allf=t"),
-    "ticker": Link(TICKER, may="overlay"),
-    "quiet": Link(programme="quiet"),
-    "quiet-starved": Link(programme="quiet", codec=f"{X264} -crf 36"),
-    "twos": Link(programme="twos"),
-    "slides": Link(programme="slides"),
-    "night": Link(programme="night"),
-    "rerun": Link(programme="rerun"),
+    "h264": PictureLink(),
+    "starved": PictureLink(codec=STARVED),
+    "hevc": PictureLink(codec="-c:v libx265 -preset ultrafast -crf 32 -x265-params log-level=none"),
+    "vp9": PictureLink(codec="-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -b:v 250k"),
+    "mpeg2": PictureLink(codec=MPEG2),
+    "ladder": PictureLink(RUNG),
+    "denoise": PictureLink("hqdn3d=6:4:12:9"),
+    "sharpen": PictureLink("unsharp=7:7:1.2"),
+    "grain": PictureLink("noise=alls=14:allf=t"),
+    "ticker": PictureLink(TICKER, may="overlay"),
+    "quiet": PictureLink(programme="quiet"),
+    "quiet-starved": PictureLink(programme="quiet", codec=f"{X264} -crf 36"),
+    "twos": PictureLink(programme="twos"),
+    "slides": PictureLink(programme="slides"),
+    "night": PictureLink(programme="night"),
+    "rerun": PictureLink(programme="rerun"),
     # Conversions: the right figures, and the conversion named.
-    "letterbox": Link("pad=640:480:0:60", geometry=(0, 0, 1, 0.75), may="added_bars"),
-    "centre-cut": Link("crop=480:360", geometry=(0, 0, 4 / 3, 1), may="cropped"),
-    "zoom": Link("crop=512:288:96:20,scale=640:360", geometry=(-40, 20, 1.25, 1.25), may="cropped"),
-    "mirror": Link("hflip", geometry=(0, 0, -1, 1), says="mirrored"),
-    "gamma": Link("lutyuv=y='16+219*pow(clip((val-16)/219,0,1),0.8)'", luma=(), says="nonlinear_levels"),
-    "deinterlace": Link("bwdif=1", rate="50", before="interlace=lowpass=0"),
-    "pulldown": Link("telecine,setfield=tff", f"{MPEG2} -flags +ildct+ilme -top 1", rate=FILM, slack=1, may="pulldown"),
-    "25-to-30": Link(f"fps={NTSC}", slack=1, may="repeated_frames"),
-    "30-to-25": Link("fps=25", rate=NTSC, slack=1),
-    "blend": Link(f"framerate={NTSC}:scene=100", slack=1, may="blended_frames"),
-    "speed-up": Link("settb=1/600,setpts=N*24,fps=25", rate="24", speed=25 / 24, says="speed_differs"),
-    "slow-down": Link(f"settb=1/24000,setpts=N*1001,fps={FILM}", rate="24", speed=1000 / 1001, may="speed_differs"),
+    "letterbox": PictureLink("pad=640:480:0:60", geometry=(0, 0, 1, 0.75), may="added_bars"),
+    "centre-cut": PictureLink("crop=480:360", geometry=(0, 0, 4 / 3, 1), may="cropped"),
+    "zoom": PictureLink("crop=512:288:96:20,scale=640:360", geometry=(-40, 20, 1.25, 1.25), may="cropped"),
+    "mirror": PictureLink("hflip", geometry=(0, 0, -1, 1), says="mirrored"),
+    "gamma": PictureLink("lutyuv=y='16+219*pow(clip((val-16)/219,0,1),0.8)'", luma=(), says="nonlinear_levels"),
+    "deinterlace": PictureLink("bwdif=1", rate="50", before="interlace=lowpass=0"),
+    "pulldown": PictureLink(
+        "telecine,setfield=tff", f"{MPEG2} -flags +ildct+ilme -top 1", rate=FILM, slack=1, may="pulldown"
+    ),
+    "25-to-30": PictureLink(f"fps={NTSC}", slack=1, may="repeated_frames"),
+    "30-to-25": PictureLink("fps=25", rate=NTSC, slack=1),
+    "blend": PictureLink(f"framerate={NTSC}:scene=100", slack=1, may="blended_frames"),
+    "speed-up": PictureLink("settb=1/600,setpts=N*24,fps=25", rate="24", speed=25 / 24, says="speed_differs"),
+    "slow-down": PictureLink(
+        f"settb=1/24000,setpts=N*1001,fps={FILM}", rate="24", speed=1000 / 1001, may="speed_differs"
+    ),
     # Faults: each is reported once, at its time.
-    "freeze": Link(FREEZE, events=FROZE),
-    "freeze-starved": Link(FREEZE, STARVED, events=FROZE),
-    "freeze-quiet": Link(FREEZE, programme="quiet", events=FROZE),
-    "freeze-twos": Link(FREEZE, programme="twos", events=FROZE),
-    "freeze-50p": Link(f"{FREEZE},fps=50", events=FROZE, slack=1, may="repeated_frames"),
-    "freeze-ticker": Link(f"{FREEZE},{TICKER}", events=FROZE, may="overlay"),
-    "hiccup": Link(HICCUP, events=(("freeze", 14, 0.12), ("skip", 14.12, 0.12))),
-    "black": Link(f"drawbox=0:0:640:360:black:fill:{DURING}", events=(("black", 12, 4),)),
-    "ad-break": Link(f"null[a];testsrc2=640x360:25:d=30[b];[a][b]overlay={DURING}", events=(("other_content", 12, 4),)),
-    "squeeze-back": Link(
+    "freeze": PictureLink(FREEZE, events=FROZE),
+    "freeze-starved": PictureLink(FREEZE, STARVED, events=FROZE),
+    "freeze-quiet": PictureLink(FREEZE, programme="quiet", events=FROZE),
+    "freeze-twos": PictureLink(FREEZE, programme="twos", events=FROZE),
+    "freeze-50p": PictureLink(f"{FREEZE},fps=50", events=FROZE, slack=1, may="repeated_frames"),
+    "freeze-ticker": PictureLink(f"{FREEZE},{TICKER}", events=FROZE, may="overlay"),
+    "hiccup": PictureLink(HICCUP, events=(("freeze", 14, 0.12), ("skip", 14.12, 0.12))),
+    "black": PictureLink(f"drawbox=0:0:640:360:black:fill:{DURING}", events=(("black", 12, 4),)),
+    "ad-break": PictureLink(
+        f"null[a];testsrc2=640x360:25:d=30[b];[a][b]overlay={DURING}", events=(("other_content", 12, 4),)
+    ),
+    "squeeze-back": PictureLink(
         f"split[a][b];[b]scale=512:288,pad=640:360:128:0:navy[c];[a][c]overlay={DURING}",
         events=(("geometry_change", 12, 0), ("geometry_change", 16, 0)),
         may="settings_vary",
     ),
-    "blanking": Link(
+    "blanking": PictureLink(
         ",".join(f"drawbox=0:{top}:640:44:black:fill:enable='gte(t,12)'" for top in (0, 316)),
         says="added_bars",
         may="geometry_change settings_vary",
     ),
-    "blocky": Link(
+    "blocky": PictureLink(
         f"split[a][b];[b]scale=40:22:flags=area,scale=640:360:flags=neighbor[c];[a][c]overlay={DURING}",
         events=(("degraded", 12, 4),),
     ),

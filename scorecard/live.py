@@ -34,7 +34,7 @@ BUDGETS = {"qcif": 11_280, "cif": 16_048, "vga": 25_028, "ntsc": 25_028, "pal": 
 CLIPS = ("bikes.mp4", "cockatoo.mp4", "bigbuckbunny.mp4", "car-detection.mp4")
 
 
-class Relay:
+class CountingRelay:
     """Forwards loopback connections to a port, counting the bytes."""
 
     def __init__(self, target: int) -> None:
@@ -119,7 +119,7 @@ def main() -> int:
 
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    relay, readings = Relay(port), []
+    relay, readings = CountingRelay(port), []
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         options = {
             "dest": ["--listen", f"127.0.0.1:{port}", "--data-dir", scratch],

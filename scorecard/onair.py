@@ -88,8 +88,9 @@ def main() -> int:
     film = films[args.film]
     coding = f"-t {LONGEST_S} -c:v libx264 -preset veryfast -bf 0 -g 50 -sc_threshold 0 -c:a mp2 -ar 48000".split()
     picture, frames = "fps=25,scale=640:360,setsar=1", DELAY_MS // 40
-    source = ffmpeg(cache / f"{film.stem}.ts", "-i", film, "-vf", picture, *coding, "-crf", "14")
-    late = ["-vf", f"{picture},tpad=start={frames}", "-af", f"adelay={DELAY_MS + LATE_MS}:all=1"]
+    even = "asetpts=N/SR/TB"  # a film's sound may be stamped unevenly, and the late copy would not keep that
+    source = ffmpeg(cache / f"{film.stem}.ts", "-i", film, "-vf", picture, "-af", even, *coding, "-crf", "14")
+    late = ["-vf", f"{picture},tpad=start={frames}", "-af", f"{even},adelay={DELAY_MS + LATE_MS}:all=1"]
     processed = ffmpeg(cache / f"{film.stem}-late.ts", "-i", film, *late, *coding, "-crf", "28")
 
     api, near, far = free_port(), free_port(), free_port()

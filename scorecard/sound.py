@@ -22,7 +22,7 @@ VOICE = "anull[a];sine=f=220:r=48000:d=24,tremolo=f=2:d=1,pan=stereo|c0=0.2*c0|c
 
 
 @dataclass(frozen=True)
-class Link:
+class SoundLink:
     filters: str = "anull"
     coding: str = AAC  # the container, then the encoder
     late_ms: tuple[float, float] | None = (-35, 55)  # drawn from this range; None where no figure is right
@@ -33,27 +33,27 @@ class Link:
 
 
 LINKS = {
-    "aac": Link(gain_db=0),
-    "aac-in-ts": Link(coding="ts -c:a aac -b:a 64k"),
-    "mp2": Link(coding="ts -c:a mp2 -b:a 192k", gain_db=0),
-    "ac3-surround": Link("pan=5.1|FL=c0|FR=c1|FC=0.3*c0+0.3*c1", "ts -c:a ac3", may="channels_differ"),
-    "opus": Link(coding="mp4 -c:a libopus -b:a 32k -strict -2"),
-    "resampled": Link("aresample=22050"),
-    "telephone": Link("highpass=300,lowpass=3400,aresample=8000", "mov -c:a pcm_mulaw"),
-    "compressed": Link("acompressor=threshold=0.02:ratio=8:makeup=4"),
-    "quieter": Link("volume=-12dB", gain_db=-12),
-    "voice-over": Link(VOICE),
-    "late": Link(late_ms=(100, 400), says="lip_sync"),
-    "early": Link(late_ms=(-400, -100), says="lip_sync"),
-    "very-late": Link(late_ms=(3000, 4500), says="lip_sync"),
-    "swapped": Link("pan=stereo|c0=c1|c1=c0", says="swapped_channels"),
-    "inverted": Link("pan=stereo|c0=c0|c1=-1*c1", says="inverted_polarity"),
-    "downmix": Link("pan=mono|c0=0.5*c0+0.5*c1", may="channels_differ"),
-    "dead-right": Link("pan=stereo|c0=c0|c1=0*c1", says="dead_channel"),
-    "dropout": Link("volume=0:enable='between(t,12,13)'", events=(("sound_loss", 12, 1),)),
-    "step": Link(STEP, late_ms=(-35, -25), events=(("lip_sync_step", 16, 0),), may="sound_loss settings_vary"),
-    "mute": Link("volume=0", late_ms=None, says="silent_output", may="sound_loss"),
-    "dubbed": Link(OTHER, late_ms=None, says="other_sound"),
+    "aac": SoundLink(gain_db=0),
+    "aac-in-ts": SoundLink(coding="ts -c:a aac -b:a 64k"),
+    "mp2": SoundLink(coding="ts -c:a mp2 -b:a 192k", gain_db=0),
+    "ac3-surround": SoundLink("pan=5.1|FL=c0|FR=c1|FC=0.3*c0+0.3*c1", "ts -c:a ac3", may="channels_differ"),
+    "opus": SoundLink(coding="mp4 -c:a libopus -b:a 32k -strict -2"),
+    "resampled": SoundLink("aresample=22050"),
+    "telephone": SoundLink("highpass=300,lowpass=3400,aresample=8000", "mov -c:a pcm_mulaw"),
+    "compressed": SoundLink("acompressor=threshold=0.02:ratio=8:makeup=4"),
+    "quieter": SoundLink("volume=-12dB", gain_db=-12),
+    "voice-over": SoundLink(VOICE),
+    "late": SoundLink(late_ms=(100, 400), says="lip_sync"),
+    "early": SoundLink(late_ms=(-400, -100), says="lip_sync"),
+    "very-late": SoundLink(late_ms=(3000, 4500), says="lip_sync"),
+    "swapped": SoundLink("pan=stereo|c0=c1|c1=c0", says="swapped_channels"),
+    "inverted": SoundLink("pan=stereo|c0=c0|c1=-1*c1", says="inverted_polarity"),
+    "downmix": SoundLink("pan=mono|c0=0.5*c0+0.5*c1", may="channels_differ"),
+    "dead-right": SoundLink("pan=stereo|c0=c0|c1=0*c1", says="dead_channel", may="lost_channel"),
+    "dropout": SoundLink("volume=0:enable='between(t,12,13)'", events=(("sound_loss", 12, 1),)),
+    "step": SoundLink(STEP, late_ms=(-35, -25), events=(("lip_sync_step", 16, 0),), may="sound_loss settings_vary"),
+    "mute": SoundLink("volume=0", late_ms=None, says="silent_output", may="sound_loss"),
+    "dubbed": SoundLink(OTHER, late_ms=None, says="other_sound"),
 }
 
 
