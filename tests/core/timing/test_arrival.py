@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core.timing.arrival import ArrivalEnvelope
+from core.timing.arrival import STEADY_S, ArrivalEnvelope
 
 RATE = 30
 OFFSET_S = 500.0
@@ -62,12 +62,19 @@ def test_a_busy_spell_that_makes_every_frame_a_little_late_does_not_read_as_dela
 @pytest.mark.parametrize("held", [1, 2, 5])
 @pytest.mark.parametrize("spread_s", [0.0005, 0.014])
 def test_the_frames_that_an_ending_stream_lets_go_do_not_read_as_a_shorter_delay(rate, held, spread_s):
-    frames = 4 * rate
+    """A span that they end has no envelope, unless they lie within its jitter. The span before them keeps its own."""
+    frames, given = 4 * rate, []
     for seed, early_s in enumerate(np.linspace(0.002, 1 / rate - 0.002, 12)):
         lateness_s = [*np.random.default_rng(seed).uniform(0, spread_s, frames), *(-early_s - np.arange(held) / rate)]
         for count in range(frames + 1, frames + held + 1):
-            found = fed(lateness_s[:count], rate).over(3.5, 5)
-            assert found is None or 0 <= found.offset_s - OFFSET_S < 0.002
+            envelope = fed(lateness_s[:count], rate)
+            assert 0 <= envelope.over(3.5, (frames - 1) / rate).offset_s - OFFSET_S < 0.002
+            found = envelope.over(3.5, 5)
+            if spread_s < STEADY_S:
+                assert (found is not None) == (early_s < STEADY_S)
+            given += [found.offset_s - OFFSET_S] if found else []
+    assert len(given) >= held * (1 if spread_s < STEADY_S else 3)
+    assert 0 <= min(given) <= max(given) < 0.002
 
 
 def test_the_past_keeps_the_envelope_that_it_had():
