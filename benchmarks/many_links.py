@@ -19,10 +19,10 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.usage import cpu_s, own_mb
 from tests.support.agents import AgentProcess, DestProcess, links_file
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
+from tests.support.usage import cpu_s, own_mb
 
 TARGET_MS = 50
 RIGHT_MS = 3

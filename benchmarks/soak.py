@@ -1,9 +1,9 @@
-"""Does memory grow? Run from the repository's root:
+"""Does memory stay under its ceiling? Run from the repository's root:
 
     python -m benchmarks.soak simulated --hours 24
     python -m benchmarks.soak real --minutes 20
 
-Exits 1 if resident memory grew by 5 % after the warm-up, or if the link was not measured.
+Exits 1 if any process passed 400 MB, or if the link was not measured.
 """
 
 import os
@@ -14,14 +14,12 @@ import argparse
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import closing
 from datetime import timedelta
 from fractions import Fraction
 from pathlib import Path
-from statistics import median
 
-from benchmarks.usage import resident_mb
 from core.media.picture import MIN_SIDE, VideoFormat
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
@@ -30,12 +28,11 @@ from tests.support.agents import AgentProcess, DestProcess
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
 from tests.support.simulated_link import SimulatedLink
+from tests.support.usage import CEILING_MB, peak_mb
 
 # Batches, clock exchanges, updates and history rows come once or twice a second whatever the picture and its rate.
 SMALLEST = VideoFormat(MIN_SIDE, MIN_SIDE, Fraction(5))
 DELAY_S = 0.4
-WARM_UP_SHARE = 0.25  # 5 of 20 minutes, by when every bounded store is full
-MOST_GROWTH = 0.05
 LEAST_LOCKED = 0.8
 FAULT_EVERY_MINUTES = 7
 FAULTS = ("connected", "frozen", "dest_has_video", "source_sheds", "source_has_video", "dest_sheds")
@@ -60,13 +57,13 @@ def simulated(minutes, folder, statuses):
                     history.add("lab", row)
             history.flush()
             history.expire(Expired.before(updates[-1].result.time - timedelta(hours=12)))
-            sizes.append(resident_mb(os.getpid()))
+            sizes.append(peak_mb(os.getpid()))
     return {"both agents' logic": sizes}
 
 
 def real(minutes, folder, statuses):
     """Two agent processes on CIF pipes, read once a second as a dashboard and Prometheus would."""
-    show, sizes = Show(CIF), {"source agent": [], "destination agent": []}
+    show, sizes = Show(CIF), defaultdict(list)
     with (
         PipeFeed(folder / "before", show) as before,
         PipeFeed(folder / "after", show, DELAY_S) as after,
@@ -83,18 +80,13 @@ def real(minutes, folder, statuses):
                 "/v1/links/lab/events",
             ):
                 dest.http.get(path).raise_for_status()
-            for series, agent in zip(sizes.values(), (source, dest), strict=True):
-                series.append(resident_mb(agent.process.pid))
+            pids = {"source agent": source.process.pid, "destination agent": dest.process.pid}
+            pids |= {f"its child {pid}": pid for pid in dest.children()}
+            pids |= {f"link {name}": pid for name, pid in dest.link_processes().items()}
+            for name, pid in pids.items():
+                sizes[name].append(peak_mb(pid))
+    assert "link lab" in sizes, "the link's process was never found"
     return sizes
-
-
-def growth(name, sizes):
-    """Between the middle values of the twentieth of the run that ends the warm-up, and of the last twentieth."""
-    warm, width = max(1, round(len(sizes) * WARM_UP_SHARE)), max(1, len(sizes) // 20)
-    first, last = median(sizes[warm - width : warm]), median(sizes[-width:])
-    print(f"{name}: {first:.1f} MB after warm-up, {last:.1f} MB at the end, {last / first - 1:+.1%}", end="")
-    print(f" (target: under {MOST_GROWTH:.0%}); highest {max(sizes):.1f} MB")
-    return last / first - 1
 
 
 def main():
@@ -109,8 +101,9 @@ def main():
         else:
             sizes = simulated(round(arguments.hours * 60), Path(folder), statuses)
     print(", ".join(f"{status} {count / statuses.total():.1%}" for status, count in statuses.most_common()))
-    grown = max(growth(*named) for named in sizes.items())
-    return int(grown >= MOST_GROWTH or statuses["locked"] < LEAST_LOCKED * statuses.total())
+    for name, series in sizes.items():
+        print(f"{name}: at most {series[len(series) // 2]:.1f} MB by half way, and {max(series):.1f} MB by the end")
+    return int(max(map(max, sizes.values())) > CEILING_MB or statuses["locked"] < LEAST_LOCKED * statuses.total())
 
 
 if __name__ == "__main__":

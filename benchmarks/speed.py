@@ -20,10 +20,11 @@ from statistics import fmean
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import media, usage
+from benchmarks import media
 from benchmarks.lock import lock_s
 from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
+from tests.support import usage
 from tests.support.agents import AgentProcess, DestProcess
 from tests.support.footage import CIF, NTSC
 

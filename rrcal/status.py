@@ -29,7 +29,7 @@ NOT_MEASURED = "-"
 
 
 @dataclass(frozen=True)
-class Answer:
+class AgentReply:
     links: tuple[LiveResult, ...] = ()
     json: str = ""
     problem: str | None = None
@@ -46,18 +46,18 @@ class AgentClient(httpx.Client):
         headers = {"Authorization": f"Bearer {check_token(token)}"} if token else {}
         super().__init__(headers=headers, verify=trust(ca_file), timeout=3, trust_env=False)
 
-    def ask(self) -> Answer:
+    def ask(self) -> AgentReply:
         try:
             response = self.get(self._url)
         except httpx.HTTPError as error:
-            return Answer(problem=f"{self._url} cannot be reached ({failure_words(error)}).")
+            return AgentReply(problem=f"{self._url} cannot be reached ({failure_words(error)}).")
         with suppress(ValidationError):
             if self._one_link:
-                return Answer((LiveResult.model_validate_json(response.content),), response.text)
-            return Answer(LinkList.model_validate_json(response.content).links, response.text)
+                return AgentReply((LiveResult.model_validate_json(response.content),), response.text)
+            return AgentReply(LinkList.model_validate_json(response.content).links, response.text)
         words = f"{self._url}: {refusal_words(response.status_code, response.content)}"
         if response.status_code == 429 or response.is_server_error:
-            return Answer(problem=words)
+            return AgentReply(problem=words)
         raise InputError(words)
 
 
@@ -77,14 +77,14 @@ def show(client: AgentClient, *, watch: bool, as_json: bool) -> bool:
     return healthy
 
 
-def _answers(client: AgentClient, watch: bool) -> Iterator[Answer]:
+def _answers(client: AgentClient, watch: bool) -> Iterator[AgentReply]:
     yield client.ask()
     while watch:
         time.sleep(WATCH_S)
         yield client.ask()
 
 
-def _print(answer: Answer, console: Console, as_json: bool) -> None:
+def _print(answer: AgentReply, console: Console, as_json: bool) -> None:
     if answer.problem:
         print(f"rrcal: {answer.problem}", file=sys.stderr)
     elif as_json:
@@ -93,7 +93,7 @@ def _print(answer: Answer, console: Console, as_json: bool) -> None:
         console.print(_view(answer))
 
 
-def _view(answer: Answer) -> RenderableType:
+def _view(answer: AgentReply) -> RenderableType:
     if answer.problem:
         return Text(answer.problem, style="red")
     warnings = (Text(f"{link.link}: {warning.message}") for link in answer.links for warning in link.warnings)

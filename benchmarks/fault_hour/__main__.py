@@ -11,7 +11,7 @@ The faults are the rows of the table in docs/reliability.md, shuffled by the see
 left out, since a running link's sender has started. Timestamps reach their wrap by a jump to 6 s before it.
 
 Exits 1 on a wrong figure, a false event or status, a fault that does not show within 3 s, a recovery of over 5 s,
-a lost row, memory that grows by 5 %, or a failure of the run itself.
+a fault that is not on record exactly once, a lost row, a process over 400 MB, or a failure of the run itself.
 """
 
 import argparse

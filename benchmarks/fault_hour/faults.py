@@ -24,6 +24,7 @@ class FaultKind:
     everywhere: bool = False  # it touches all the links
     transport: str | None = None  # that the link must have
     seconds: tuple[float, float] = USUAL_S
+    recorded: str | None = None  # the kind of its event, where it leaves the link unmeasured
 
 
 def switch(part, name, value):
@@ -142,22 +143,22 @@ def disk_full(rig, _):
 
 
 KINDS = (
-    FaultKind("source killed", killed("source-{}"), "no_features"),
-    FaultKind("destination killed", killed("dest"), "unreachable", everywhere=True),
-    FaultKind("destination suspended", suspended, "unreachable", everywhere=True),
-    FaultKind("link's process killed", link_killed, "internal_error", seconds=(0, 0)),
-    FaultKind("link's process hangs", link_hangs),
-    FaultKind("connection cut", switch("relays", "cut", True), "no_features"),
-    FaultKind("connection swallows", switch("relays", "swallowing", True), "no_features"),
+    FaultKind("source killed", killed("source-{}"), "no_features", recorded="no_features"),
+    FaultKind("destination killed", killed("dest"), "unreachable", everywhere=True, recorded="agent_down"),
+    FaultKind("destination suspended", suspended, "unreachable", everywhere=True, recorded="overload"),
+    FaultKind("link's process killed", link_killed, "internal_error", seconds=(0, 0), recorded="agent_down"),
+    FaultKind("link's process hangs", link_hangs, recorded="agent_down"),
+    FaultKind("connection cut", switch("relays", "cut", True), "no_features", recorded="no_features"),
+    FaultKind("connection swallows", switch("relays", "swallowing", True), "no_features", recorded="no_features"),
     FaultKind("requests slowed", switch("relays", "outward_delay_s", 0.6)),
     FaultKind("requests duplicated", switch("relays", "duplicating", True)),
     FaultKind("second source", second_source, "second_source"),
-    FaultKind("video stops before", switch("before", "sending", False), "no_features"),
-    FaultKind("video stops after", switch("after", "sending", False), "no_video"),
-    FaultKind("sender silent", switch("after", "silent", True), "no_video", transport="tcp"),
+    FaultKind("video stops before", switch("before", "sending", False), "no_features", recorded="no_features"),
+    FaultKind("video stops after", switch("after", "sending", False), "no_video", recorded="no_video"),
+    FaultKind("sender silent", switch("after", "silent", True), "no_video", transport="tcp", recorded="no_video"),
     FaultKind("10 % lost", switch("after", "lost_share", 0.1), transport="udp"),
     FaultKind("10 % corrupt", switch("after", "corrupt_share", 0.1), transport="udp"),
-    FaultKind("every packet lost", switch("after", "lost_share", 1), "no_video", transport="udp"),
+    FaultKind("every packet lost", switch("after", "lost_share", 1), "no_video", transport="udp", recorded="no_video"),
     FaultKind("timestamps jump on", stamps_jump(5000), seconds=(0, 0)),
     FaultKind("timestamps jump back", stamps_jump(-3000), seconds=(0, 0)),
     FaultKind("timestamps wrap", stamps_wrap, seconds=(WRAP_AFTER_S, WRAP_AFTER_S)),
@@ -165,8 +166,10 @@ KINDS = (
     FaultKind("clock back an hour", clock_steps(-3600), "other_time", everywhere=True),
     # Old rows are removed every ten seconds, and the step must take none.
     FaultKind("clock on 30 years", clock_steps(10**9), "other_time", everywhere=True, seconds=(11, 11)),
-    FaultKind("source too slow", too_slow("source-{}"), "overload", seconds=(6, 8)),
-    FaultKind("destination too slow", too_slow("dest"), "overload", everywhere=True, seconds=(6, 8)),
+    FaultKind("source too slow", too_slow("source-{}"), "overload", seconds=(6, 8), recorded="overload"),
+    FaultKind(
+        "destination too slow", too_slow("dest"), "overload", everywhere=True, seconds=(6, 8), recorded="overload"
+    ),
     FaultKind("disk full", disk_full, "history_failed", everywhere=True),
 )
 

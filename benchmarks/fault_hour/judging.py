@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
 
-from benchmarks.fault_hour.memory import growths
 from scorecard.score import LIMITS
+from tests.support.usage import CEILING_MB
 
 SHIFT, SCALE, GAIN, OFFSET = (LIMITS[name][0] for name in ("shift", "scale", "gain", "offset"))
 RIGHT_WITHIN = {  # chroma's levels have no limit, so only their worst error is told
@@ -28,6 +28,7 @@ RIGHT_WITHIN = {  # chroma's levels have no limit, so only their worst error is 
 SHOWN_WITHIN_S, RECOVERED_WITHIN_S = 3, 5
 LASTING_S = 3  # longer than a silence takes to show, so that a lock from before the fault cannot pass for a new one
 BACKDATED_S = 2.5  # a gap is dated from the last request or the last stored sample before it
+ON_RECORD_FROM_S = 1  # a shorter fault may have an event, and never two
 IN_FLIGHT_S = 1.2  # damage lasts to the next key frame, even where the lock holds
 LEAST_GIVEN = 0.5  # of readings, for each figure: one that is never given is never wrong
 STEPPED_S = 1800  # a time that is out by this much comes from a stepped clock
@@ -48,6 +49,7 @@ class InjectedFault:
     kind: str
     links: list[str]
     shows: str | None
+    recorded: str | None
     began_s: float
     applied_s: float
     ended_s: float
@@ -61,6 +63,11 @@ class InjectedFault:
             return False
         over_s = self.ended_s + max(self.recovery_s[link], IN_FLIGHT_S)
         return self.began_s - early_s <= first_s <= over_s and last_s <= over_s + LASTING_S
+
+    def fills(self, first_s, last_s):
+        """Whether an event lasts as this fault did, within the time that a fault may take to show."""
+        began = self.began_s - BACKDATED_S <= first_s <= self.applied_s + SHOWN_WITHIN_S
+        return began and last_s >= self.ended_s - SHOWN_WITHIN_S
 
 
 class Judgement:
@@ -79,7 +86,9 @@ class Judgement:
         self._judge_figures()
         self._judge_signs()
         self._judge_events()
+        self._judge_records()
         self._judge_rows()
+        self._judge_memory()
         self._judge_run()
         self.misses.sort(key=lambda miss: miss.at_s)
 
@@ -118,7 +127,7 @@ class Judgement:
 
     def _judge_faults(self):
         for line in self._lines["fault"]:
-            names = "kind", "links", "shows", "began_s", "applied_s", "at_s"
+            names = "kind", "links", "shows", "recorded", "began_s", "applied_s", "at_s"
             self.faults.append(fault := InjectedFault(*(line[name] for name in names)))
             for link in fault.links:
                 fault.recovery_s[link] = recovery_s = self._lock_s(link, fault.ended_s) - fault.ended_s
@@ -165,16 +174,22 @@ class Judgement:
                     words = ", ".join(sorted(set().union(*(alarms for _, alarms in spell))))
                     self._miss("false alarm", first_s, link, f"{words}, until {last_s:.1f} s")
 
-    def _judge_events(self):
+    def _shown_events(self):
+        """An event is shown again as it grows. Gives the first and the last line of each."""
+        lines = defaultdict(list)
         for line in self._lines["shown"]:
-            if line["table"] != "events":
-                continue
-            link, event = line["link"], line["row"]
+            if line["table"] == "events":
+                lines[line["link"], line["row"]["id"]].append(line)
+        return [(each[0], each[-1]) for each in lines.values()]
+
+    def _judge_events(self):
+        for line, last in self._shown_events():
+            link, event = line["link"], last["row"]
             first_s = _run_s(event["time"], self.start)
             last_s = first_s + event["duration_s"] * (event["kind"] != "skip")
             stepped = (f for f in self.faults if f.shows == "other_time" and f.began_s <= line["at_s"] <= f.ended_s + 3)
             if abs(first_s - line["at_s"]) > STEPPED_S and next(stepped, None):  # dated by the stepped clock
-                first_s = last_s = line["at_s"] - event["duration_s"]
+                first_s = last_s = line["at_s"] - line["row"]["duration_s"]
             starting = event["kind"] in ALARMS and 0 <= last_s <= self.first_locks_s[link] + LASTING_S
             if fault := self._fault_behind(link, first_s, last_s, BACKDATED_S):
                 fault.events[event["kind"]] += 1
@@ -182,13 +197,39 @@ class Judgement:
                 words = f"{event['kind']} of {event['duration_s']:g} s, dated {first_s:.1f} s: {event['message']}"
                 self._miss("false event", min(max(first_s, 0), line["at_s"]), link, words)
 
+    def _judge_records(self):
+        """By the events as they were read back after the last kill."""
+        kept = [
+            (line["link"], row) for line in self._lines["kept"] if line["table"] == "events" for row in line["rows"]
+        ]
+        self.due_on_record = 0
+        for fault in (fault for fault in self.faults if fault.recorded and self._lines["end"]):
+            due = fault.ended_s - fault.applied_s >= ON_RECORD_FROM_S
+            for link in fault.links:
+                self.due_on_record += due
+                alike = (row for owner, row in kept if (owner, row["kind"]) == (link, fault.recorded))
+                spans = [(first_s := _run_s(row["time"], self.start), first_s + row["duration_s"]) for row in alike]
+                spans = [
+                    span for span in spans if span[1] >= fault.began_s and fault.covers(link, span[0], 0, math.inf)
+                ]
+                if len(spans) > 1 or (due and not (spans and fault.fills(*spans[0]))):
+                    words = ", ".join(f"{first_s:.1f} to {last_s:.1f} s" for first_s, last_s in spans) or "none"
+                    self._miss("not on record once", fault.applied_s, link, f"{fault.recorded}: {words}")
+
     def _judge_rows(self):
         def key(line, row):
             return line["link"], line["table"], json.dumps(row, sort_keys=True)
 
         kept = {key(line, row) for line in self._lines["kept"] for row in line["rows"]}
-        self.rows_shown = len(self._lines["shown"])
-        lost = [line for line in self._lines["shown"] if key(line, line["row"]) not in kept]
+        kept_ids = {row["id"] for line in self._lines["kept"] if line["table"] == "events" for row in line["rows"]}
+        shown = [line for line in self._lines["shown"] if line["table"] == "samples"]
+        shown = sorted([*shown, *(last for _, last in self._shown_events())], key=lambda line: line["at_s"])
+        self.rows_shown = len(shown)
+        lost = [
+            line
+            for line in shown
+            if (line["row"]["id"] not in kept_ids if line["row"].get("open") else key(line, line["row"]) not in kept)
+        ]
         self.rows_lost = len(lost) if self._lines["end"] else None
         for link in self.start["truth"] if self._lines["end"] else ():
             for spell in _spells([(line["at_s"], line) for line in lost if line["link"] == link], apart_s=10):
@@ -196,11 +237,16 @@ class Judgement:
             if not any(line["link"] == link and line["table"] == "samples" for line in self._lines["shown"]):
                 self._miss("lost rows", 0, link, "no sample was ever shown")
 
+    def _judge_memory(self):
+        self.highest = {line["role"]: line for line in sorted(self._lines["memory"], key=lambda line: line["mb"])}
+        for role, line in self.highest.items():
+            if line["mb"] > CEILING_MB:
+                self._miss("memory", line["at_s"], role, f"{line['mb']:.0f} MB, over the ceiling of {CEILING_MB}")
+        for role in ("dest", *(f"{end}-{link}" for end in ("source", "link") for link in self.start["truth"])):
+            if role not in self.highest:
+                self._miss("memory", 0, role, "it was never weighed")
+
     def _judge_run(self):
-        self.growths = growths(self._lines["memory"])
-        for growth in self.growths:
-            if words := growth.complaint:
-                self._miss("memory", growth.last_s, growth.role, words)
         for line in self._lines["trouble"]:
             self._miss("trouble", line["at_s"], "", line["words"])
         if not self._lines["end"]:

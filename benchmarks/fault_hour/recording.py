@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 import httpx
 
 from benchmarks.fault_hour.media import HEIGHT, LINKS, WIDTH
-from benchmarks.usage import anonymous_mb, stolen_s
+from tests.support.usage import peak_mb, stolen_s
 
 FILE_NAME = "recording.jsonl"
 READ_S, ROWS_S = 0.2, 2.0
-MEMORY_S = 1.618  # never in step with the links' updates, which hold megabytes for a moment each second
+MEMORY_S = 2.0
 REPLY_S = 1.0
 FIRST_FAULT_S = 30
 LAST_RECOVERY_S = 25
@@ -103,7 +103,15 @@ class Recorder:
         with self._guarded(f"the fault '{kind.name}'"), kind.cause(self._rig, link):
             applied_s = self.now_s
             time.sleep(seconds)
-        self._write("fault", kind=kind.name, links=links, shows=kind.shows, began_s=began_s, applied_s=applied_s)
+        self._write(
+            "fault",
+            kind=kind.name,
+            links=links,
+            shows=kind.shows,
+            recorded=kind.recorded,
+            began_s=began_s,
+            applied_s=applied_s,
+        )
 
     def _read(self, client):
         results = None
@@ -126,9 +134,10 @@ class Recorder:
         rig = self._rig
         pids = {role: agent.process.pid for role, agent in rig.agents.items()}
         pids |= {f"link-{name}": pid for name, pid in rig.dest.link_processes().items() if name in NAMES}
+        pids |= {f"dest-child-{number}": pid for number, pid in enumerate(sorted(rig.dest.children()))}
         for role, pid in pids.items():
             with suppress(OSError):  # a fault has killed it
-                if size_mb := anonymous_mb(pid):
+                if size_mb := peak_mb(pid):
                     self._write("memory", role=role, pid=pid, mb=round(size_mb, 2))
         feeds = [*rig.before.values(), *rig.after.values()]
         late_s = sorted(feed.latest_s for feed in feeds)[-2]  # one may wait on a reader that a fault has stopped

@@ -40,6 +40,7 @@ def _totals(verdict):
     yield "first locks, s: " + ", ".join(f"{link} {at_s:.1f}" for link, at_s in verdict.first_locks_s.items())
     yield f"wrong figures: {verdict.wrong.total()}"
     yield f"false events: {misses['false event']}; false statuses or warnings: {misses['false alarm']}"
+    yield f"faults not on record once: {misses['not on record once']} of {verdict.due_on_record}"
     yield f"rows lost: {'unknown' if verdict.rows_lost is None else verdict.rows_lost} of {verdict.rows_shown} shown"
     if machine := verdict.machine:
         load, late_ms = (max(line[name] for line in machine) for name in ("load", "feeds_late_ms"))
@@ -54,14 +55,9 @@ def _stolen_shares(machine):
 
 
 def _memory(verdict):
-    yield f"{'memory, MB':12}lives  highest   warm    end  over the run  in one life  longest, min"
-    for growth in verdict.growths:
-        row = f"{growth.role:12}{growth.lives:5}{growth.highest_mb:9.1f}"
-        if growth.warm_mb is None:
-            yield f"{row}   too short to judge"
-        else:
-            row += f"{growth.warm_mb:7.1f}{growth.end_mb:7.1f}{growth.in_the_run:+14.1%}{growth.in_a_life:+13.1%}"
-            yield f"{row}{growth.longest_s / 60:14.0f}"
+    yield f"{'memory, MB':14}highest"
+    for role, line in sorted(verdict.highest.items()):
+        yield f"{role:14}{line['mb']:7.1f}"
 
 
 def _misses(verdict):

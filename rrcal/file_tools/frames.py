@@ -93,7 +93,7 @@ def _rmse_frames(found: Sequence[InstantMatch], source: VideoFormat) -> float:
 def _unmatched(count: int, total: int, settings: MatchSettings) -> Notice:
     words = f"Left unmatched: {count} of the {total} processed frames."
     if settings.causality is not Causality.NONE:
-        words += " If the link replays or reorders frames, give --causality none."
+        words += " If the link replays or reorders frames, match with no causality."
     return Notice(code="frames_unmatched", message=words)
 
 

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from benchmarks.usage import resident_mb
 from tests.support.agents import ROOT
+from tests.support.usage import resident_mb
 from video_io.heap import give_back
 
 on_glibc = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc can be told")
@@ -23,7 +23,7 @@ def test_memory_that_was_freed_among_living_blocks_goes_back_after_each_piece_of
 
 A_THREADS_BURST = """
 import os, sys, threading
-from benchmarks.usage import anonymous_mb
+from tests.support.usage import anonymous_mb
 from video_io.heap import give_back, share_among_threads
 
 def burst():

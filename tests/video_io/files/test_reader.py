@@ -70,7 +70,7 @@ def test_odd_sizes(pixel_format, tmp_path):
 def test_matrix_and_hdr_tags_are_reported(matrix, pictures, tmp_path):
     hdr = matrix is Matrix.BT2020
     path = write(tmp_path / "a.mp4", pictures[:3], h264(20), matrix=matrix, tags=Tags(transfer=16 if hdr else 1))
-    assert VideoFile(path).format == replace(FILM_ON_NTSC, matrix=matrix, tags=Tags(transfer=16 if hdr else 1))
+    assert VideoFile(path).format == replace(FILM_ON_NTSC, matrix=matrix, hdr=hdr)
     assert VideoFile(path, InputOptions(matrix="bt709")).format.matrix is Matrix.BT709
 
 

@@ -8,7 +8,6 @@ import pytest
 from benchmarks.fault_hour.faults import KINDS, drawn
 from benchmarks.fault_hour.judging import RIGHT_WITHIN, Judgement
 from benchmarks.fault_hour.media import LINKS
-from benchmarks.fault_hour.memory import growths
 from benchmarks.fault_hour.report import report
 
 WALL_S = 1_800_000_000
@@ -31,7 +30,7 @@ def locked(link, at_s, **errors):
     return result
 
 
-def recording(shown_s=2, recovery_s=2, changed=None, event=None, lose=False):
+def recording(shown_s=2, recovery_s=2, changed=None, event=None, lose=False, on_record=(("no_video", BEGAN_S, 6),)):
     """A minute, in which link a's video stops once. `changed` gives results by link and time."""
     places = dict.fromkeys(TRUTH, 0)
     yield {"type": "start", "wall_s": WALL_S, "truth": TRUTH, "size": [], "loop_s": 180, "into_programme_s": places}
@@ -42,13 +41,23 @@ def recording(shown_s=2, recovery_s=2, changed=None, event=None, lose=False):
         results |= {link: result for (link, when_s), result in (changed or {}).items() if when_s == at_s}
         yield {"type": "reading", "at_s": at_s, "results": list(results.values())}
     times = {"began_s": BEGAN_S, "applied_s": BEGAN_S, "at_s": ENDED_S}
-    yield {"type": "fault", "kind": "video stops", "links": ["a"], "shows": "no_video", **times}
+    yield {"type": "fault", "kind": "video stops", "links": ["a"], "shows": "no_video", "recorded": "no_video", **times}
     rows = [(link, "samples", {"time": wall(5)}) for link in TRUTH]
-    for link, kind, at_s, duration_s in filter(None, [("a", "no_video", BEGAN_S, 6), event]):
-        rows.append((link, "events", {"time": wall(at_s), "kind": kind, "duration_s": duration_s, "message": ""}))
+    for link, kind, at_s, duration_s in filter(None, [*(("a", *each) for each in on_record), event]):
+        row = {"id": len(rows), "time": wall(at_s), "kind": kind, "message": ""}
+        yield {
+            "type": "shown",
+            "at_s": at_s + 1,
+            "link": link,
+            "table": "events",
+            "row": row | {"duration_s": 0.5, "open": True},
+        }
+        rows.append((link, "events", row | {"duration_s": duration_s, "open": False}))
     for number, (link, table, row) in enumerate(rows):
         yield {"type": "shown", "at_s": 55, "link": link, "table": table, "row": row}
         yield {"type": "kept", "link": link, "table": table, "rows": [] if lose and number == 0 else [row]}
+    for role in ("dest", "source-a", "source-b", "link-a", "link-b"):
+        yield {"type": "memory", "at_s": 50, "role": role, "pid": 1, "mb": 120}
     yield {"type": "end"}
 
 
@@ -119,19 +128,34 @@ def test_figures_that_are_never_given_do_not_pass():
 
 
 @pytest.mark.parametrize(
-    ("life_s", "size_mb", "flat"),
+    "on_record",
     [
-        (1200, lambda age_s, at_s: 100 + min(age_s, 200) / 4, True),
-        (1200, lambda age_s, at_s: 100 + age_s / 100, False),
-        (1200, lambda age_s, at_s: 100 + 4 * (at_s // 1200), False),
-        (200, lambda age_s, at_s: 100, False),
+        (),
+        [("no_features", 20, 6)],
+        [("no_video", 20, 3), ("no_video", 23, 3)],
+        [("no_video", 20, 6)] * 2,
+        [("no_video", 20, 1)],
+        [("no_video", 24, 2)],
     ],
-    ids=["warms up", "leaks between restarts", "each life is larger", "no life is long enough"],
+    ids=["absent", "another kind", "split", "twice", "cut short", "late"],
 )
-def test_memory(life_s, size_mb, flat):
-    lines = [{"role": "dest", "pid": s // life_s, "at_s": s, "mb": size_mb(s % life_s, s)} for s in range(0, 3600, 5)]
-    (growth,) = growths(lines)
-    assert (growth.complaint is None) == flat
+def test_a_fault_must_be_on_record_once(on_record):
+    assert misses(recording(on_record=on_record)) == [("not on record once", "a")]
+
+
+def test_an_event_that_is_open_when_last_shown_must_be_kept():
+    lines = [line for line in recording() if not (line["type"] == "shown" and line["row"].get("open") is False)]
+    assert misses(lines) == []
+    assert ("lost rows", "a") in misses(
+        line for line in lines if (line["type"], line.get("table")) != ("kept", "events")
+    )
+
+
+def test_every_process_is_weighed_against_the_ceiling():
+    heavy = {"type": "memory", "at_s": 30, "role": "link-b", "pid": 2}
+    assert misses([heavy | {"mb": 399}, *recording()]) == []
+    assert misses([heavy | {"mb": 401}, *recording()]) == [("memory", "link-b")]
+    assert misses(line for line in recording() if line.get("role") != "link-a") == [("memory", "link-a")]
 
 
 def test_the_seed_decides_the_faults_and_every_kind_comes():

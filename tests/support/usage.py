@@ -7,6 +7,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+CEILING_MB = 400  # of each process of a running agent
+
 
 @dataclass(frozen=True)
 class Usage:
