@@ -1,4 +1,4 @@
-"""Accepts connections, so that no number of idle or slow ones keeps a source or a probe out.
+"""Accepts connections, so that no number of idle, slow or busy ones keeps a source or a probe out.
 
 uvicorn's own limit refuses the newest request, and does not see a connection until its TLS handshake is over. Here a
 new connection is always taken, and an old one is closed to make room.
@@ -16,6 +16,7 @@ from collections.abc import Hashable
 from contextlib import suppress
 
 import uvicorn
+from starlette.types import Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 OPEN_CONNECTIONS = 512
@@ -23,6 +24,7 @@ HEADER_TIMEOUT_S = 10.0  # longer than uvicorn's keep-alive, so a request that s
 SEND_TIMEOUT_S = 10.0
 ACCEPTS_PER_TURN = 16  # of the event loop, so that a new connection is served long before it is the oldest
 DESCRIPTOR_WAIT_S = 0.002
+QUEUE_GAP_S = 0.002
 
 
 class Connection(H11Protocol):
@@ -31,13 +33,14 @@ class Connection(H11Protocol):
     Bytes do not put the deadline off. A route finds its connection as `request.state.connection`.
     """
 
-    def __init__(self, server: uvicorn.Server, tcp: socket.socket, address: str, refusals: Counter[str]) -> None:
-        super().__init__(server.config, server.server_state, {"connection": self})
-        self.address, self._tcp, self._refusals = address, tcp, refusals
+    def __init__(self, acceptor: "Acceptor", tcp: socket.socket, address: str) -> None:
+        super().__init__(acceptor.server.config, acceptor.server.server_state, {"connection": self})
+        self.address, self._tcp, self._refusals, self._queue = address, tcp, acceptor.refusals, acceptor.queue
+        self.app = self._in_turn
         self.kept_for: Hashable = None  # of the connections that are kept for one purpose, the newest is never evicted
         self._lost = asyncio.Event()
         self._header_timer: asyncio.TimerHandle | None = None
-        self._evicted = False
+        self._evicted = self._has_asked = False
 
     async def serve(self, tls: ssl.SSLContext | None) -> None:
         """Until it is closed."""
@@ -80,6 +83,17 @@ class Connection(H11Protocol):
             self._refusals["timeout"] += 1
         super().connection_lost(exc)
 
+    async def _in_turn(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """A source's requests, and a connection's first, go ahead. The rest queue, and cannot fill the loop."""
+        if self._has_asked and not self.kept_for:
+            await self._queue.acquire()
+            if self._lost.is_set():
+                self._queue.release()
+                return
+            self.loop.call_later(QUEUE_GAP_S, self._queue.release)
+        self._has_asked = True
+        await self.config.loaded_app(scope, receive, send)
+
     def _await_request(self) -> None:
         self._stop_waiting()
         if not self._lost.is_set():
@@ -99,7 +113,8 @@ class Acceptor:
     """`tls` may be replaced at any time, and holds for new connections."""
 
     def __init__(self, server: uvicorn.Server, tls: ssl.SSLContext | None, refusals: Counter[str]) -> None:
-        self._server, self.tls, self._refusals = server, tls, refusals
+        self.server, self.tls, self.refusals = server, tls, refusals
+        self.queue = asyncio.Lock()
         # Half of the descriptors stay free for the links, the history and the webhooks.
         self._room = min(OPEN_CONNECTIONS, resource.getrlimit(resource.RLIMIT_NOFILE)[0] // 2)
         self._open: dict[Connection, None] = {}  # oldest first
@@ -109,7 +124,7 @@ class Acceptor:
         """Until the server is told to exit."""
         async with asyncio.TaskGroup() as group:
             accepting = group.create_task(self._accept(listener))
-            await self._server.serve(sockets=[])
+            await self.server.serve(sockets=[])
             accepting.cancel()
 
     async def _accept(self, listener: socket.socket) -> None:
@@ -126,7 +141,7 @@ class Acceptor:
                 continue
             if len(self._open) >= self._room:
                 self._evict_one()
-            self._open[connection := Connection(self._server, tcp, address, self._refusals)] = None
+            self._open[connection := Connection(self, tcp, address)] = None
             self._tasks.add(task := asyncio.create_task(self._serve_one(connection)))
             task.add_done_callback(self._tasks.discard)
 

@@ -64,8 +64,8 @@ def certificate(folder):
     return {"tls_cert": folder / "tls.pem", "tls_key": folder / "tls.pem"}
 
 
-def flood(stack, port, opening=b""):
-    for _ in range(FLOOD):
+def flood(stack, port, opening=b"", count=FLOOD):
+    for _ in range(count):
         stack.enter_context(socket.create_connection(("127.0.0.1", port), 30)).sendall(opening)
 
 
@@ -95,6 +95,17 @@ def test_a_flood_from_their_own_address_keeps_out_no_source_or_probe_and_is_coun
         after = client.post(FEATURES, content=body(1))
         assert (after.status_code, after.extensions["network_stream"]) == (204, before)
         assert metrics(client)[REFUSED, "too_many_connections"] >= FLOOD - OPEN_CONNECTIONS
+
+
+def test_a_probe_and_a_source_go_ahead_of_connections_that_ask_without_pause(serve, monkeypatch):
+    monkeypatch.setattr("dest_agent.http.connections.QUEUE_GAP_S", 3600)
+    client = serve(read_token=READ)
+    client.post(FEATURES, content=body(0))
+    with ExitStack() as stack:
+        flood(stack, client.base_url.port, b"GET /v1/links HTTP/1.1\r\nHost: a\r\n\r\n" * 20, count=50)
+        assert afresh(client, "GET", "/healthz") == 200
+        assert {client.post(FEATURES, content=body(exchange)).status_code for exchange in range(1, 9)} == {204}
+        assert client.agent.refusals.total() == 51  # the first of each, and one from the queue
 
 
 def test_a_flood_costs_another_address_no_connection(serve):
