@@ -16,7 +16,7 @@ def agent_url(text: str) -> httpx.URL:
     except httpx.InvalidURL:
         url = httpx.URL()
     if url.scheme not in ("http", "https") or not url.host or url.query or (url.port or 0) > 65535:
-        raise InputError(f"{redact(text)} is not an agent's address, such as http://127.0.0.1:8710.")
+        raise InputError(f"{redact(text)} is not an agent's address, such as http://127.0.0.1:8710, with no query.")
     if url.userinfo:
         raise InputError("An agent's address takes no user or password. Give its token as an option.")
     return url.copy_with(fragment=None)

@@ -13,6 +13,7 @@ import httpx
 from protocol.codec import MAX_BODY_BYTES, WANT_TI4, encode
 from protocol.messages import ClockMessage
 from source_agent.connection import failure_words, refusal_words
+from video_io.inputs.transports.deadline import Deadline, DeadlineTransport
 
 HEARTBEAT_S = 1.0
 LATE_BATCH_S = 0.5  # while batches are coming, they are the heartbeat
@@ -23,9 +24,11 @@ CLOCK_BYTES = 64
 # A destination that has restarted can time nothing until it has had two whole exchanges, and the more the better.
 FOLLOW_UPS, FOLLOW_UP_S = 2, 0.1
 FOLLOW_UP_EVERY_S = 15.0  # at most, so that a connection that keeps failing stays within the budget
+
 log = logging.getLogger(__name__)
 
 TIMEOUT = httpx.Timeout(3.0).as_dict()
+EXCHANGE_S = 6.0  # for the whole, with any handshake
 LONGEST_REPLY_BYTES = 4096
 
 
@@ -93,7 +96,7 @@ class Sender:
         self._url, self._load = url, load
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         # The bare transport adds none of a client's default headers, which would cost 8 % of the smallest budget.
-        self._transport = httpx.HTTPTransport(verify=trust, limits=httpx.Limits(max_connections=1))
+        self._transport = DeadlineTransport(verify=trust, limits=httpx.Limits(max_connections=1))
         self._queue = SendQueue(stream_id)
         self._changed = threading.Condition()
         self._finishing = False
@@ -141,8 +144,9 @@ class Sender:
     def _post(self, body: bytes) -> str:
         extensions = {"timeout": TIMEOUT, "trace": self._note_reply}
         request = httpx.Request("POST", self._url, headers=self._headers, content=body, extensions=extensions)
-        response = self._transport.handle_request(request)
-        reply = _read(response)
+        with Deadline(EXCHANGE_S):
+            response = self._transport.handle_request(request)
+            reply = _read(response)
         if response.status_code != 204 and (response.status_code, reply) != (200, WANT_TI4):
             return f"refuses the features: {refusal_words(response.status_code, reply)}"
         self.wants_ti4 |= reply == WANT_TI4

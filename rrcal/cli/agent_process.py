@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from rrcal.cli.runtime import hand_over_promptly
+from rrcal.cli.runtime import hand_over_promptly, hide_secret_arguments
 
 FROM_ENVIRONMENT = {"auto_envvar_prefix": "RRCAL"}
 INPUT_HELP = "A file (played at its own rate), a named pipe, - for standard input, a URL or a capture device."
@@ -29,6 +29,7 @@ def run_agent(agent: Callable[[threading.Event], None]) -> None:
     from video_io.heap import share_among_threads
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    hide_secret_arguments()
     hand_over_promptly()
     share_among_threads()
     stop = threading.Event()

@@ -33,7 +33,7 @@ FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "demuxer": (str | None, "NAME", "The container, by FFmpeg's name, where it cannot be guessed."),
     "programme": (int | None, "N", "Which programme of an MPEG-TS, by its number."),
     "input_ca": (str | None, "FILE", "Check the input's certificate against this authority (PEM), not the system's."),
-    "input_verify": (bool | None, None, "Refuse an input whose certificate cannot be verified."),
+    "input_verify": (bool | None, None, "Certificates are verified unless this is turned off."),
     "sound_stream": (int | None, "N", "Which sound stream: its PID in MPEG-TS, its index elsewhere."),
     "no_sound": (bool | None, None, "Leave the sound unread and unmeasured."),
 }
@@ -81,6 +81,8 @@ def _with_flags(command: Callable[..., None], names: list[str]) -> Callable[...,
 def _flag(prefix: str, name: str) -> inspect.Parameter:
     kind, metavar, words = FLAGS[name]
     flag = "--" + (prefix + name).replace("_", "-")
+    if name == "input_verify":
+        flag += "/--no-input-verify"
     if prefix:
         words = f"{prefix.removesuffix('_').capitalize()}: {words[0].lower()}{words[1:]}"
     option = typer.Option(flag, metavar=metavar, help=words, show_default=False)

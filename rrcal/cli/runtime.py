@@ -1,13 +1,18 @@
 """Settings of the whole process, which a command may make and a library may not."""
 
+import ctypes
 import gc
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 KEPT_FREE_BYTES, LARGEST_REUSED_BYTES = 128 << 20, 32 << 20
+ARGUMENTS_FIELD = 48  # of /proc/PID/stat, where they start: see proc_pid_stat(5)
+SECRET_FLAG = re.compile(rb"--[a-z-]+-(token|secret)")
 
 
 def use_one_thread_for_arithmetic() -> None:
@@ -19,6 +24,25 @@ def use_one_thread_for_arithmetic() -> None:
 def hand_over_promptly() -> None:
     """Threads that stamp arrivals wait this long for the interpreter; Python's default is 5 ms."""
     sys.setswitchinterval(0.001)
+
+
+def hide_secret_arguments() -> None:
+    """Take URLs' secrets and tokens out of Linux's process list. Python has its own copy of the arguments."""
+    from video_io.inputs.location import redact
+
+    if sys.platform != "linux":
+        return
+    at = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[ARGUMENTS_FIELD - 3])
+    before = b""
+    for argument in Path("/proc/self/cmdline").read_bytes().split(b"\0"):
+        shown = os.fsencode(redact(os.fsdecode(argument))) if b"://" in argument else argument
+        flag, equals, _ = argument.partition(b"=")
+        if SECRET_FLAG.fullmatch(before):
+            shown = b"..."
+        elif equals and SECRET_FLAG.fullmatch(flag):
+            shown = flag + b"=..."
+        ctypes.memmove(at, shown.ljust(len(argument)), len(argument))
+        at, before = at + len(argument) + 1, argument
 
 
 def reuse_freed_memory() -> None:

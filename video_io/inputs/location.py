@@ -5,19 +5,17 @@ import re
 import stat
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from itertools import groupby
 from pathlib import Path
 
 from core.errors import InputError
 
 SCHEMES = ("udp", "rtp", "tcp", "srt", "rist", "rtsp", "rtsps", "rtmp", "rtmps", "http", "https")
+TLS_SCHEMES = ("https", "rtsps", "rtmps")
 NUMBER_FIELD = re.compile(r"%(0[1-9])?d")
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
-# Up to the last @, since people paste passwords that hold @, / and spaces.
-_CREDENTIALS = re.compile(r"(?<=://)(.+)@")
-_SECRET_VALUE = re.compile(r"(?:pass|pwd|token|key|secret|auth|sig|credential|streamid)[\w-]*=([^&\n]+)", re.IGNORECASE)
-_STREAM_KEY = re.compile(r"rtmps?://(?:.+@)?[^/\s]+/[^/\s]+/(\S+)", re.IGNORECASE)
+_URL = re.compile(r"([a-z][a-z0-9+.-]*):/+([^/?#]*)(.*)", re.IGNORECASE | re.DOTALL)  # Path() turns :// into :/
+_HOST = re.compile(r"(\[[0-9a-f:.]+\]|[\w.-]*)(:[0-9]{1,5})?", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -30,13 +28,19 @@ class Kind(Enum):
     URL = auto()
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Location:
     kind: Kind
     text: str = field(repr=False)
+    # Paths are never shown, so these tell one server's renditions apart. They are filled in as they become known.
+    rendition: str = ""
+    picture_size: str = ""
 
     def __str__(self) -> str:
-        return "standard input" if self.kind is Kind.STDIN else redact(self.text)
+        if self.kind is not Kind.URL:
+            return "standard input" if self.kind is Kind.STDIN else self.text
+        detail = self.rendition or self.picture_size
+        return redact(self.text) + (f" ({detail})" if detail else "")
 
     @property
     def scheme(self) -> str | None:
@@ -47,20 +51,15 @@ class Location:
         return self.kind in (Kind.FILE, Kind.IMAGES)
 
 
-def redact(text: str) -> str:
-    """The text without the user names, passwords, tokens and stream keys of any URL in it."""
-    # All are found first, since a password may look like a query, and a passphrase may hold an @.
-    hidden = {at for found in _secrets(text) for at in range(*found.span(1))}
-    runs = groupby(enumerate(text), key=lambda letter: letter[0] in hidden)
-    return "".join("***" if secret else "".join(letter for _, letter in run) for secret, run in runs)
-
-
-def secrets_in(text: str) -> list[str]:
-    return [found[1] for found in _secrets(text)]
-
-
-def _secrets(text: str) -> list[re.Match[str]]:
-    return [found for pattern in (_CREDENTIALS, _SECRET_VALUE, _STREAM_KEY) for found in pattern.finditer(text)]
+def redact(name: str) -> str:
+    """Of a URL, only its scheme, host and port: any other part may be a secret. A path is left as it is."""
+    if not (url := _URL.search(name)):  # it may be one that lacks its scheme
+        return re.sub(r"^[^/]*:.*@|(?<=\?).*=.*", "...", name)
+    scheme, authority, rest = url.groups()
+    host = _HOST.fullmatch(authority.rpartition("@")[2])
+    # People paste passwords that hold @, / and ?, and the start of one would pass for the host or the port.
+    plain_host = host and "@" not in authority[1:] and (not host[2] or re.search(r"[.:]|^localhost$", host[1]))
+    return f"{scheme}://{host[0] if host and (plain_host or '@' not in rest) else '...'}"
 
 
 def locate(name: str | Path) -> Location:
@@ -75,10 +74,9 @@ def locate(name: str | Path) -> Location:
     try:
         return Location(_kind_of(Path(text)), text)
     except OSError as error:
-        if isinstance(error, FileNotFoundError) and NUMBER_FIELD.search(Path(text).name):
+        if isinstance(error, FileNotFoundError) and NUMBER_FIELD.search(Path(text).name) and redact(text) == text:
             return Location(Kind.IMAGES, text)
-        # Path() turns a URL's :// into :/, which redact would not know.
-        raise InputError(f"{redact(re.sub(r':/(?!/)', '://', text, count=1))}: {error.strerror}.") from None
+        raise InputError(f"{redact(text)}: {error.strerror}.") from None
 
 
 def _supported(scheme: str) -> str:

@@ -28,7 +28,7 @@ class InputOptions:
     demuxer: str | None = None  # FFmpeg's name
     programme: int | None = None  # its number in a transport stream
     input_ca: str | None = None  # a PEM file of the authority for a live input's certificate
-    input_verify: bool | None = None  # refuse a live input whose certificate cannot be verified
+    input_verify: bool | None = None  # False reads a live input whatever its certificate; True insists on TLS
     sound_stream: int | None = None  # numbered as `stream` is; without it, the first of the video's programme
     no_sound: bool | None = None  # leave the sound unread
 

@@ -1,6 +1,8 @@
 """What FFmpeg must be told in order to open an input."""
 
 import re
+import ssl
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import av
 
 from core.errors import InputError
 from video_io.inputs.limits import check_size
-from video_io.inputs.location import NUMBER_FIELD, Kind, Location
+from video_io.inputs.location import NUMBER_FIELD, TLS_SCHEMES, Kind, Location
 from video_io.inputs.options import InputOptions, parse_rate, parse_size
 
 RAW_SUFFIXES = {".yuv": None, ".raw": None, ".rgb": None, ".uyvy": "uyvy422", ".yuyv": "yuyv422", ".nv12": "nv12"}
@@ -27,9 +29,8 @@ _DATAGRAMS = {
     "overrun_nonfatal": "1",
 }
 _PIPES = {"max_probe_packets": "8"}  # the video waits while FFmpeg tries to recognise damaged sound
-_WEB = {"live_start_index": "-1"}
 _RTSP = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video"}
-SCHEME_SETTINGS = {"udp": _DATAGRAMS, "rtp": _DATAGRAMS, "http": _WEB, "https": _WEB, "rtsp": _RTSP, "rtsps": _RTSP}
+SCHEME_SETTINGS = {"udp": _DATAGRAMS, "rtp": _DATAGRAMS, "rtsp": _RTSP, "rtsps": _RTSP}
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".dpx", ".ppm", ".pgm", ".tga", ".webp", ".jp2")
 
 
@@ -39,12 +40,15 @@ class Request:
     url: str = field(repr=False)
     demuxer: str | None
     settings: dict[str, str]
+    io_open: Callable[[str, int, dict[str, str]], object] | None = None  # opens URLs in FFmpeg's place
 
 
 def request_for(location: Location, options: InputOptions) -> Request:
     """Raises InputError for whatever can be seen to be wrong without opening the input."""
     if options.demuxer is not None and not _is_demuxer(options.demuxer):
         raise InputError(f"FFmpeg has no demuxer named {options.demuxer!r}.")
+    if options.input_verify and location.scheme not in TLS_SCHEMES:
+        raise InputError(f"--input-verify is for {', '.join(TLS_SCHEMES)}, and {location} has no certificate.")
     if location.kind is Kind.IMAGES:
         return _images(location, options)
     if location.kind is Kind.FILE and not Path(location.text).stat().st_size:
@@ -53,6 +57,10 @@ def request_for(location: Location, options: InputOptions) -> Request:
     url = f"file:{location.text}" if location.kind in (Kind.FILE, Kind.SDP) else location.text
     settings = {"pattern_type": "none"} if location.stored else dict(LIVE_SETTINGS)
     settings |= SCHEME_SETTINGS.get(location.scheme or "", {})
+    if location.scheme in ("rtsps", "rtmps"):
+        authority = options.input_ca or ssl.get_default_verify_paths().cafile  # PyAV's wheels look elsewhere
+        settings |= {"tls_verify": str(int(options.input_verify is not False))}
+        settings |= {"ca_file": authority} if authority else {}
     if location.kind in (Kind.PIPE, Kind.STDIN):
         settings |= _PIPES
     if "allowed_media_types" in settings and not options.no_sound:

@@ -44,10 +44,10 @@ class LiveInput(Playback):
         options = options if with_sound else replace(options, sound_stream=None, no_sound=True)
         self._location = locate(location)
         self._file = VideoFile(location, options) if self._location.stored else None
-        super().__init__((), str(self._location))
+        super().__init__((), self._location)
         self._receiver = PacketReceiver(request_for(self._location, options), options, self._stopping, self._caught_up)
         self._decoder = LiveDecoder(options)
-        self._sound = None if self._file or options.no_sound else LiveSound(self._name, self._receiver.sound)
+        self._sound = None if self._file or options.no_sound else LiveSound(str(self._location), self._receiver.sound)
         self._packets: Backlog[Received] = Backlog(PACKET_BYTES, PACKET_LATE_S)
         self._heard_s = time.monotonic()
         # Each thread has its own, since the decoder may still be at work on a connection that has ended.
@@ -67,8 +67,8 @@ class LiveInput(Playback):
         """What is amiss with an input that gives video all the same."""
         if self._file:
             return tuple(self._file.warnings)
-        own = self._decoder.notice, self._sound.notice if self._sound else None
-        return (*self._receiver.notices, *filter(None, own))
+        notices = self._receiver.notice, self._decoder.notice, self._sound.notice if self._sound else None
+        return tuple(filter(None, notices))
 
     @property
     def has_sound(self) -> bool | None:
@@ -134,6 +134,8 @@ class LiveInput(Playback):
 
     def _offer(self, arrival: Arrival, due_s: float) -> None:
         self._decoding_problem = None
+        if self._location.scheme not in (None, "udp", "rtp", "tcp"):  # in these the port tells inputs apart
+            self._location.picture_size = f"{arrival.picture.format.width}x{arrival.picture.format.height}"
         super()._offer(arrival, due_s)
 
     def _receive(self) -> None:

@@ -33,7 +33,7 @@ _started: "weakref.WeakSet[Playback]" = weakref.WeakSet()
 class Playback:
     """Pictures at their own rate. Each arrives exactly when it is due, however long it took to make."""
 
-    def __init__(self, pictures: Iterable[Picture | Samples], name: str, has_sound: bool | None = None) -> None:
+    def __init__(self, pictures: Iterable[Picture | Samples], name: object, has_sound: bool | None = None) -> None:
         self._stored, self._name, self._has_sound = pictures, name, has_sound
         self._blocks: deque[Samples] = deque(maxlen=HELD_BLOCKS)
         self._blocks_lock = threading.Lock()
@@ -41,7 +41,7 @@ class Playback:
         self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S, GATHER_BYTES, MAX_PICTURES)
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._errors = ErrorLog(name)
+        self._errors = ErrorLog(str(name))
         self._start_s, self._played_s = 0.0, float("-inf")
         self.failure: str | None = None  # why it ended, if that was not simply the end of the video
 

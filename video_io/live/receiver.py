@@ -72,8 +72,8 @@ class PacketReceiver:
         return self._drops.count if self._drops else 0
 
     @property
-    def notices(self) -> tuple[Notice, ...]:
-        return tuple(filter(None, (self._opener.trust.notice, self._drops.notice if self._drops else None)))
+    def notice(self) -> Notice | None:
+        return self._drops.notice if self._drops else None
 
     def connection(self) -> Iterator[Received]:
         """The packets of one connection, until the sender ends it. Raises InputError if it fails."""
@@ -115,7 +115,6 @@ class PacketReceiver:
         # A pipe is read with no timeout, which would cost a turn of the interpreter's lock for every read.
         timeouts_s = None if self._opener.pipe else (self._opening_s, self._silence_s)
         with Demuxer(opened.request, opened.options, timeouts_s) as demuxer:
-            self._opener.note_connection()
             recorded = opened.recorded is None and bool(demuxer.duration_s)
             for received in self._stamped(demuxer, None, sound, recorded=recorded):
                 yield received if opened.timed or recorded else replace(received, doubt_s=math.inf)

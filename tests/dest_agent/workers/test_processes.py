@@ -140,7 +140,7 @@ def check_streams(dest):
 
 def check_no_password_shows(dest):
     link = f"/v1/links/{quote(MARKUP)}"
-    assert "rtsp://***@127.0.0.1" in dest.http.get(link).text
+    assert "rtsp://127.0.0.1" in dest.http.get(link).text
     dest.process.terminate()  # which stores the gap that is still open
     assert dest.process.wait(10) == 0
     log = dest.log

@@ -294,7 +294,7 @@ def test_a_stream_that_appears_midway_does_not_end_the_input(stream):
 )
 def test_an_unforeseen_error_is_shown_logged_once_and_outlived(owner, step, stream, monkeypatch, caplog):
     def fail(*_, **__):
-        raise KeyError("tcp://me:hunter2@host")
+        raise KeyError("/live/hunter2")
 
     data = stream()
     with server() as (listener, url), receiving(url) as video:
@@ -307,7 +307,7 @@ def test_an_unforeseen_error_is_shown_logged_once_and_outlived(owner, step, stre
         with listener.accept()[0] as sender:
             sender.sendall(data)
         assert len(take(video, 30)) == 30
-    assert caplog.text.count("KeyError: 'tcp://***@host'") == 1
+    assert (caplog.text.count("\nKeyError"), "KeyError: '/live" in caplog.text) == (1, False)
 
 
 def test_a_file_goes_on_from_where_an_unforeseen_error_stopped_it(pictures, tmp_path, monkeypatch):

@@ -12,7 +12,6 @@ from video_io.inputs.transports.tables import Programme
 HEAD_BYTES = 1 << 16
 LONGEST_GAP_S = 0.5  # bytes that come further apart than this are not flowing
 LARGEST_CHUNK_BYTES = 1 << 16
-ENDLESS_SIZES = (2**31 - 1, 2**32 - 1, 2**63 - 1)  # what some servers state of a live stream
 
 
 class Published(NamedTuple):
@@ -103,12 +102,6 @@ class RawInput:
 
     def __iter__(self) -> Iterator[Chunk]:
         return (Chunk(bytes(packet)) for packet in self._packets if packet.size)
-
-    @property
-    def sized(self) -> bool:
-        """Whether it has a length, as a file has."""
-        size = self._container.size or 0
-        return size > 0 and size not in ENDLESS_SIZES
 
     def close(self) -> None:
         self._container.close()

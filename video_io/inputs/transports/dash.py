@@ -6,17 +6,24 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
-from urllib.parse import urljoin
+from itertools import islice
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from core.errors import InputError
 from video_io.inputs.demuxer import no_such_sound
 from video_io.inputs.transports.http import Fetched, HttpClient, Resource
-from video_io.inputs.transports.segments import MANIFEST_BYTES, Listing, Segment
+from video_io.inputs.transports.segments import (
+    LONGEST_URL,
+    MANIFEST_BYTES,
+    Listing,
+    ManifestBudget,
+    Segment,
+    rendition_name,
+)
 
 GUESSED_SEGMENTS = 4  # either side of the present, since the server's clock and ours may differ
 RELOAD_S = 2.0  # a manifest that does not name its segments seldom changes
-MOST_SEGMENTS = 100_000
+MOST_TAGS, MOST_PERIODS, MOST_CHILDREN, MOST_FIELDS = 250_000, 1000, 200, 16
 
 _FIELD = re.compile(r"\$(RepresentationID|Number|Time|Bandwidth|)(?:%0(\d{1,2})d)?\$")
 _DURATION = re.compile(r"P(?:0+Y)?(?:0+M)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?")
@@ -55,12 +62,13 @@ class Manifest:
         return self._read[1]
 
     def _listing(self, manifest: Fetched) -> Listing:
-        root = fromstring(manifest.data)
+        budget = ManifestBudget(self._http.location)
+        root = _parsed(manifest.data, budget)
         if not (periods := root.findall("{*}Period")):
             raise ValueError
         live, start_s, guessed = root.get("type") == "dynamic", 0.0, False
         whole_s = _seconds(root.get("mediaPresentationDuration"))
-        segments: list[Segment] = []
+        planned: list[tuple[Iterator[Segment], float | None]] = []  # all are counted before any is made
         for period, following in zip(periods, [*periods[1:], None], strict=True):
             start_s = _seconds(period.get("start")) or start_s
             end_s = (whole_s if following is None else _seconds(following.get("start"))) or math.inf
@@ -68,12 +76,13 @@ class Manifest:
             present_s = _age_s(root.attrib["availabilityStartTime"]) - start_s if live else None
             every = _representations(root, period)
             self.offers_sound |= any(map(_is_sound, every))
-            video = _Representation(self._chosen(every), manifest.url, start_s)
+            video = _Representation(self._chosen(every), manifest.url, start_s, budget)
             if taken := self._taken(video, every):
                 shift_s = None if taken is video else video.offset_s - taken.offset_s
-                segments += (replace(one, shift_s=shift_s) for one in taken.segments(end_s - start_s, present_s))
+                planned.append((taken.segments(end_s - start_s, present_s), shift_s))
                 guessed |= live and taken.guessed
             start_s = end_s
+        segments = (replace(one, shift_s=shift_s) for period, shift_s in planned for one in period)
         return Listing(tuple(segments), not live, guessed)
 
     def _taken(self, video: "_Representation", every: list[Levels]) -> "_Representation | None":
@@ -85,13 +94,17 @@ class Manifest:
         if not videos:
             raise InputError(f"{self._http.location} holds no video.")
         if self._index is None:
-            levels = max(videos.values(), key=lambda one: (int(_stated(one, "height") or 0), _bandwidth(one)))
+            levels = max(videos.values(), key=_size)
         elif self._index in videos:
             levels = videos[self._index]
         else:
             choices = ", ".join(f"{index} ({_stated(one, 'height')} lines)" for index, one in videos.items())
             words = f"holds no video stream {self._index}. Choose one with --stream: {choices}."
             raise InputError(f"{self._http.location} {words}")
+        if len(videos) > 1:
+            self._http.location.rendition = rendition_name(
+                [*videos.values()].index(levels), len(videos), *_size(levels)
+            )
         return self._unprotected(levels)
 
     def _unprotected(self, levels: Levels) -> Levels:
@@ -120,12 +133,13 @@ class SoundManifest(Manifest):
 class _Representation:
     """One representation in one period. What it does not state, it inherits from the levels above."""
 
-    def __init__(self, levels: Levels, url: str, start_s: float) -> None:
+    def __init__(self, levels: Levels, url: str, start_s: float, budget: ManifestBudget) -> None:
+        self._budget = budget
         self._levels, self._start_s, self._url, self._manifest_url = levels, start_s, url, url
         for level in levels:
-            self._url = urljoin(self._url, (level.findtext("{*}BaseURL") or "").strip())
+            self._url = budget.url(self._url, level.findtext("{*}BaseURL") or "")
         tags = ("{*}SegmentTemplate", "{*}SegmentList")
-        self._plans = [plan for level in levels for tag in tags for plan in level.findall(tag)]
+        self._plans = [plan for level in levels[1:] for tag in tags for plan in level.findall(tag)]
         self._stated = {key: value for plan in self._plans for key, value in plan.attrib.items()}
         self._scale, self._first = int(self._stated.get("timescale", 1)), int(self._stated.get("startNumber", 1))
         self._timeline = self._children("{*}SegmentTimeline/{*}S")
@@ -137,24 +151,25 @@ class _Representation:
         return int(self._stated.get("presentationTimeOffset", 0)) / self._scale
 
     def sibling(self, levels: Levels) -> "_Representation":
-        return _Representation(levels, self._manifest_url, self._start_s)
+        return _Representation(levels, self._manifest_url, self._start_s, self._budget)
 
     def segments(self, length_s: float, present_s: float | None) -> Iterator[Segment]:
+        """They are counted against the budget at once, and made as they are taken."""
         if not self._plans:
-            yield Segment((self._start_s, 0), Resource(self._url), length_s)
-            return
+            return iter([Segment((self._start_s, 0), Resource(self._url), length_s)])
         header, step = self._header(), int(self._stated.get("duration", 0))
         if "media" not in self._stated:
-            for number, entry in enumerate(self._children("{*}SegmentURL"), self._first):
-                resource = self._resource(entry.get("media"), entry.get("mediaRange"))
-                yield Segment((self._start_s, number), resource, step / self._scale, header)
-            return
+            self._budget.spend_segments(len(entries := self._children("{*}SegmentURL")))
+            resources = (self._resource(entry.get("media"), entry.get("mediaRange")) for entry in entries)
+            numbered = enumerate(resources, self._first)
+            return (Segment((self._start_s, number), one, step / self._scale, header) for number, one in numbered)
         beats = self._timed(length_s, present_s) if self._timeline else self._even(step, length_s, present_s)
-        for count, (number, tick, ticks) in enumerate(beats):
-            if count > MOST_SEGMENTS:
-                raise ValueError
-            resource = self._resource(self._filled(self._stated["media"], number, tick))
-            yield Segment((self._start_s, tick), resource, ticks / self._scale, header)
+        self._budget.spend_segments(len(counted := list(islice(beats, self._budget.segments_left + 1))))
+        media, start_s = self._stated["media"], self._start_s
+        return (
+            Segment((start_s, tick), self._resource(self._filled(media, number, tick)), ticks / self._scale, header)
+            for number, tick, ticks in counted
+        )
 
     def _timed(self, length_s: float, present_s: float | None) -> Iterator[tuple[int, int, int]]:
         """Each segment's number, start and length."""
@@ -192,12 +207,30 @@ class _Representation:
 
     def _resource(self, url: str | None, span: str | None = None) -> Resource:
         first, _, last = (span or "").partition("-")
-        return Resource(urljoin(self._url, url), range(int(first), int(last) + 1) if span else None)
+        return Resource(self._budget.url(self._url, url or ""), range(int(first), int(last) + 1) if span else None)
 
     def _filled(self, template: str, number: int, tick: int) -> str:
-        name = self._levels[-1].get("id")
+        name = self._levels[-1].get("id", "")
+        self._budget.check(len(template) + len(name), LONGEST_URL, "characters in one URL")
+        self._budget.check(template.count("$") // 2, MOST_FIELDS, "fields in one template")
         values = {"RepresentationID": name, "Number": number, "Time": tick, "Bandwidth": _bandwidth(self._levels)}
         return _FIELD.sub(lambda field: str(values.get(field[1], "$")).zfill(int(field[2] or 0)), template)
+
+
+def _parsed(data: bytes, budget: ManifestBudget) -> Element:
+    budget.check(data.count(b"<"), MOST_TAGS, "tags")
+    if b"<!ENTITY" in data.replace(b"\0", b""):  # entities expand, and no packager writes them
+        raise ValueError
+    root = fromstring(data)
+    budget.check(len(periods := root.findall("{*}Period")), MOST_PERIODS, "periods")
+    groups = root.findall("{*}Period/{*}AdaptationSet")
+    children = [len(root) - len(periods), *map(len, periods), *map(len, groups)]
+    budget.check(max(children), MOST_CHILDREN, "elements inside one")
+    return root
+
+
+def _size(levels: Levels) -> tuple[int, int]:
+    return int(_stated(levels, "height") or 0), _bandwidth(levels)
 
 
 def _representations(root: Element, period: Element) -> list[Levels]:

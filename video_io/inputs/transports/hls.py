@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from copy import copy
 from typing import NamedTuple
 from urllib.parse import urljoin
 
 from core.errors import InputError
 from video_io.inputs.demuxer import no_such_sound
+from video_io.inputs.location import Location
 from video_io.inputs.transports.chunks import Chunk
 from video_io.inputs.transports.http import Fetched, HttpClient, Resource
-from video_io.inputs.transports.segments import MANIFEST_BYTES, Listing, Segment
+from video_io.inputs.transports.segments import MANIFEST_BYTES, Listing, ManifestBudget, Segment, rendition_name
 
-_ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=("[^"]*"|[^,]*)')
-_SOUND_ONLY = re.compile(r"((mp4a|ac-3|ec-3|ac-4|opus|flac|wvtt|stpp)[^,]*,? ?)+", re.IGNORECASE)
+_ATTRIBUTE = re.compile(r'(?<![A-Z0-9-])([A-Z0-9-]+)=("[^"]*"|[^,]*)')
+_SOUND_ONLY = re.compile(r"((mp4a|ac-3|ec-3|ac-4|opus|flac|wvtt|stpp)[^,]*+,? ?)++", re.IGNORECASE)
 _PACKED_TIME = re.compile(rb"com\.apple\.streaming\.transportStreamTimestamp\0(.{8})", re.DOTALL)
+_URI_LINE = re.compile(rb"[\r\n][ \t]*+[^#\s]")
 MPEG_CLOCK = 90_000
+MOST_LINES = 500_000
 
 
 class OtherCipher(InputError):
@@ -33,6 +37,18 @@ def is_playlist(head: bytes) -> bool:
     return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"#EXTM3U")
 
 
+def invalid(location: Location) -> InputError:
+    return InputError(f"{location} is not a valid HLS playlist.")
+
+
+def checked(playlist: Fetched, location: Location) -> ManifestBudget:
+    """Refuses one that is past a limit, before any work is spent on it."""
+    budget, data = ManifestBudget(location), playlist.data
+    budget.check(data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n"), MOST_LINES, "lines")
+    budget.spend_segments(len(_URI_LINE.findall(data)))
+    return budget
+
+
 class Playlist:
     """The largest rendition, or the one of a given bandwidth."""
 
@@ -46,6 +62,7 @@ class Playlist:
             media = (_attributes(value) for tag, value in _lines(first) if tag == "#EXT-X-MEDIA")
             group = "AUDIO", chosen.sound_group
             self._url = self._resolved(chosen.uri)
+            http.location.rendition = rendition_name(offered.index(chosen), len(offered), *chosen[1:3])
             self._sounds = [one for one in media if (one.get("TYPE"), one.get("GROUP-ID")) == group]
 
     def sound_is_apart(self, number: int | None) -> bool:
@@ -58,8 +75,8 @@ class Playlist:
         if (sound := self._sound(number)) is None:
             names = {index: one.get("NAME", "unnamed") for index, one in enumerate(self._sounds)}
             raise no_such_sound(self._http.location, number or 0, names)
-        playlist = Playlist(self._http, self._first)
-        playlist._url = self._resolved(sound["URI"])
+        playlist = copy(self)
+        playlist._url, playlist._read = self._resolved(sound["URI"]), None
         return playlist
 
     def _sound(self, number: int | None) -> dict[str, str] | None:
@@ -71,10 +88,7 @@ class Playlist:
         try:
             return urljoin(self._first.url, uri)
         except ValueError:
-            raise self._invalid() from None
-
-    def _invalid(self) -> InputError:
-        return InputError(f"{self._http.location} is not a valid HLS playlist.")
+            raise invalid(self._http.location) from None
 
     def load(self) -> Listing:
         fetched = self._http.get(Resource(self._url), "the playlist", MANIFEST_BYTES)
@@ -84,13 +98,13 @@ class Playlist:
             except InputError:
                 raise
             except (ValueError, KeyError):
-                raise self._invalid() from None
+                raise invalid(self._http.location) from None
         return self._read[1]
 
     def _listing(self, playlist: Fetched) -> Listing:
         if not is_playlist(playlist.data):
             raise ValueError
-        segments: list[Segment] = []
+        budget, segments = checked(playlist, self._http.location), list[Segment]()
         number, duration_s, span, next_byte, finished = 0, 0.0, None, 0, False
         header: Resource | None = None
         key: dict[str, str] = {}
@@ -105,23 +119,24 @@ class Playlist:
             elif tag == "#EXT-X-MAP":
                 given = _attributes(value)
                 header_span = _span(given["BYTERANGE"], 0) if "BYTERANGE" in given else None
-                header = Resource(urljoin(playlist.url, given["URI"]), header_span)
+                header = Resource(budget.url(playlist.url, given["URI"]), header_span)
             elif tag == "#EXT-X-KEY":
                 key = _attributes(value)
+                key |= {"URI": budget.url(playlist.url, key["URI"])} if key.get("METHOD") == "AES-128" else {}
             elif tag == "#EXT-X-ENDLIST":
                 finished = True
             elif not tag:
-                resource = Resource(urljoin(playlist.url, value), span)
-                segments.append(Segment((0, number), resource, duration_s, header, self._cipher(key, playlist, number)))
+                resource = Resource(budget.url(playlist.url, value), span)
+                segments.append(Segment((0, number), resource, duration_s, header, self._cipher(key, number)))
                 number, span = number + 1, None
         return Listing(tuple(segments), finished)
 
-    def _cipher(self, key: dict[str, str], playlist: Fetched, number: int) -> tuple[Resource, int] | None:
+    def _cipher(self, key: dict[str, str], number: int) -> tuple[Resource, int] | None:
         if key.get("METHOD", "NONE") == "NONE":
             return None
         if key["METHOD"] != "AES-128":
             raise OtherCipher(f"{self._http.location} is enciphered by another method than AES-128.")
-        return Resource(urljoin(playlist.url, key["URI"])), int(key["IV"], 16) if "IV" in key else number
+        return Resource(key["URI"]), int(key["IV"], 16) if "IV" in key else number
 
 
 def renditions(playlist: Fetched) -> list[Rendition]:
@@ -131,7 +146,7 @@ def renditions(playlist: Fetched) -> list[Rendition]:
             given = _attributes(value)
         elif given is not None and not tag:
             height, bandwidth = given.get("RESOLUTION", "").partition("x")[2], given.get("BANDWIDTH", "")
-            sizes = (int(size) if size.isdecimal() else 0 for size in (height, bandwidth))
+            sizes = (int(size) if size.isdecimal() and len(size) < 20 else 0 for size in (height, bandwidth))
             has_video = not _SOUND_ONLY.fullmatch(given.get("CODECS", ""))
             found.append(Rendition(has_video, next(sizes), next(sizes), value, given.get("AUDIO")))
             given = None
@@ -149,7 +164,7 @@ def with_packed_times(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 
 def _lines(playlist: Fetched) -> list[tuple[str, str]]:
     """Tags with their values. A URI has no tag."""
-    lines = filter(None, map(str.strip, playlist.data.decode("utf-8-sig", "replace").splitlines()))
+    lines = filter(None, map(str.strip, re.split("[\r\n]", playlist.data.decode("utf-8-sig", "replace"))))
     return [line.partition(":")[::2] if line.startswith("#") else ("", line) for line in lines]
 
 
@@ -159,4 +174,6 @@ def _attributes(text: str) -> dict[str, str]:
 
 def _span(text: str, next_byte: int) -> range:
     length, _, start = text.partition("@")
-    return range(first := int(start or next_byte), first + int(length))
+    if (first := int(start or next_byte)) < 0 or int(length) <= 0:
+        raise ValueError
+    return range(first, first + int(length))

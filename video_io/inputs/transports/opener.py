@@ -6,23 +6,24 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
-from urllib.parse import urlsplit
 
 from core.errors import InputError
 from video_io.inputs.demuxer import Demuxer
 from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
-from video_io.inputs.transports import dash, datagrams, hls, relay, tls
+from video_io.inputs.transports import dash, datagrams, hls, relay
 from video_io.inputs.transports.chunks import Chunk, RawInput
-from video_io.inputs.transports.http import HttpClient, Resource
+from video_io.inputs.transports.http import HttpClient, Resource, authorities
 from video_io.inputs.transports.pipe import Pipe, chunks_of
 from video_io.inputs.transports.programme import ProgrammeFollower, video_pid
+from video_io.inputs.transports.remote_files import HlsFiles, RemoteFile
 from video_io.inputs.transports.segments import MANIFEST_BYTES, SegmentFollower
 from video_io.inputs.transports.tables import SYNC
 
 FIRST_DATAGRAMS = 50
 SNIFF_BYTES = 16
+HLS_SETTINGS = {"live_start_index": "-1", "http_persistent": "0", "http_multiple": "0"}
 
 Timeouts = tuple[float, float]
 
@@ -42,11 +43,11 @@ class Opener:
 
     def __init__(self, request: Request, options: InputOptions, stopping: threading.Event) -> None:
         location = request.location
-        self.trust = tls.Trust(location, options)
+        needed = options.input_ca or location.scheme in ("http", "https")
+        self._authorities = authorities(options) if needed and options.input_verify is not False else None
         self.pipe = Pipe(location) if location.kind in (Kind.PIPE, Kind.STDIN) else None
         self.relay = relay.Relay(location) if location.scheme in relay.SCHEMES else None
-        self._request = replace(request, settings=request.settings | self.trust.settings)
-        self._options, self._stopping = options, stopping
+        self._request, self._options, self._stopping = request, options, stopping
         self._programmes = ProgrammeFollower(location, options)
         self._renditions = ProgrammeFollower(location, replace(options, stream=None))
         self._segments = SegmentFollower(location, stopping)
@@ -62,8 +63,6 @@ class Opener:
             return self._carried(chunks_of(descriptor))
         if self.relay:
             return self._carried(self.relay.chunks(self._stopping))
-        if self.trust.required:
-            self.trust.check()
         if scheme in ("http", "https"):
             return self._http(held, timeouts_s)
         if scheme == "rtp" and request.demuxer in (None, "rtp"):
@@ -71,11 +70,6 @@ class Opener:
         if scheme in ("udp", "tcp") and request.demuxer in (None, "mpegts"):
             return self._carried(iter(held.enter_context(RawInput(request, timeouts_s))))
         return Opened(request, options)
-
-    def note_connection(self) -> None:
-        """FFmpeg has connected. The check comes only now, since a server may accept no more than one caller."""
-        if self._request.location.scheme in tls.PORTS and not self.trust.required:
-            threading.Thread(target=self.trust.check, name="certificate", daemon=True).start()
 
     def close(self) -> None:
         if end := self.pipe or self.relay:
@@ -101,40 +95,40 @@ class Opener:
 
     def _http(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
         request, options = self._request, self._options
-        if request.demuxer == "hls" or urlsplit(request.url).path.lower().endswith((".m3u8", ".mpd")):
-            return self._segmented(held, timeouts_s)
-        body = held.enter_context(RawInput(request, timeouts_s))
-        chunks, head = iter(body), b""
-        while len(head) < SNIFF_BYTES and (chunk := next(chunks, None)):
-            head += chunk.data
+        http = held.enter_context(closing(HttpClient(request.location, self._authorities)))
+        if request.demuxer in ("hls", "dash") or request.url.partition("?")[0].lower().endswith((".m3u8", ".mpd")):
+            return self._segmented(http, timeouts_s)
+        size, body = http.stream()
+        held.callback(body.close)
+        head = b""
+        while len(head) < SNIFF_BYTES and (piece := next(body, None)) is not None:
+            head += piece
         if hls.is_playlist(head) or dash.is_manifest(head):
             body.close()
-            return self._segmented(held, timeouts_s)
-        chunks = chain([Chunk(head)], chunks)
-        if not body.sized:
-            self.note_connection()
+            return self._segmented(http, timeouts_s)
+        chunks = map(Chunk, chain([head], body))
+        if size is None:
             return self._carried(chunks, recorded=None)
         if options.programme is not None:
             options = replace(options, stream=video_pid(chunks, request.location, options), programme=None)
         body.close()  # a file may keep its index at the end, so FFmpeg must be able to seek
-        return Opened(request, options, recorded=None)
+        return Opened(replace(request, io_open=lambda *_: RemoteFile(http, size)), options, recorded=None)
 
-    def _segmented(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
+    def _segmented(self, http: HttpClient, timeouts_s: Timeouts) -> Opened:
         request, options, programmes = self._request, self._options, self._programmes
-        http = held.enter_context(closing(HttpClient(request.location, self.trust)))
+        by_ffmpeg = replace(request, demuxer="hls", settings=request.settings | HLS_SETTINGS, io_open=HlsFiles(http))
         first = http.get(Resource(request.url), "the playlist", MANIFEST_BYTES)
         index: dash.Manifest | hls.Playlist
         if dash.is_manifest(first.data):
             index, chosen = dash.Manifest(http, options.stream), True
         else:
+            hls.checked(first, request.location)
             chosen = options.stream is not None and bool(hls.renditions(first))
-            index = hls.Playlist(http, first, self._bandwidth(timeouts_s) if chosen else None)
+            index = hls.Playlist(http, first, self._bandwidth(by_ffmpeg, timeouts_s) if chosen else None)
         try:
             listing = index.load()
         except hls.OtherCipher:
-            if self.trust.required:  # FFmpeg's reader would verify the playlist's server alone
-                raise
-            return Opened(request, options, recorded=None, timed=False)
+            return Opened(by_ffmpeg, options, recorded=None, timed=False)
         if chosen:
             options, programmes = replace(options, stream=None), self._renditions
         # A live stream that has ended is not played again from its start.
@@ -156,7 +150,7 @@ class Opener:
         chunks = segments.recorded(http, load()) if recorded else segments.live(http, load)
         return hls.with_packed_times(chunks) if isinstance(index, hls.Playlist) else chunks
 
-    def _bandwidth(self, timeouts_s: Timeouts) -> int:
+    def _bandwidth(self, request: Request, timeouts_s: Timeouts) -> int:
         """Of the rendition that --stream names, by FFmpeg's numbering of all their streams."""
-        with Demuxer(self._request, replace(self._options, programme=None), timeouts_s) as demuxer:
+        with Demuxer(request, replace(self._options, programme=None), timeouts_s) as demuxer:
             return int(demuxer.stream.metadata.get("variant_bitrate", 0))

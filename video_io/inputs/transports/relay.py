@@ -1,5 +1,6 @@
 """SRT and RIST, which PyAV's wheels lack. An ffmpeg program receives them, and copies the bytes unread to a pipe."""
 
+import errno
 import os
 import re
 import shutil
@@ -11,12 +12,11 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
-from pathlib import Path
-from typing import IO
 from urllib.parse import unquote
 
 from core.errors import InputError
-from video_io.inputs.location import Location, secrets_in
+from video_io.inputs.location import Location, redact
+from video_io.inputs.transports import child
 from video_io.inputs.transports.chunks import Chunk
 from video_io.inputs.transports.pipe import PIPE_BYTES, enlarge, readable
 
@@ -26,6 +26,8 @@ ASK_S = 10.0
 PASSPHRASE_LENGTHS = range(10, 80)
 LEAST_LATENCY_US = 10_000
 RIST_OPTIONS = ("rist_profile", "buffer_size", "encryption")  # FFmpeg's own, which it does not take from a URL
+# ffmpeg's own words may quote any part of the URL, so only these are passed on.
+CAUSES = ("Failed to resolve hostname", "Option not found", *map(os.strerror, sorted(errno.errorcode, reverse=True)))
 WRONG_SECRET = re.compile(r"BADSECRET|UNSECURE|passphrase|password", re.IGNORECASE)
 
 
@@ -38,12 +40,16 @@ class Relay:
         settings = dict(pair.partition("=")[::2] for pair in query.split("&") if pair)
         if location.scheme == "srt":
             _check_srt(location, settings)
+        elif "secret" in settings and settings.get("rist_profile") in ("simple", "0"):
+            raise InputError(f"{location}: RIST's simple profile has no encryption, so the secret would go unused.")
         lifted = [key for key in RIST_OPTIONS if location.scheme == "rist" and key in settings]
         options = [word for key in lifted for word in (f"-{key}", settings.pop(key))]
         url = f"{address}?{'&'.join(f'{key}={value}' for key, value in settings.items())}".removesuffix("?")
+        self._hidden = sys.platform == "linux" and url != redact(url)
         self._command = [
             _program_for(location),
-            *["-nostdin", "-loglevel", "error", "-f", "data", "-raw_packet_size", "65536", *options, "-i", url],
+            *["-nostdin", "-loglevel", "error", "-f", "data", "-raw_packet_size", "65536", *options],
+            *["-i", child.STAND_IN if self._hidden else url],
             *["-map", "0", "-c", "copy", "-f", "data", "-flush_packets", "1", "pipe:1"],
         ]
         self._url = url
@@ -91,34 +97,29 @@ class Relay:
             self._listener.join()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py")), str(os.getpid())]
-        # FFREPORT would write the command, with its passphrase, to a file.
-        environment = {name: value for name, value in os.environ.items() if name != "FFREPORT"}
-        command = [*tether, *self._command] if sys.platform == "linux" else self._command
-        pipe = subprocess.PIPE
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=environment)
+        try:
+            process, messages = child.start(self._command, self._url if self._hidden else None)
+        except OSError as error:
+            raise InputError(f"{self._location}: {self._command[0]} cannot be given it: {error.strerror}.") from None
         assert process.stdout
         enlarge(process.stdout.fileno())
         self._said.clear()
-        self._listener = threading.Thread(target=self._listen, args=(process.stderr,), name="ffmpeg", daemon=True)
+        self._listener = threading.Thread(target=self._listen, args=(messages,), name="ffmpeg", daemon=True)
         self._listener.start()
         self._process = process
         return process
 
-    def _listen(self, errors: IO[bytes]) -> None:
-        secrets = secrets_in(self._location.text)
-        with errors:
-            for raw in errors:
-                line = raw.decode(errors="replace").replace(self._url, "it")
-                for secret in (*secrets, *map(unquote, secrets)):
-                    line = line.replace(secret, "***")
-                self._said.append(re.sub(r"^(\[.*?\] |it: )+", "", line).strip())
+    def _listen(self, messages: int) -> None:
+        with os.fdopen(messages, errors="replace") as lines:
+            for line in lines:
+                self._said.append(line.replace(self._url, "it"))
 
     def _last_words(self, status: int) -> str:
-        if any(line.startswith("Connection to it failed") for line in self._said):
+        said = "".join(self._said)
+        if "Connection to it failed" in said:
             return "no sender accepts the call"
-        words = next((line for line in self._said if line), f"it ended with status {status}")
-        return f"ffmpeg cannot receive it: {words[:200].rstrip('.')}"
+        cause = next((cause for cause in CAUSES if cause in said), f"it ended with status {status}")
+        return f"ffmpeg cannot receive it: {cause}"
 
 
 def _check_srt(location: Location, settings: dict[str, str]) -> None:

@@ -3,23 +3,26 @@
 FFmpeg's own readers reload a playlist on a beat of their own, which would make a constant delay wander by a second.
 """
 
+import base64
 import math
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
+from urllib.parse import urljoin
 
 from core.errors import InputError
 from video_io.inputs.location import Location
 from video_io.inputs.request import Request
 from video_io.inputs.transports.chunks import Chunk, Published, RawInput
-from video_io.inputs.transports.http import HttpClient, Missing, Resource
+from video_io.inputs.transports.http import HttpClient, Missing, Resource, TooSlow
 
 MANIFEST_BYTES = 16 << 20
+MOST_SEGMENTS = 100_000  # in a whole manifest, as is the next
+URL_CHARACTERS, LONGEST_URL = 32 << 20, 16 << 10
 SEGMENT_BYTES = 256 << 20
+FETCH_LENGTHS, LONGEST_FETCH_S = 3, 60.0  # a segment may take so many times its length; a live one, so long at most
 KEY_BYTES = 16
 QUICK_POLL_S, SLOW_POLL_S = 0.03, 0.25
 EARLY_S = 0.4  # quick polls begin this long before a segment can be expected
@@ -37,12 +40,42 @@ class Segment:
     cipher: tuple[Resource, int] | None = None  # the key and the first vector of AES-128
     shift_s: float | None = None  # as in Chunk
 
+    @property
+    def within_s(self) -> float:
+        return FETCH_LENGTHS * self.duration_s
+
 
 @dataclass(frozen=True)
 class Listing:
     segments: tuple[Segment, ...]
     finished: bool = False
     guessed: bool = False  # worked out from the time of day, so the last ones do not exist yet
+
+
+class ManifestBudget:
+    """What one reading of a manifest may still expand to. A few bytes of template can stand for gigabytes."""
+
+    def __init__(self, location: Location) -> None:
+        self.segments_left, self._characters_left, self._location = MOST_SEGMENTS, URL_CHARACTERS, location
+
+    def check(self, count: int, most: int, things: str) -> None:
+        if count > most:
+            raise InputError(f"{self._location} has a manifest with over {most:,} {things}, which is the limit.")
+
+    def spend_segments(self, count: int) -> None:
+        self.segments_left -= count
+        self.check(MOST_SEGMENTS - self.segments_left, MOST_SEGMENTS, "segments")
+
+    def url(self, base: str, reference: str) -> str:
+        self._characters_left -= (length := len(base) + len(reference))
+        self.check(length, LONGEST_URL, "characters in one URL")
+        self.check(URL_CHARACTERS - self._characters_left, URL_CHARACTERS, "characters of URLs")
+        return urljoin(base, reference.strip())
+
+
+def rendition_name(index: int, count: int, height: int, bandwidth: int) -> str:
+    sizes = [f"{height} lines"] * bool(height) + [f"{bandwidth // 1000} kbit/s"] * bool(bandwidth)
+    return ", ".join([f"rendition {index + 1} of {count}", *sizes])
 
 
 class SegmentFollower:
@@ -60,7 +93,7 @@ class SegmentFollower:
         parts = _Parts(http)
         for segment in listing.segments:
             yield from parts.header(segment, None)
-            pieces = [parts.body(segment)] if segment.cipher else http.stream(segment.resource, "a segment")
+            pieces = [parts.body(segment)] if segment.cipher else http.segment(segment.resource, segment.within_s)
             yield from (Chunk(piece, shift_s=segment.shift_s) for piece in pieces)
 
     def live(self, http: HttpClient, load: Callable[[], Listing]) -> Iterator[Chunk]:
@@ -85,8 +118,8 @@ class SegmentFollower:
                 if listing.finished:
                     return
                 absent_s, pause_s = asked_s, self._pause_s(listing)
-            except InputError:
-                if asked_s - absent_s > FAILING_S:
+            except InputError as error:
+                if isinstance(error, TooSlow) or asked_s - absent_s > FAILING_S:
                     raise
             if asked_s - max(self._taken_s, begun_s) > SILENCE_S:
                 raise InputError(f"{self._location} is publishing no new segments.")
@@ -143,15 +176,17 @@ class _Parts:
         self._header, self._header_data = segment.header, data
 
     def body(self, segment: Segment) -> bytes:
-        data = self._http.get(segment.resource, "a segment", SEGMENT_BYTES).data
+        data = self._http.get(segment.resource, "a segment", SEGMENT_BYTES, min(segment.within_s, LONGEST_FETCH_S)).data
         return self._deciphered(data, *segment.cipher) if segment.cipher else data
 
     def _deciphered(self, data: bytes, key: Resource, vector: int) -> bytes:
-        """By FFmpeg, which takes its input only from a URL."""
         if len(secret := self._key(key)) != KEY_BYTES:
             raise InputError(f"{self._http.location}: its key has {len(secret)} bytes, and not {KEY_BYTES}.")
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "segment")).write_bytes(data)
-            settings = {"key": secret.hex(), "iv": f"{vector:032x}"}
-            with RawInput(Request(self._http.location, f"crypto:file:{path}", None, settings), None) as plain:
-                return b"".join(chunk.data for chunk in plain)
+        return deciphered(data, secret.hex(), f"{vector:032x}", self._http.location)
+
+
+def deciphered(data: bytes, key_hex: str, vector_hex: str, location: Location) -> bytes:
+    """AES-128, by FFmpeg, which takes its input only from a URL."""
+    url = f"crypto:data:video/mp2t;base64,{base64.b64encode(data).decode()}"
+    with RawInput(Request(location, url, None, {"key": key_hex, "iv": vector_hex}), None) as plain:
+        return b"".join(chunk.data for chunk in plain)

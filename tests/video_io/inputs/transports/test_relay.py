@@ -67,11 +67,51 @@ def test_a_wrong_passphrase_is_named_and_never_shown(ours, theirs, clip, tmp_pat
 
 
 @pytest.mark.system
+@pytest.mark.realtime
+@pytest.mark.parametrize("program", ["system", "wheel"])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("srt://127.0.0.1:{}?mode=listener&passphrase={}", "srt://127.0.0.1:{}?passphrase={}"),
+        ("rist://@127.0.0.1:{}?aes-type=128&buffer=100&secret={}", "rist://127.0.0.1:{}?aes-type=128&secret={}"),
+    ],
+)
+def test_the_program_has_the_passphrase_and_the_process_list_has_not(program, ours, theirs, clip, monkeypatch):
+    port, path = free_port(), os.environ["PATH"]
+    monkeypatch.setenv("PATH", path if program == "system" else "")
+    with receiving(ours.format(port, "open-ses-ame")) as video:
+        (relay,) = wait_for(lambda: relays_of(os.getpid()))
+        monkeypatch.setenv("PATH", path)
+        wait_for(lambda: f":{port:04X} " in Path("/proc/net/udp").read_text())
+        with ffmpeg(clip, "-f", "mpegts", theirs.format(port, "open-ses-ame")):
+            take(video, 1)
+            assert "ses-ame" not in Path(f"/proc/{relay}/cmdline").read_text()
+    wait_for(lambda: not relays_of(os.getpid()))
+
+
+@pytest.mark.system
+def test_an_agent_takes_secrets_off_its_own_command_line(tmp_path):
+    url, token = f"srt://127.0.0.1:{free_port()}?mode=listener&passphrase={SECRET}", "ses-ame" * 3
+    arguments = url, "--link", "a", "--to", f"http://127.0.0.1:{free_port()}"
+    with AgentProcess(
+        tmp_path / "log", "source", *arguments, "--feature-token", token, f"--feature-token={token}"
+    ) as agent:
+        wait_for(lambda: relays_of(agent.process.pid))
+        shown = Path(f"/proc/{agent.process.pid}/cmdline").read_text()
+    assert ("ses-ame" in shown, "srt://127.0.0.1" in shown) == (False, True)
+
+
+def test_a_secret_that_rist_would_not_use_is_refused():
+    with pytest.raises(InputError, match="no encryption"):
+        LiveInput("rist://@127.0.0.1:9000?rist_profile=simple&secret=sesame")
+
+
+@pytest.mark.system
 def test_a_waiting_program_ends_with_an_agent_that_is_killed(tmp_path):
     arguments = f"srt://127.0.0.1:{free_port()}?mode=listener", "--link", "a", "--to", f"http://127.0.0.1:{free_port()}"
     with AgentProcess(tmp_path / "log", "source", *arguments) as agent:
         (relay,) = wait_for(lambda: relays_of(agent.process.pid))
-        wait_for(lambda: "tether" not in Path(f"/proc/{relay}/cmdline").read_text())
+        wait_for(lambda: "child.py" not in Path(f"/proc/{relay}/cmdline").read_text())
     wait_for(lambda: relay not in running_processes())
 
 

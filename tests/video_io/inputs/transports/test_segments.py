@@ -11,7 +11,7 @@ import pytest
 
 from core.timing.arrival import ArrivalEnvelope
 from tests.support.agents import wait_for
-from tests.support.footage import QCIF, footage, h264, read, write
+from tests.support.footage import QCIF, footage, h264, mpeg2, read, write
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import assert_true_to_the_clip, ffmpeg
 from tests.support.web import served
@@ -103,6 +103,36 @@ def test_a_rendition_is_chosen(options, width, tmp_path):
     (tmp_path / "master.m3u8").write_text("\r\n".join(lines))
     with served(tmp_path) as url, receiving(f"{url}/master.m3u8", InputOptions(**options)) as video:
         assert take(video, 1)[0].picture.format.width == width
+
+
+@pytest.mark.parametrize("form", ["aes", "byte ranges"])
+def test_a_rendition_is_chosen_by_index_whatever_its_form(form, coded, tmp_path):
+    playlist = hls(coded, tmp_path, **{key: value.format(folder=tmp_path) for key, value in HLS_FORMS[form].items()})
+    playlist.write_text(playlist.read_text().replace(f"{tmp_path}/", ""))
+    (tmp_path / "master.m3u8").write_text("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1000\nall.m3u8\n")
+    with served(tmp_path) as url, receiving(f"{url}/master.m3u8", InputOptions(stream=0)) as video:
+        take(video, 1)
+
+
+def test_sample_aes_is_read_by_ffmpeg_and_has_no_known_time(tmp_path):
+    write(tmp_path / "a.ts", footage(QCIF, 60), mpeg2(5))  # which that method leaves in the clear
+    (tmp_path / "key").write_bytes(bytes(16))
+    lines = "#EXTM3U", "#EXT-X-TARGETDURATION:2", '#EXT-X-KEY:METHOD=SAMPLE-AES,URI="key"', "#EXTINF:2,", "a.ts"
+    (tmp_path / "a.m3u8").write_text("\n".join(lines))
+    with served(tmp_path) as url, receiving(f"{url}/a.m3u8") as video:
+        assert take(video, 1)[0].doubt_s == math.inf
+
+
+def test_renditions_are_told_apart_without_their_paths(coded, tmp_path):
+    hls(coded, tmp_path)
+    offers = (f"#EXT-X-STREAM-INF:BANDWIDTH={lines}000,RESOLUTION=9x{lines}\ns3cret.m3u8" for lines in (360, 720))
+    (tmp_path / "master.m3u8").write_text("\n".join(["#EXTM3U", *offers]))
+    with served(tmp_path) as url:
+        with receiving(f"{url}/master.m3u8?jwt=s3cret") as video:
+            assert problem_with(video, "404").startswith(f"{url} (rendition 2 of 2, 720 lines, 720 kbit/s): ")
+        with receiving(f"{url}/all.m3u8") as video:
+            take(video, 4 * FRAMES)
+            assert problem_with(video, "has ended") == f"{url} (176x144) has ended."
 
 
 RECORDINGS = {
