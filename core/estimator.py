@@ -2,22 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from core.choices import Method
 from core.errors import InputError
 from core.features.batch import FeatureBatch
+from core.history.processed import ProcessedHistory
 from core.history.source import SourceHistory
 from core.media.ignored import rectangles
 from core.media.picture import Picture
 from core.media.samples import Samples
 from core.precise import method as precise
 from core.precise.method import Precise
-from core.precise.warp import Warp
 from core.results import notices
+from core.results.gate import VERDICT_S, gated, passed
+from core.results.impairments import ImpairedSpans
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.reading import Evidence, Reading, Series
+from core.results.reading import Evidence, Measurement, Part, Reading, Series
 from core.results.result import FileResult, Geometry, Result, Status
 from core.results.rounding import rounded
 from core.sound.memory import SourceSound
@@ -28,6 +31,26 @@ from core.timing.lag_range import LagRange
 
 LONGEST_MAX_DELAY_S = 3600.0
 SPARE_FEATURES_S = 30.0  # covers the longest window that any method looks back over
+
+
+class Calibrator(Protocol):
+    """A method, on one unbroken timeline of processed video."""
+
+    video: ProcessedHistory
+    expected: Geometry | None  # from before a break: a search that starts from it costs a fraction of one from nothing
+
+    @property
+    def geometry(self) -> Geometry | None:
+        """The newest that was measured."""
+
+    @property
+    def file_hop_s(self) -> float: ...
+
+    def add(self, picture: Picture) -> None: ...
+
+    def update(self, search: LagRange, *, final: bool = False) -> Reading: ...
+
+    def summary(self, search: LagRange) -> tuple[FileResult, Evidence]: ...
 
 
 class Estimator:
@@ -58,7 +81,6 @@ class Estimator:
         self._source, self._source_sound = SourceHistory(keep_s), SourceSound(keep_s + SPARE_FEATURES_S)
         self._begin_video()
         self._lag_s = 0.0
-        self._expected: Geometry | None = None
 
     @property
     def file_hop_s(self) -> float:
@@ -67,8 +89,6 @@ class Estimator:
 
     def add_features(self, batch: FeatureBatch) -> None:
         self._source.add(batch)
-        if self._expected and isinstance(self._calibrator, Precise):
-            self._calibrator.earlier_warp, self._expected = Warp.of_geometry(self._expected, batch.format), None
         if self._with_sound:
             self._source_sound.add(batch)
 
@@ -81,35 +101,39 @@ class Estimator:
         video = self._calibrator.video
         if self._live and video.instants and picture.time_s <= video.instants[-1].time_s - video.format.frame_s:
             self.restart_video()
-        self._calibrator.video.add(picture)
+        self._calibrator.add(picture)
         self._sound.note_picture(picture.time_s)
 
     def restart_video(self) -> None:
         """Forget the processed video and its sound, whose timeline broke. The source's features stay."""
-        earlier = self._calibrator
+        geometry = self.geometry
         self._begin_video()
-        self._hand_over(earlier)
+        self.expect(geometry)
 
-    def succeed(self, earlier: "Estimator") -> None:
-        """Take over a link whose source has started again. Nothing is reported that is not measured afresh."""
-        self._hand_over(earlier._calibrator)
+    @property
+    def geometry(self) -> Geometry | None:
+        return self._calibrator.geometry
 
-    def expect(self, geometry: Geometry) -> None:
-        """Search from this geometry first, as after a crash. Call it before the first features."""
-        self._expected = geometry
-
-    def _hand_over(self, earlier: Precise | ConstantDelay) -> None:
-        """A search that starts from the right geometry costs a fraction of one from nothing."""
-        if isinstance(earlier, Precise) and isinstance(self._calibrator, Precise):
-            self._calibrator.earlier_warp = earlier.last_warp
+    def expect(self, geometry: Geometry | None) -> None:
+        """Search from this geometry first, as after a restart. Nothing is reported that is not measured afresh."""
+        self._calibrator.expected = geometry
 
     def _begin_video(self) -> None:
-        self._calibrator = self._new_calibrator()
+        self._calibrator: Calibrator = (
+            Precise(self._source, live=self._live, ignore=self._ignore)
+            if self._method is Method.PRECISE
+            else ConstantDelay(self._method, self._source, live=self._live)
+        )
         self._sound = SoundMeter(self._source_sound, self._limits, live=self._live)
 
     def update(self, origin_s: float = 0.0, *, final: bool = False) -> Reading:
+        """What may be told of videos that were seen whole."""
+        return passed(self.measure(origin_s, final=final), ImpairedSpans())
+
+    def measure(self, origin_s: float = 0.0, *, final: bool = False) -> Reading:
         """`origin_s` is processed time minus source time for a picture with no delay. `final` ends a file."""
-        if not self._calibrator.video.instants:
+        video = self._calibrator.video
+        if not video.instants:
             return Reading(Result(status=Status.NO_VIDEO, method=self._method))
         if not self._source:
             return Reading(Result(status=Status.NO_FEATURES, method=self._method))
@@ -119,12 +143,15 @@ class Estimator:
             self._lag_s = reading.match.processed_s - reading.match.source_s
         elif not self._lag_s:
             self._lag_s = origin_s
-        return replace(reading, result=self._presented(reading.result))
+        if reading.result.status in (Status.FROZEN, Status.MISMATCH):
+            reading = reading.resting_on({Part.VERDICT: Measurement((video.end_s - VERDICT_S, video.end_s))})
+        return replace(reading, result=rounded(reading.result)).resting_on(self._comparable(reading.result))
 
     def summary(self) -> tuple[FileResult, Evidence]:
         """The result over the whole of a file, after its final update."""
-        result, evidence = self._summary()
-        return FileResult(**dict(self._presented(self._sound.summary(result)))), evidence
+        picture, evidence = self._calibrator.summary(LagRange.about(0, self.max_delay_s, live=False))
+        result = rounded(self._sound.summary(picture))
+        return gated(result, self._comparable(result), ImpairedSpans()), evidence
 
     def motion(self, seconds: float) -> tuple[Series, Series]:
         """The source's and the output's TI2 against processed time, with the source moved by the last known delay."""
@@ -138,22 +165,14 @@ class Estimator:
         slots = self._source.slots(video.end_s - seconds - self._lag_s, video.end_s - self._lag_s)
         return _defined(Series(slots.times_s + self._lag_s, slots.feature("ti2"))), processed
 
-    def _summary(self) -> tuple[FileResult, Evidence]:
-        if isinstance(self._calibrator, Precise):
-            return self._calibrator.summary(LagRange.about(0, self.max_delay_s, live=False))
-        return self._calibrator.summary()
-
-    def _new_calibrator(self) -> Precise | ConstantDelay:
-        if self._method is Method.PRECISE:
-            return Precise(self._source, live=self._live, ignore=self._ignore)
-        return ConstantDelay(self._method, self._source, live=self._live)
-
-    def _presented(self, result: Result) -> Result:
-        video = self._calibrator.video
+    def _comparable(self, result: Result) -> dict[Part, Measurement]:
+        """What the two ends do not have in common."""
+        video, found = self._calibrator.video, {}
         if self._source.format_at(video.end_s - self._lag_s).hdr != video.format.hdr:
-            warnings = (*result.warnings, notices.HDR_AGAINST_SDR)
-            result = result.model_copy(update={"levels": None, "quality": None, "warnings": warnings})
-        return rounded(result)
+            found[Part.TRANSFER] = Measurement.void(notices.HDR_AGAINST_SDR.code, notices.HDR_AGAINST_SDR)
+        if result.sound is None:
+            found[Part.SOUND] = Measurement.void("no_source_sound" if self._with_sound else "sound_unread")
+        return found
 
 
 def _defined(series: Series) -> Series:

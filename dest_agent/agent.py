@@ -4,21 +4,26 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 
+from core.choices import Method
+from core.results.result import EventKind
 from dest_agent.changes import Changes, changes_between
 from dest_agent.config import DestConfig, LinkConfig
+from dest_agent.history.reader import PageQuery
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
-from dest_agent.models import GapKind, LiveEvent, Sample
+from dest_agent.incidents.limits import Figure
+from dest_agent.incidents.log import Sighting, Subject
+from dest_agent.link.faults import OF_SOUND
+from dest_agent.models import Ending, GapKind, Sample
 from dest_agent.pictures.store import PictureStore
 from dest_agent.retention import Uptime
-from dest_agent.webhooks.limits import Limits
-from dest_agent.webhooks.notifier import Notifier, Unmeasured
+from dest_agent.webhooks.alerts import CONDITIONS
+from dest_agent.webhooks.notifier import Notifier, Watched
 from dest_agent.webhooks.receiver import Receiver
-from dest_agent.webhooks.signs import never_measured
 from dest_agent.workers.measurer import wall_time
 from dest_agent.workers.runner import LinkRunner
 
@@ -26,6 +31,7 @@ FLUSH_S = 1.0
 EXPIRE_EVERY_FLUSHES = 10
 STOP_S = 0.6
 PICTURES_STOP_S = 0.2
+INHERITED_EVENTS = 100
 SAME_LINK_WITHIN = timedelta(minutes=1)  # after a longer absence, the stored geometry is not tried first
 
 
@@ -48,7 +54,10 @@ class DestAgent:
 
     def start(self) -> None:
         self.pictures.start()
-        self.notifier.start(_receivers(self.config), _limits(self.config), _unmeasured(self.config))
+        self.notifier.start(_receivers(self.config), _watched(self.config))
+        with suppress(sqlite3.Error):  # the writer reports a disk that fails
+            for event in self.reader.open_events():
+                self.writer.add(event.link, event.stopped())
         for runner in self.links.values():
             last = self._record_absence(runner, "The destination agent was not running.")
             runner.start(geometry_of(last) if last and wall_time() - last.time < SAME_LINK_WITHIN else None)
@@ -57,12 +66,15 @@ class DestAgent:
     def apply(self, config: DestConfig) -> Changes:
         """Go over to new settings. If it raises InputError, nothing has changed."""
         changes, receivers = changes_between(self.config, config), _receivers(config)
-        _stop([self.links[name] for name in (*changes.removed, *changes.restarted)])  # first, to free their inputs
-        self.notifier.configure(receivers, _limits(config), _unmeasured(config))
+        endings = dict.fromkeys(changes.removed, Ending.WITHDRAWN)
+        endings |= dict.fromkeys(changes.restarted, Ending.AGENT_STOPPED)
+        _stop({self.links[name]: ending for name, ending in endings.items()})  # first, to free their inputs
+        self.notifier.configure(receivers, _watched(config))
         links = {}
         for link in config.links:
             if link.name not in (*changes.added, *changes.restarted):
                 links[link.name] = self.links[link.name]
+                links[link.name].set_limits(link.all_limits)
                 continue
             links[link.name] = runner = self._runner(link)
             self.notifier.restart(link.name)
@@ -73,7 +85,7 @@ class DestAgent:
 
     def stop(self) -> None:
         self.stopping.set()
-        _stop(self.links.values())
+        _stop(dict.fromkeys(self.links.values(), Ending.AGENT_STOPPED))
         self._links_stopped.set()
         self.notifier.stop()
         self._historian.join(STOP_S)
@@ -85,9 +97,11 @@ class DestAgent:
     def _record_absence(self, runner: LinkRunner, words: str) -> Sample | None:
         """Gives the link's last sample, from which the absence is counted."""
         with suppress(sqlite3.Error):  # the writer reports a disk that fails
+            last_events = self.reader.events(runner.config.name, PageQuery(limit=INHERITED_EVENTS, order="desc"))
+            runner.inherit(reversed(last_events.events))
             if last := self.reader.last_sample(runner.config.name):
-                away_s = round(max(0.0, (wall_time() - last.time).total_seconds()), 3)
-                runner.record(LiveEvent(time=last.time, kind=GapKind.AGENT_DOWN, duration_s=away_s, message=words))
+                away_s = max(0.0, (wall_time() - last.time).total_seconds())
+                runner.record(Sighting(GapKind.AGENT_DOWN, time.monotonic() - away_s, away_s, words, Ending.MENDED))
                 return last
         return None
 
@@ -103,9 +117,9 @@ class DestAgent:
         self.writer.close()
 
 
-def _stop(runners: Collection[LinkRunner]) -> None:
-    for runner in runners:
-        runner.stop()
+def _stop(runners: Mapping[LinkRunner, Ending]) -> None:
+    for runner, ending in runners.items():
+        runner.stop(ending)
     deadline_s = time.monotonic() + STOP_S
     for runner in runners:
         runner.join(max(0.0, deadline_s - time.monotonic()))
@@ -115,9 +129,14 @@ def _receivers(config: DestConfig) -> list[Receiver]:
     return [Receiver(webhook) for webhook in config.signed_webhooks()]
 
 
-def _limits(config: DestConfig) -> dict[str, Limits]:
-    return {link.name: link.limits for link in config.links}
+def _watched(config: DestConfig) -> Watched:
+    return {link.name: [each for each in CONDITIONS if _can_be_wrong(each, link)] for link in config.links}
 
 
-def _unmeasured(config: DestConfig) -> Unmeasured:
-    return {link.name: never_measured(link.method, sound=not link.options.no_sound) for link in config.links}
+def _can_be_wrong(subject: Subject, link: LinkConfig) -> bool:
+    if isinstance(subject, Figure) and subject not in link.all_limits:
+        return False
+    group = subject.metric.withheld if isinstance(subject, Figure) else None
+    if group == "sound" or subject in OF_SOUND:
+        return not link.options.no_sound
+    return link.method is Method.PRECISE or not (group == "quality" or subject is EventKind.DEGRADED)

@@ -25,7 +25,7 @@ from core.estimator import LONGEST_MAX_DELAY_S
 from core.media.ignored import rectangles
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Frozen
-from dest_agent.webhooks.limits import Limits
+from dest_agent.incidents.limits import Limits, with_default
 from dest_agent.webhooks.settings import WebhookSettings
 from protocol.endpoint import check_link_name, check_token
 from video_io.inputs.options import InputOptions
@@ -67,6 +67,10 @@ class LinkConfig(Frozen):
     @property
     def lip_sync_limits(self) -> LipSyncLimits:
         return LipSyncLimits(self.lip_sync_early_ms, self.lip_sync_late_ms)
+
+    @property
+    def all_limits(self) -> Limits:
+        return with_default(self.limits, self.lip_sync_limits)
 
     @model_validator(mode="before")
     @classmethod

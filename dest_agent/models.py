@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
@@ -71,6 +71,7 @@ class StateKind(StrEnum):
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"
+    LIMIT = "limit"  # a figure is outside its limit
 
 
 IncidentKind = EventKind | GapKind | StateKind
@@ -143,6 +144,15 @@ class LiveEvent(Frozen):
     open: bool = Field(default=False, description="Whether it is still going on.")
     ending: Ending | None = Field(default=None, description="Null while it is open.")
     link: str = ""
+    figure: str | None = Field(default=None, description="For the kind `limit`, the limit's name.")
+
+    @property
+    def end(self) -> datetime:
+        return self.time + timedelta(seconds=self.duration_s)
+
+    def stopped(self) -> "LiveEvent":
+        """One that an agent left open ends with the length that was seen."""
+        return self.model_copy(update={"open": False, "ending": Ending.AGENT_STOPPED}) if self.open else self
 
 
 class Page(Frozen):

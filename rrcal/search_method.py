@@ -11,6 +11,7 @@ from core.full_reference.search.scenes import SearchResult, tracked
 from core.full_reference.search.survey import Probe, comparable, survey
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence
+from core.results.reasons import explained
 from core.results.result import Notice, Status
 from rrcal.pair import Pair, warnings_of
 from rrcal.progress import Progress, reported
@@ -36,8 +37,7 @@ def calibrate_by_search(
     _check(original.format, video.format, reach_s)
     probes = list(survey(original, reported(video, progress), original.format, (-reach_s, reach_s)))
     result = tracked(probes, original.format, sub_pixel) if probes else _motionless(original)
-    warnings = (*result.warnings, *warnings_of(original, video))
-    return result.model_copy(update={"warnings": warnings}), evidence_of(probes)
+    return explained(result.warned(*warnings_of(original, video))), evidence_of(probes)
 
 
 def evidence_of(probes: list[Probe]) -> Evidence:

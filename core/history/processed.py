@@ -44,7 +44,6 @@ class ProcessedHistory:
         self._instants_s, self._pictures_s, self._with_ti4 = instants_s, pictures_s, with_ti4
         self.instants: deque[Instant] = deque(maxlen=round(instants_s * 2 * MAX_RATE))
         self.frames = 0
-        self.aim: Callable[[], Aim | None] = lambda: None  # the best guess so far; without one, no PSNR pixels are read
         self._pictures: deque[WorkingPicture] = deque()
         self._picture_bytes = 0
         self._meter = MotionMeter()
@@ -61,7 +60,8 @@ class ProcessedHistory:
     def ignored(self, video: VideoFormat) -> Ignored:
         return Ignored(tuple(rectangle.shares(video) for rectangle in self._ignore))
 
-    def add(self, picture: Picture) -> None:
+    def add(self, picture: Picture, aim: Callable[[], Aim | None] = lambda: None) -> None:
+        """`aim` gives the best guess so far; without one, no PSNR pixels are read."""
         video = picture.format
         if self.instants and self.format != video:
             self._meter = MotionMeter()
@@ -70,7 +70,7 @@ class ProcessedHistory:
         motions = self._meter.measure([inside[rows] for rows in video.field_rows], with_ti4=self._with_ti4)
         for field, (rows, motion) in enumerate(zip(video.field_rows, motions, strict=True)):
             time_s = picture.time_s + field * video.instant_s
-            small, psnr_pixels = thumbnail(luma.field(rows)), self._psnr_pixels(picture, rows)
+            small, psnr_pixels = thumbnail(luma.field(rows)), _psnr_pixels(picture, rows, aim)
             self.instants.append(Instant(time_s, self.frames, field, video, motion, small, psnr_pixels))
         self._pictures.append(WorkingPicture.of(picture, luma, hasty=True))
         self._picture_bytes += self._pictures[-1].nbytes
@@ -81,13 +81,6 @@ class ProcessedHistory:
             self.instants.popleft()
         while self._picture_bytes > MAX_PICTURE_BYTES or self._pictures[0].time_s < picture.time_s - self._pictures_s:
             self._picture_bytes -= self._pictures.popleft().nbytes
-
-    def _psnr_pixels(self, picture: Picture, rows: slice) -> SeenPsnrPixels | None:
-        if layout_of(picture.format).factor_x == 1 or (aim := self.aim()) is None:
-            return None
-        return SeenPsnrPixels(
-            aim, aim.read_psnr_pixels(Raster.of(picture.y).field(rows), is_field=picture.format.interlaced)
-        )
 
     def concealed(self, time_s: float) -> bool:
         """Whether the picture at this time may hold what a decoder made up for lost data."""
@@ -105,3 +98,10 @@ class ProcessedHistory:
     def picture(self, instant: Instant) -> WorkingPicture | None:
         frame = self.frame(instant)
         return frame and frame.field(instant.format.field_rows[instant.field])
+
+
+def _psnr_pixels(picture: Picture, rows: slice, guess: Callable[[], Aim | None]) -> SeenPsnrPixels | None:
+    if layout_of(picture.format).factor_x == 1 or (aim := guess()) is None:
+        return None
+    luma = Raster.of(picture.y).field(rows)
+    return SeenPsnrPixels(aim, aim.read_psnr_pixels(luma, is_field=picture.format.interlaced))

@@ -8,7 +8,7 @@ from core.history.aim import Aim
 from core.history.processed import ProcessedHistory
 from core.history.source import SourceHistory
 from core.media.ignored import Rectangle
-from core.media.picture import VideoFormat
+from core.media.picture import Picture, VideoFormat
 from core.precise.follower import Follower
 from core.precise.lock.acquisition import Lock, acquire
 from core.precise.lock.scan import MIN_OVERLAP_S
@@ -16,7 +16,7 @@ from core.precise.lock.watches import Retries, RivalWatch
 from core.precise.matching.following import Following, follow
 from core.precise.matching.speed import Speed
 from core.precise.matching.window import Window, Windows
-from core.precise.pooling.first_figures import sure_levels, sure_shape
+from core.precise.pooling.first_figures import uncertainties
 from core.precise.quality.meter import QualityMeter
 from core.precise.state import Finding, LockState, State
 from core.precise.timeline.account import LOST_S, Account
@@ -24,11 +24,11 @@ from core.precise.timeline.verdict import STILL_S, FileRecord, Verdict, locked_r
 from core.precise.warp import Warp
 from core.results import notices
 from core.results.reading import Evidence, Match, Reading
-from core.results.result import Event, FileResult, Notice, Result, Status
+from core.results.result import Event, FileResult, Geometry, Notice, Result, Status
 from core.timing.lag_range import LagRange
 
 DEFAULT_MAX_DELAY_S = 120.0
-EARLIER_WARP_S = 5.0  # of video; if that geometry has led to no lock by then, the link may have changed
+EXPECTED_S = 5.0  # of video; if the expected geometry has led to no lock by then, the link may have changed
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,6 @@ class Precise:
         self._pace = LIVE if live else FILE
         self.video = ProcessedHistory(self._pace.thumbnails_s, self._pace.pictures_s, ignore=ignore)
         self._windows = Windows(source, self.video)
-        self.video.aim = self._aim
         self._quality = QualityMeter(live=live)
         self._lock = LockState()
         self._retries = Retries()
@@ -74,17 +73,18 @@ class Precise:
         self._record = FileRecord()
         self._steady: _Steady | None = None
         self._watching = not live  # a live link has no events until it has had a delay
-        self.earlier_warp: Warp | None = None  # from before a break in the timeline; it is tried first
+        self.expected: Geometry | None = None
 
     @property
-    def last_warp(self) -> Warp | None:
-        """The newest geometry that was sure enough to report."""
-        measured = self._follower.measurements if self._follower else None
-        return measured.warp if measured and measured.shape().geometry else self.earlier_warp
+    def geometry(self) -> Geometry | None:
+        return (self._follower and self._follower.measurements.shape().geometry) or self.expected
 
     @property
     def file_hop_s(self) -> float:
         return self._pace.hop_s
+
+    def add(self, picture: Picture) -> None:
+        self.video.add(picture, self._aim)
 
     def update(self, search: LagRange, *, final: bool = False) -> Reading:
         """Take in the pictures and features that have come since the last update. `final` ends a file."""
@@ -107,6 +107,7 @@ class Precise:
         reading = self._reading(verdict, search, source_format)
         self._watching |= reading.match is not None
         if self._pace.live:
+            reading = self._with_unsettled(reading, source_format)
             self._steady = _Steady(reading, source.end_s, video.end_s, search) if reading.match else None
         reading = replace(reading, events=(*changes, *events), lag_changes=tuple(lag_changes))
         if not self._pace.live:
@@ -146,8 +147,9 @@ class Precise:
     def _search(self, search: LagRange, lost_s: float | None, final: bool) -> tuple[Lock, Window] | None:
         """In the output since `lost_s`, or in the newest where there has been no match."""
         end_s, features_s = self.video.end_s, self._windows.source.end_s
-        earlier = self.earlier_warp if end_s - self.video.instants[0].time_s < EARLIER_WARP_S else None
-        known = self._follower.measurements.warp if self._follower else earlier
+        known = self._follower.measurements.warp if self._follower else None
+        if known is None and self.expected and end_s - self.video.instants[0].time_s < EXPECTED_S:
+            known = Warp.of_geometry(self.expected, self._source_format(search))
         if self._pace.live and not self._windows.since(end_s - LOST_S).moves(known or Warp()):
             self._retries.hurry()  # for when the picture comes back
             return None
@@ -194,6 +196,13 @@ class Precise:
             return events
         events = self._quality.settle(self._account.settled_s, self._follower.measurements, events)
         return events + (self._quality.watch.finish() if final else [])
+
+    def _with_unsettled(self, reading: Reading, source: VideoFormat) -> Reading:
+        if self._follower is None:
+            return reading
+        measured = self._follower.measurements
+        unsettled, ongoing = (self._quality.foresee(each, measured) for each in self._account.foresee(source))
+        return replace(reading, unsettled=unsettled, ongoing=(*self._quality.watch.so_far(), *ongoing))
 
     def _speed(self) -> Speed:
         return self._follower.pace.speed if self._follower else Speed()
@@ -249,12 +258,10 @@ class Precise:
             return Reading(Result(status=status, method=Method.PRECISE, warnings=warnings))
         measured, now_s = self._follower.measurements, verdict.newest.time_s
         found = self._timing_warnings() + [notices.DEGRADED] * self._quality.watch.degraded
-        level_fit = None if measured.levels.in_doubt else measured.levels.fit
-        found += [notices.DAMAGED_LEVELS] * measured.levels.in_doubt
-        shape = sure_shape(measured) if self._pace.live else measured.shape()
-        level_fit = sure_levels(level_fit) if self._pace.live and level_fit else level_fit
-        result = locked_result(delay, self._speed().figure, shape, level_fit, found)
+        shape = measured.shape()
+        result = locked_result(delay, self._speed().figure, shape, measured.levels.fit, found)
         if result.geometry:
             result = result.model_copy(update={"quality": self._quality.quality()})
         match = Match(now_s - verdict.tally.lag_at(now_s), now_s)
-        return Reading(result, match, measured.fits.newest_s, measured.levels.blocks.newest_s)
+        reading = Reading(result, match, measured.fits.newest_s, measured.levels.blocks.newest_s)
+        return reading.resting_on(uncertainties(measured, shape)) if self._pace.live else reading

@@ -154,6 +154,10 @@ _SOUND_NOTICES = (
     CHANNELS_DIFFER,
 )
 SOUND_CODES = frozenset([_LIP_SYNC_CODE, *(notice.code for notice in _SOUND_NOTICES)])
+SHAPE_CODES = frozenset(notice.code for notice in (ADDED_BARS, CROPPED, MIRRORED, OVERLAY))
+LUMA_CODES = frozenset(notice.code for notice in (RANGE_STRETCHED, RANGE_SQUEEZED, CRUSHED_BLACKS, CLIPPED_WHITES))
+LEVEL_CODES = LUMA_CODES | {SWAPPED_CHROMA.code, NONLINEAR_LEVELS.code, FLAT_AREAS_ALIKE.code}
+LEVEL_CODES |= {"narrow_luma", "narrow_chroma", "colour_matrix"}
 _PLANE_NAMES = {"y": "Y", "cb": "Cb", "cr": "Cr"}
 
 

@@ -1,17 +1,118 @@
 """Why a figure is missing. The codes are released: add to them, and never change one."""
 
-REASONS = {
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+from core.choices import Method
+from core.results.result import Levels, Result, Sound, SoundStatus, Status
+
+Explained = TypeVar("Explained", bound=Result)
+
+# A warning with one of these codes is the reason that the link has no match.
+_OF_THE_LINK = {
+    "internal_error": "Measuring failed, and is starting again",
     "no_video": "No video is arriving",
-    "no_features": "No features are arriving",
-    "acquiring": "Not enough video yet",
+    "no_source": "No source agent is calling",
+    "no_source_video": "The source has no video",
+    "overload": "An agent cannot keep up",
     "still_source": "The source is still",
     "frozen_output": "The output is frozen",
-    "no_source_sound": "The source sends no sound",
+    "black_output": "The output is black",
+    "short_reach": "The delay may be longer than the features reach",
+    "no_match": "The output does not match the source",
+    "periodic_content": "The source repeats itself",
+    "edge_of_search": "The delay may be past the range searched",
+    "search_limit": "The delay or shift may be past the range searched",
+    "weak_motion": "There is too little motion",
+    "no_motion": "There is no motion",
+    "even_pan": "The picture only pans",
+    "too_short": "The videos overlap too briefly",
+    "formats_differ": "This method needs equal formats",
+    "scaled": "This method cannot allow for scaling",
+    "ambiguous_delay": "Two delays fit equally well",
+}
+_OF_GEOMETRY = {"little_detail": "The picture has too little detail", "variable_shift": "The shift varies"}
+_OF_LUMA = {
+    "nonlinear_levels": "Luma follows a curve",
     "narrow_luma": "The picture spans too few levels",
+    "uncertain_levels": "The levels are too uncertain",
+}
+_OF_CHROMA = {"swapped_chroma": "Cb and Cr are swapped", "narrow_chroma": "The picture has too little colour"}
+_OF_SOUND = {
+    "silent_source": "The source is silent",
+    "periodic": "The sound repeats itself",
+    "no_sound": "The output has no sound stream",
+    "silent_output": "The output is silent",
+    "other_sound": "The output has other sound",
+}
+REASONS = {
+    **_OF_THE_LINK,
+    **_OF_GEOMETRY,
+    **_OF_LUMA,
+    **_OF_CHROMA,
+    **_OF_SOUND,
+    "no_features": "No features are arriving",
+    "acquiring": "Not enough has been seen yet",
+    "frames_missed": "An agent has lately missed frames",
+    "delay_untimed": "Arrival is too unsteady to time",
+    "damaged": "The stream is arriving damaged",
+    "hdr_against_sdr": "One end is HDR and the other is not",
+    "no_source_sound": "The source sends no sound",
+    "sound_unread": "The sound is not being read",
     "method": "This method does not measure it",
+}
+FIGURES = ("delay", "speed", "geometry", "levels", "valid_region", "quality", "sound")
+
+_UNMEASURED = {
+    Method.PRECISE: (),
+    Method.STANDARD: ("speed", "quality"),
+    Method.CASCADE: ("speed", "geometry", "levels", "valid_region", "quality"),
+    Method.SEARCH: ("speed", "valid_region", "quality", "sound", "levels.cb", "levels.cr"),
+}
+_BY_STATUS = {
+    Status.STILL: "still_source",
+    Status.FROZEN: "frozen_output",
+    Status.MISMATCH: "no_match",
+    Status.NO_VIDEO: "no_video",
+    Status.NO_FEATURES: "no_features",
 }
 
 
 def in_words(code: str) -> str:
     """A newer agent may give a code that is not here."""
     return REASONS.get(code, code.replace("_", " ").capitalize())
+
+
+def explained(result: Explained) -> Explained:
+    """With a reason for each null figure, and for none other. Those that it already has stand."""
+    given, codes = result.withheld, {warning.code for warning in result.warnings}
+
+    def first(candidates: Iterable[str], otherwise: str) -> str:
+        return next((code for code in candidates if code in codes), otherwise)
+
+    matched = result.delay is not None or ("delay" in given and "speed" not in given)
+    of_link = "acquiring" if matched else first(_OF_THE_LINK, _BY_STATUS.get(result.status, "acquiring"))
+    of_geometry = given.get("geometry") or first(_OF_GEOMETRY, of_link)
+    of_luma = given.get("levels.y") or first(_OF_LUMA, of_geometry)
+    of_chroma = first([*_OF_CHROMA, "uncertain_levels"], of_geometry)
+    reasons = dict.fromkeys(FIGURES, of_geometry) | dict.fromkeys(("delay", "speed", "sound"), of_link)
+    reasons["levels"] = of_luma
+    if result.levels == Levels():
+        result = result.model_copy(update={"levels": None})
+    nulls = {name: reason for name, reason in reasons.items() if getattr(result, name) is None}
+    if result.levels:
+        planes = {"y": of_luma, "cb": of_chroma, "cr": of_chroma}
+        nulls |= {f"levels.{name}": reason for name, reason in planes.items() if getattr(result.levels, name) is None}
+    if result.sound:
+        nulls |= _of_sound(result.sound, given, given.get("delay", of_link))
+    unmeasured = dict.fromkeys(_UNMEASURED[result.method], "method")
+    withheld = {name: unmeasured.get(name) or given.get(name, reason) for name, reason in nulls.items()}
+    return result.model_copy(update={"withheld": withheld})
+
+
+def _of_sound(sound: Sound, given: Mapping[str, str], of_delay: str) -> dict[str, str]:
+    locked = sound.status is SoundStatus.LOCKED
+    usual = "acquiring" if locked else given.get("sound.lip_sync_ms", sound.status.value)
+    reasons = {"lip_sync_ms": of_delay if locked else usual, "delay_ms": "delay_untimed" if locked else usual}
+    reasons |= {"gain_db": usual, "channels": usual}
+    return {f"sound.{name}": reason for name, reason in reasons.items() if getattr(sound, name) is None}

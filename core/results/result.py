@@ -1,6 +1,7 @@
 """What a calibration says. A figure that was not measured is None."""
 
 from enum import StrEnum
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -145,6 +146,9 @@ class EventKind(StrEnum):
     LIP_SYNC_STEP = "lip_sync_step"
 
 
+BREAKS = (EventKind.FREEZE, EventKind.BLACK, EventKind.OTHER_CONTENT)  # the output did not show the programme
+
+
 class Event(Frozen):
     """Something that the link did to the video or its sound."""
 
@@ -169,10 +173,13 @@ class Result(Frozen):
     quality: Quality | None = None
     sound: Sound | None = Field(default=None, description="Null when the source sends no sound.")
     withheld: dict[str, str] = Field(
-        default_factory=dict, description="For each figure above that is null, a stable code for why."
+        default_factory=dict, description='For each null figure above, such as "delay" or "levels.y", a code for why.'
     )
     feature_bits_per_second: int | None = None
     warnings: tuple[Notice, ...] = ()
+
+    def warned(self, *warnings: Notice) -> Self:
+        return self.model_copy(update={"warnings": (*self.warnings, *warnings)})
 
 
 class FileResult(Result):

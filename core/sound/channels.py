@@ -14,7 +14,7 @@ import numpy as np
 from core.features.sound import decibels
 from core.media.picture import Floats
 from core.results import notices
-from core.results.result import Notice, Sound, SoundChannel
+from core.results.result import Notice, SoundChannel
 from core.sound.fit import SKEW_TICKS, SoundFit, Sums
 from core.sound.search import threshold
 
@@ -69,11 +69,6 @@ class ChannelWatch:
         self._since_s = {notice: self._since_s.get(notice, found.end_s) for notice in now.warnings}
         lasting = tuple(notice for notice, since_s in self._since_s.items() if found.end_s - since_s >= LASTING_S)
         self.map = ChannelMap(now.gain_db, now.channels, lasting, brief)
-
-
-def without_gains(sound: Sound) -> Sound:
-    channels = sound.channels and tuple(channel.model_copy(update={"gain_db": None}) for channel in sound.channels)
-    return sound.model_copy(update={"gain_db": None, "channels": channels})
 
 
 def programme_gain_db(source_energy: float, output_energy: float) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from core.results import notices
-from core.results.delay_step import LagChange, in_words
+from core.results.events import LagChange, in_words
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Event, EventKind, Notice
 from core.sound.fit import SoundFit

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.features.flat_sound import HOP_S
 from core.features.sound import BLOCK_S, decibels
-from core.results.delay_step import in_words
+from core.results.events import lasting
 from core.results.result import Event, EventKind
 from core.sound.line import LagLine
 from core.sound.memory import OutputSound, SourceSound
@@ -76,15 +76,15 @@ class LossFinder:
                 events += self.finish()
         return events
 
-    def finish(self) -> list[Event]:
-        silence, proven, self._silence = self._silence, self._proven(), None
-        if not (silence and proven):
+    def so_far(self) -> list[Event]:
+        if not ((silence := self._silence) and self._proven()):
             return []
         start_s, duration_s = max(silence.start_s - EDGE_S, 0.0), silence.end_s - silence.start_s + 2 * EDGE_S
-        message = f"The sound was lost for {in_words(duration_s)}."
-        return [
-            Event(kind=EventKind.SOUND_LOSS, time_s=round(start_s, 3), duration_s=round(duration_s, 3), message=message)
-        ]
+        return [lasting(EventKind.SOUND_LOSS, round(start_s, 3), round(duration_s, 3))]
+
+    def finish(self) -> list[Event]:
+        events, self._silence = self.so_far(), None
+        return events
 
     def _proven(self) -> bool:
         """No lag within reach could explain the silence."""

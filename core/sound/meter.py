@@ -7,10 +7,11 @@ import numpy as np
 from core.features.sound import BLOCK_S, decibels
 from core.media.samples import Samples
 from core.results import notices
+from core.results.gate import VERDICT_S
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.reading import Match, Reading
+from core.results.reading import Match, Measurement, Part, Reading
 from core.results.result import Event, FileResult, Notice, Sound, SoundStatus
-from core.sound.channels import ChannelWatch, without_gains
+from core.sound.channels import ChannelWatch
 from core.sound.fit import MARGIN_S, SoundFit
 from core.sound.line import LagLine
 from core.sound.lip_sync import LipSync, limit_notices
@@ -34,6 +35,7 @@ OTHER_IN_ALL_S = 4.0  # or this much, where nothing in a file fits
 TIMED_S = 1.0  # of sound that does not fit, after which the lag is too doubtful to judge a short loss by
 SHORT_END_S = 1.0  # a file's sound may end this long before its pictures
 MAX_UNPROVEN_FITS = 512
+MISSING_S, GAIN_S = 6.0, 6.5  # how much recent sound a verdict of absent or silent rests on, and a gain
 
 
 class SoundMeter:
@@ -200,7 +202,7 @@ class SoundMeter:
         return SoundStatus.OTHER_SOUND if self._other else SoundStatus.ACQUIRING
 
     def _with_sound(self, reading: Reading, search: LagRange) -> Reading:
-        status, match = self._status(), None
+        status, match, measurements = self._status(), None, {}
         sound, warnings = Sound(status=status), [STATUS_NOTICES[status]] if status in STATUS_NOTICES else []
         if status is SoundStatus.LOCKED and self._last:
             line, channels, picture = self._last.line, self._channels.map, reading.match
@@ -216,11 +218,19 @@ class SoundMeter:
                 gain_db=channels.gain_db if channels else None,
                 channels=channels.channels if channels else None,
             )
-            if channels:
-                sound = without_gains(sound) if channels.brief else sound
-                warnings += channels.warnings
+            warnings += channels.warnings if channels else ()
+            brief = bool(channels and channels.brief)
+            measurements[Part.SOUND_GAIN] = Measurement.void("acquiring") if brief else self._recent(GAIN_S)
+            if lip_sync_s is not None:
+                measurements[Part.LIP_SYNC] = self._recent(VERDICT_S)
+        elif status in (SoundStatus.NO_SOUND, SoundStatus.SILENT_OUTPUT):
+            measurements[Part.SOUND_VERDICT] = self._recent(MISSING_S)
         result = reading.result.model_copy(update={"sound": sound, "warnings": (*reading.result.warnings, *warnings)})
-        return replace(reading, result=result, sound_match=match)
+        ongoing = (*reading.ongoing, *self._loss.so_far())
+        return replace(reading, result=result, sound_match=match, ongoing=ongoing).resting_on(measurements)
+
+    def _recent(self, seconds: float) -> Measurement:
+        return Measurement((self._picture_s - seconds, self._picture_s))
 
     def _why_never_locked(self) -> SoundStatus:
         steps = self._record.steps

@@ -8,10 +8,10 @@ import numpy as np
 from core.choices import Method
 from core.history.processed import ProcessedHistory
 from core.history.source import SourceHistory
-from core.media.picture import VideoFormat
+from core.media.picture import Picture, VideoFormat
 from core.results import notices
 from core.results.reading import Evidence, Reading
-from core.results.result import FileResult, Notice, Result, Status
+from core.results.result import FileResult, Geometry, Notice, Result, Status
 from core.standard import cascade
 from core.standard.clip import Clip, clip_of
 from core.standard.scenes import median_of
@@ -37,6 +37,14 @@ class ConstantDelay:
         self._done_s = -np.inf
         self._evidence: Evidence | None = None
         self._reading = self._declined()
+        self.expected: Geometry | None = None  # the papers' search has no use for it
+
+    @property
+    def geometry(self) -> Geometry | None:
+        return self._reading.result.geometry
+
+    def add(self, picture: Picture) -> None:
+        self.video.add(picture)
 
     def update(self, search: LagRange, *, final: bool = False) -> Reading:
         # A file's last scrap would only count most of the scene before it twice.
@@ -44,7 +52,7 @@ class ConstantDelay:
             self._reading = self._measure(search)
         return self._reading
 
-    def summary(self) -> tuple[FileResult, Evidence]:
+    def summary(self, search: LagRange) -> tuple[FileResult, Evidence]:
         results = [scene.reading.result for scene in self._scenes] or [self._reading.result]
         result = self._filtered(results)
         if len({round(each.delay.frames * 2) for each in results if each.delay}) > 1:

@@ -1,15 +1,18 @@
 """The two ends of a live link as the destination sees them: whether each is alive, and whether it keeps up."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from core.history.processed import DAMAGE_LASTS_S
 from core.media.picture import VideoFormat
+from core.media.samples import Samples
+from core.results.impairments import ImpairedSpans, Impairment
 from core.results.result import Notice
 from core.timing.arrival import ArrivalEnvelope
-from dest_agent.link.events import BlindSpans
-from dest_agent.link.gate import SILENCE_S, Delivery
+from dest_agent.link.admission import SILENCE_S, Delivery
 from dest_agent.link.timing import Batch, SourceTiming
 from dest_agent.models import AgentState, Clock, Traffic, Video
 from protocol.budget import budget_for
@@ -21,6 +24,9 @@ TRAFFIC_REQUESTS = 30
 FOLLOW_UP_S = 0.9  # a source without video calls less often than this
 LATE_BATCH_S = 0.2
 LOSS_SEEN_S = 0.5  # a lost datagram is noticed late
+HOLE_S = 0.005  # the shortest in the sound; timestamps may be rounded
+HOLES = 3  # so many in the sound behind a gain may have moved it
+DAMAGE_JOINS_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,8 @@ class End:
 
 
 class ProcessedEnd(End):
-    def __init__(self, started_s: float) -> None:
+    def __init__(self, started_s: float, impaired: ImpairedSpans) -> None:
+        self._impaired = impaired
         self.envelope = ArrivalEnvelope()
         self.input = InputState()
         self.format: VideoFormat | None = None
@@ -58,6 +65,8 @@ class ProcessedEnd(End):
         self._offsets: deque[float] = deque(maxlen=30)
         self._epoch: int | None = None
         self._checked_time_s = 0.0
+        self._sound_end_s: float | None = None
+        self._holes_s: deque[float] = deque(maxlen=HOLES)
 
     @property
     def likely_offset_s(self) -> float:
@@ -75,16 +84,32 @@ class ProcessedEnd(End):
         self._offsets.append(arrival.arrived_s - picture.time_s)
         self._epoch, self.format, self.time_s = arrival.epoch, picture.format, picture.time_s
         self.heard_s = arrival.arrived_s
+        if picture.damaged:
+            self._impaired.add(Impairment.DAMAGED, picture.time_s, picture.time_s + DAMAGE_LASTS_S)
+            self._note_hole(picture.time_s)  # what spoils a picture spoils sound too, which may decode as a click
         return broke
 
-    def check(self, state: InputState, now_s: float, blind: BlindSpans) -> None:
+    def add_sound(self, samples: Samples) -> None:
+        if self._sound_end_s is not None and samples.time_s - self._sound_end_s > HOLE_S:
+            self._note_hole(samples.time_s)
+        self._sound_end_s = samples.end_s
+
+    def _note_hole(self, time_s: float) -> None:
+        self._holes_s.append(time_s)
+        if len(self._holes_s) == HOLES:  # a gain that rests on this moment rests on them all
+            self._impaired.add(Impairment.SOUND_DAMAGED, self._holes_s[0], self._holes_s[0] + DAMAGE_JOINS_S)
+
+    def check(self, state: InputState, now_s: float) -> None:
+        missed = partial(self._impaired.add, Impairment.FRAMES_MISSED)
         if state.shed_frames > self.input.shed_frames:
             self.shed_s = now_s
             # The pictures that follow the shed ones may not have been taken yet.
             arrived_time_s = now_s - self.likely_offset_s if self._offsets else self.time_s
-            blind.add(self._checked_time_s, max(self.time_s + state.backlog_s, arrived_time_s))
+            missed(self._checked_time_s, max(self.time_s + state.backlog_s, arrived_time_s))
         elif state.lost_datagrams > self.input.lost_datagrams:
-            blind.add(self._checked_time_s - LOSS_SEEN_S, self.time_s + state.backlog_s + DAMAGE_LASTS_S)
+            missed(self._checked_time_s - LOSS_SEEN_S, self.time_s + state.backlog_s + DAMAGE_LASTS_S)
+        if not (state.sound_read and self.input.sound_read):
+            self._impaired.add(Impairment.SOUND_UNREAD, self._checked_time_s, self.time_s)
         self.input, self._checked_time_s = state, self.time_s
 
     def silent(self, now_s: float) -> bool:
@@ -109,29 +134,32 @@ class ProcessedEnd(End):
 class SourceEnd(End):
     """One stream of one source agent; empty until its first request."""
 
-    def __init__(self, max_delay_s: float, heard_s: float) -> None:
+    def __init__(self, max_delay_s: float, heard_s: float, impaired: ImpairedSpans) -> None:
+        self._missed = partial(impaired.add, Impairment.SOURCE_MISSED)
         self.timing = SourceTiming(max_delay_s)
         self.last: Delivery | None = None
         self.heard_s = heard_s  # of features, not of mere requests
         self._jitter_s = 0.0
         self._requests: deque[_Call] = deque(maxlen=TRAFFIC_REQUESTS)
 
-    def add(self, delivery: Delivery, blind: BlindSpans) -> None:
+    def add(self, delivery: Delivery) -> None:
         before, resumed = self.timing.newest, self.silent(delivery.received_s)
         self.timing.add(delivery)
         newest = self.timing.newest
         if self.last and delivery.clock.shed_frames > self.last.clock.shed_frames:
             self.shed_s = delivery.received_s
             if newest:
-                blind.add((before or newest).start_s, newest.end_s + delivery.clock.backlog_s + 1)
+                self._missed((before or newest).start_s, newest.end_s + delivery.clock.backlog_s + 1)
         if delivery.features and newest:
             self.heard_s = delivery.received_s
             self._jitter_s = newest.envelope.jitter_s if newest.envelope else self._jitter_s
-            if before and _interrupted(before, newest, delivery):
-                blind.add(before.end_s, newest.end_s)
-            elif before and resumed:
+            if before is None:
+                self._missed(-math.inf, delivery.features[0].batch.start_s)
+            elif _interrupted(before, newest, delivery):
+                self._missed(before.end_s, newest.end_s)
+            elif resumed:
                 # This is the batch that the silence cut short, and the gap comes after it.
-                blind.add(before.end_s, newest.end_s + SILENCE_S)
+                self._missed(before.end_s, newest.end_s + SILENCE_S)
         self.last = delivery
         video_s = sum(message.batch.end_s - message.batch.start_s for message in delivery.features)
         follows_first = len(self._requests) == 1 and delivery.received_s - self._requests[0].received_s < FOLLOW_UP_S

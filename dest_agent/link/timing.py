@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from core.media.picture import VideoFormat
 from core.results.reading import Match
 from core.timing.arrival import BLOCK_S, ENVELOPE_S, STEADY_S, ArrivalEnvelope, Envelope
-from dest_agent.link.gate import Delivery
+from dest_agent.link.admission import Delivery
 from protocol.clock import ClockOffset, ClockTracker
 
 LARGEST_UNCERTAINTY_S = 0.25

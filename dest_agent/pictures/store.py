@@ -72,13 +72,14 @@ class PictureFolder:
 
     def add(self, link: str, album: Album, cap_bytes: int) -> None:
         key, event = _key(link), _Event(to_ms(album.event.time), album.event.kind.value)
-        if event in self._links.get(key, ()):
+        held = {file.moment for file in self._links.get(key, {}).get(event, ())}
+        if not (stills := {moment: still for moment, still in album.stills.items() if moment not in held}):
             return
-        size = sum(_on_disk(len(still.jpeg)) for still in album.stills.values())
+        size = sum(_on_disk(len(still.jpeg)) for still in stills.values())
         self.path.mkdir(mode=0o700, exist_ok=True)
         self._check_room(size)
         self.shrink(cap_bytes - size)
-        for moment, still in album.stills.items():
+        for moment, still in stills.items():
             file = _File(moment.value, to_ms(still.time), _on_disk(len(still.jpeg)))
             _write(self._path(key, event, file), still.jpeg)
             self._enter(key, event, file)

@@ -7,8 +7,8 @@ from enum import StrEnum
 from pydantic import Field
 
 from core.results.result import EventKind, Frozen
-from dest_agent.models import LiveResult
-from dest_agent.webhooks.limits import Figure, Limit
+from dest_agent.incidents.limits import Figure, Limit
+from dest_agent.models import Ending, LiveResult
 
 
 class Fault(StrEnum):
@@ -24,6 +24,7 @@ class Fault(StrEnum):
     DEAD_CHANNEL = "dead_channel"
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
+    MIRRORED = "mirrored"
 
 
 Condition = Fault | Figure  # what can go wrong and stay wrong
@@ -38,12 +39,12 @@ class MessageType(StrEnum):
     TEST = "test.sent"
 
 
-def new_id(prefix: str) -> str:
-    return f"{prefix}_{uuid.uuid4().hex}"
+def new_message_id() -> str:
+    return f"msg_{uuid.uuid4().hex}"
 
 
-class Incident(Frozen):
-    """A fault, or a time outside a limit, whose beginning has been told."""
+class Alert(Frozen):
+    """A fault, or a time outside a limit, whose beginning has been told. It has the id of its first incident."""
 
     id: str
     link: str
@@ -54,14 +55,15 @@ class Incident(Frozen):
 class Details(Frozen):
     link: str | None = None
     kind: Condition | EventKind | None = None
-    incident: str | None = Field(default=None, description="The same in a beginning and in its end.")
+    incident: str | None = Field(default=None, description="The event's `id`, and the same in a beginning and its end.")
     since: datetime | None = None
     duration_s: float | None = None
     withdrawn: bool = Field(default=False, description="It ended because its link or its limit was taken away.")
     value: float | None = None
     limit: Limit | None = None
-    count: int | None = Field(default=None, description="How many events of this kind the message stands for.")
+    count: int | None = Field(default=None, description="How many incidents of this kind the message stands for.")
     result: LiveResult | None = None
+    ending: Ending | None = Field(default=None, description="The incident's, in an end or an event.")
 
 
 class Message(Frozen):

@@ -1,4 +1,4 @@
-"""An agent's webhooks: a watch for each link, a courier for each receiver, and a thread that keeps both on disk."""
+"""An agent's webhooks: the alerts of each link, a courier for each receiver, and a thread that keeps both on disk."""
 
 import logging
 import threading
@@ -7,21 +7,20 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from dest_agent.models import LiveEvent, LiveResult
+from dest_agent.incidents.log import News, Subject
+from dest_agent.webhooks.alerts import LinkAlerts
 from dest_agent.webhooks.courier import Courier
-from dest_agent.webhooks.limits import Limits
-from dest_agent.webhooks.messages import Condition, Message, new_id
+from dest_agent.webhooks.messages import Message, new_message_id
 from dest_agent.webhooks.outbox import Health, Letter
 from dest_agent.webhooks.receiver import Receiver
 from dest_agent.webhooks.store import Store
-from dest_agent.webhooks.watch import LinkWatch
 
 log = logging.getLogger(__name__)
 
 SAVE_AGAIN_S = 1.0
 STOP_S = 0.2
 
-Unmeasured = Mapping[str, Collection[Condition]]  # by link
+Watched = Mapping[str, Collection[Subject]]  # for every link, what its settings let it find wrong
 
 
 class Notifier:
@@ -29,20 +28,16 @@ class Notifier:
 
     def __init__(self, data_dir: Path) -> None:
         self.store = Store(data_dir)
-        self._inherited, incidents = self.store.load()
-        self._watches = {
-            link: LinkWatch(link, {}, [incident for incident in incidents if incident.link == link])
-            for link in {incident.link for incident in incidents}
-        }
+        self._inherited, raised = self.store.load()
+        links = {alert.link for alert in raised}
+        self._alerts = {link: LinkAlerts(link, [each for each in raised if each.link == link]) for link in links}
         self._couriers: dict[str, Courier] = {}
         self._lock = threading.Lock()
         self._changed, self._stopping = threading.Event(), threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="webhook queue", daemon=True)
 
-    def start(
-        self, receivers: Sequence[Receiver], limits: Mapping[str, Limits], unmeasured: Unmeasured | None = None
-    ) -> None:
-        self.configure(receivers, limits, unmeasured)
+    def start(self, receivers: Sequence[Receiver], watched: Watched) -> None:
+        self.configure(receivers, watched)
         self._keeper.start()
 
     def stop(self) -> None:
@@ -55,31 +50,24 @@ class Notifier:
         self._changed.set()
         self._keeper.join(STOP_S)
 
-    def configure(
-        self, receivers: Sequence[Receiver], limits: Mapping[str, Limits], unmeasured: Unmeasured | None = None
-    ) -> None:
-        """`limits` has every link, and `unmeasured` what its settings leave unmeasured.
-
-        A webhook that keeps its name keeps its waiting messages.
-        """
+    def configure(self, receivers: Sequence[Receiver], watched: Watched) -> None:
+        """A webhook that keeps its name keeps its waiting messages."""
         with self._lock:
             earlier = [courier.receiver for courier in self._couriers.values()]
             self._set_couriers(receivers)
             # A webhook can no longer list a link that is gone, so its last messages go by the earlier lists.
-            self._post(self._set_watches(limits if receivers else {}, unmeasured or {}), earlier or receivers)
+            self._post(self._watch(watched if receivers else {}), earlier or receivers)
         self._changed.set()
 
     def restart(self, link: str) -> None:
         with self._lock:
-            if watch := self._watches.get(link):
-                watch.restart()
+            if alerts := self._alerts.get(link):
+                alerts.restart()
 
-    def observe(self, link: str, news: LiveResult | LiveEvent) -> None:
+    def observe(self, news: News) -> None:
         with self._lock:
-            if watch := self._watches.get(link):
-                now_s = time.monotonic()
-                told = watch.add_result(news, now_s) if isinstance(news, LiveResult) else watch.add_event(news, now_s)
-                self._post(told, [courier.receiver for courier in self._couriers.values()])
+            if alerts := self._alerts.get(news.result.link):
+                self._post(alerts.add(news), [courier.receiver for courier in self._couriers.values()])
 
     def health(self) -> dict[str, Health]:
         return {name: courier.health() for name, courier in self._couriers.items()}
@@ -100,18 +88,14 @@ class Notifier:
             log.warning("Dropped %d messages for webhooks that are gone: %s.", len(lost), ", ".join(sorted(set(lost))))
         self._couriers, self._inherited = couriers, []
 
-    def _set_watches(self, limits: Mapping[str, Limits], unmeasured: Unmeasured) -> list[Message]:
-        now, earlier = datetime.now(UTC), self._watches
-        self._watches = {link: earlier.get(link) or LinkWatch(link, {}) for link in limits}
-        messages = [message for link in earlier if link not in limits for message in earlier[link].close(now)]
-        for link, watch in self._watches.items():
-            messages += watch.set_limits(limits[link], now)
-            messages += watch.close_unmeasured(unmeasured.get(link, ()), now)
-        return messages
+    def _watch(self, watched: Watched) -> list[Message]:
+        now, earlier = datetime.now(UTC), self._alerts
+        self._alerts = {link: earlier.get(link) or LinkAlerts(link) for link in watched}
+        return [message for link, alerts in earlier.items() for message in alerts.keep_only(watched.get(link, ()), now)]
 
     def _post(self, messages: Iterable[Message], receivers: Sequence[Receiver]) -> None:
         for message in messages:
-            message_id, now = new_id("msg"), datetime.now(UTC)
+            message_id, now = new_message_id(), datetime.now(UTC)
             for receiver in receivers:
                 if (courier := self._couriers.get(receiver.name)) and receiver.config.wants(message):
                     courier.add(Letter(receiver.name, message_id, now, courier.receiver.config.body_of(message)))
@@ -125,5 +109,5 @@ class Notifier:
             last = self._stopping.is_set()
             with self._lock:
                 letters = [letter for courier in self._couriers.values() for letter in courier.letters()]
-                incidents = [incident for watch in self._watches.values() for incident in watch.incidents.values()]
-            self.store.save(letters, incidents)
+                raised = [alert for alerts in self._alerts.values() for alert in alerts.raised.values()]
+            self.store.save(letters, raised)

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 
 from core.errors import InputError
 from core.results.result import EventKind, Frozen
-from dest_agent.webhooks.limits import Figure
+from dest_agent.incidents.limits import Figure
 from dest_agent.webhooks.messages import Fault, Message
 from dest_agent.webhooks.signing import key_of
 

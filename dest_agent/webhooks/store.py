@@ -9,7 +9,7 @@ from pathlib import Path
 
 from core.errors import InputError
 from dest_agent import sqlite_file
-from dest_agent.webhooks.messages import Incident
+from dest_agent.webhooks.messages import Alert
 from dest_agent.webhooks.outbox import Letter
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Store:
         self.path = data_dir / FILE_NAME
         self.failing = False
 
-    def load(self) -> tuple[list[Letter], list[Incident]]:
+    def load(self) -> tuple[list[Letter], list[Alert]]:
         if not self.path.exists():
             return [], []
         try:
@@ -45,7 +45,7 @@ class Store:
             words = f"Cannot read the webhooks' queue in {self.path}: {error}. {sqlite_file.advice(error)}"
             raise InputError(words) from error
 
-    def save(self, letters: Collection[Letter], incidents: Collection[Incident]) -> None:
+    def save(self, letters: Collection[Letter], incidents: Collection[Alert]) -> None:
         """Both or neither, so that a beginning is never lost while its incident is remembered."""
         if not (letters or incidents or self.path.exists()):
             self.failing = False
@@ -81,14 +81,14 @@ class Store:
         return sqlite_file.stored_version(connection, self.path, SCHEMA_VERSION, "move the file away")
 
     @staticmethod
-    def _read(connection: sqlite3.Connection) -> tuple[list[Letter], list[Incident]]:
+    def _read(connection: sqlite3.Connection) -> tuple[list[Letter], list[Alert]]:
         rows = connection.execute("SELECT webhook, message_id, made, body FROM letters ORDER BY place")
         letters = [Letter(webhook, id_, datetime.fromisoformat(made), body) for webhook, id_, made, body in rows]
         rows = connection.execute("SELECT id, link, kind, since FROM incidents")
-        return letters, [Incident(id=id_, link=link, kind=kind, since=since) for id_, link, kind, since in rows]
+        return letters, [Alert(id=id_, link=link, kind=kind, since=since) for id_, link, kind, since in rows]
 
     @staticmethod
-    def _write(connection: sqlite3.Connection, letters: Collection[Letter], incidents: Collection[Incident]) -> None:
+    def _write(connection: sqlite3.Connection, letters: Collection[Letter], incidents: Collection[Alert]) -> None:
         stored = set(connection.execute("SELECT webhook, message_id FROM letters"))
         waiting = {(letter.webhook, letter.message_id): letter for letter in letters}
         connection.executemany("DELETE FROM letters WHERE webhook = ? AND message_id = ?", stored - waiting.keys())

@@ -3,10 +3,10 @@
 import html
 from datetime import datetime
 
-from core.results.delay_step import in_words
+from core.results.events import in_words
+from dest_agent.incidents.limits import Figure
 from dest_agent.models import LiveEvent, LiveResult
-from dest_agent.webhooks.limits import Figure, Limit
-from dest_agent.webhooks.messages import Condition, Fault, Incident
+from dest_agent.webhooks.messages import Alert, Fault
 
 TEST = "This is a test message from rrcal. No link is at fault."
 
@@ -23,11 +23,8 @@ _FAULTS = {
     Fault.DEAD_CHANNEL: ("A sound channel is dead", "No sound channel is dead any more"),
     Fault.SWAPPED_CHANNELS: ("Sound channels are swapped", "The sound channels are in order again"),
     Fault.INVERTED_POLARITY: ("A sound channel is inverted", "No sound channel is inverted any more"),
+    Fault.MIRRORED: ("The picture is mirrored or upside down", "The picture is the right way round again"),
 }
-_SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
-_FIGURES = {each: (_SUBJECTS.get(each, each.metric.label), f" {each.metric.unit}".rstrip()) for each in Figure}
-# Where the status has several causes, these warnings say which.
-_CAUSES = {Fault.NO_VIDEO: ("no_video",), Fault.NO_FEATURES: ("no_source", "no_source_video")}
 
 
 def literal(text: str) -> str:
@@ -36,37 +33,29 @@ def literal(text: str) -> str:
     return f"`{html.escape(line, quote=False)}`"
 
 
-def fault_began(link: str, fault: Fault, since: datetime, result: LiveResult) -> str:
-    causes = [literal(warning.message) for warning in result.warnings if warning.code in _CAUSES.get(fault, ())]
-    return " ".join([_line(link, _FAULTS[fault][0], since), *causes])
+def began(alert: Alert, event: LiveEvent) -> str:
+    if isinstance(alert.kind, Figure):
+        return _line(alert.link, event.message.removesuffix("."), event.time)
+    line = _line(alert.link, _FAULTS[alert.kind][0], event.time)
+    # These have several causes, and the incident says which.
+    return f"{line} {literal(event.message)}" if alert.kind in (Fault.NO_VIDEO, Fault.NO_FEATURES) else line
 
 
-def fault_ended(link: str, fault: Fault, at: datetime, lasted_s: float) -> str:
-    return _line(link, f"{_FAULTS[fault][1]}, after {_span(lasted_s)}", at)
+def ended(alert: Alert, at: datetime, lasted_s: float, result: LiveResult) -> str:
+    if isinstance(kind := alert.kind, Figure):
+        words = f"{kind.subject} is {kind.text(kind.metric.value(result) or 0)}, within its limits again"
+        return _line(alert.link, f"{words} after {_span(lasted_s)}", at)
+    return _line(alert.link, f"{_FAULTS[kind][1]}, after {_span(lasted_s)}", at)
 
 
-def limit_left(link: str, figure: Figure, since: datetime, value: float, limit: Limit) -> str:
-    name, unit = _FIGURES[figure]
-    side, bound = ("over", limit.max) if limit.max is not None and value > limit.max else ("under", limit.min)
-    return _line(link, f"{name} is {value:g}{unit}, {side} its limit of {bound:g}{unit}", since)
+def withdrawn(alert: Alert, at: datetime) -> str:
+    subject = alert.kind.subject if isinstance(alert.kind, Figure) else f"The fault {literal(alert.kind)}"
+    return _line(alert.link, f"{subject} is no longer watched, since the settings changed", at)
 
 
-def limit_returned(link: str, figure: Figure, at: datetime, value: float, lasted_s: float) -> str:
-    name, unit = _FIGURES[figure]
-    return _line(link, f"{name} is {value:g}{unit}, within its limits again after {_span(lasted_s)}", at)
-
-
-def withdrawn(incident: Incident, at: datetime) -> str:
-    return _line(incident.link, f"{_subject(incident.kind)} is no longer watched, since the settings changed", at)
-
-
-def event_recorded(link: str, event: LiveEvent, count: int) -> str:
-    line = _line(link, html.escape(event.message.removesuffix("."), quote=False), event.time)
+def event_recorded(event: LiveEvent, count: int) -> str:
+    line = _line(event.link, html.escape(event.message.removesuffix("."), quote=False), event.time)
     return line if count == 1 else f"{line} That is the last of {count} such events since the last message."
-
-
-def _subject(kind: Condition) -> str:
-    return _FIGURES[kind][0] if isinstance(kind, Figure) else f"The fault {literal(kind)}"
 
 
 def _line(link: str, words: str, at: datetime) -> str:

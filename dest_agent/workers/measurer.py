@@ -11,9 +11,10 @@ from pathlib import Path
 from core.errors import InputError
 from core.results.result import Geometry, Status
 from dest_agent.config import LinkConfig
+from dest_agent.incidents.log import Change, Observation, Sighting
 from dest_agent.link.ends import InputState
 from dest_agent.link.live import LiveLink
-from dest_agent.models import LiveEvent, LiveResult, Motion
+from dest_agent.models import Motion
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.camera import Camera
 from video_io.heap import give_back
@@ -28,10 +29,9 @@ RETRY_S = 1.0
 
 @dataclass(frozen=True)
 class Report:
-    result: LiveResult
+    seen: Observation
     motion: Motion
     picture: Still | None
-    made_s: float  # time.monotonic() when its update began
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Failure:
     cause: str
 
 
-Message = Report | LiveEvent | Album | Failure
+Message = Report | Sighting | Album | Failure
 
 
 def wall_time() -> datetime:
@@ -106,8 +106,8 @@ class Measurer:
                 busy = locked and time.monotonic() - now_s > SLOW_UPDATE_S
                 due_s, interrupted = time.monotonic() + UPDATE_S * (2 if busy else 1), link.interrupted(now_s)
                 give_back()
-        now_s, now = time.monotonic(), wall_time()
-        self._send_events(link, link.close(now_s, now), now_s, now)
+        self._send(*link.close(time.monotonic()))
+        self._send_albums()
 
     def _take_pictures(self, link: LiveLink) -> None:
         if self._input is None and time.monotonic() - self._opened_s > RETRY_S:
@@ -140,6 +140,10 @@ class Measurer:
             while self._connection.poll():
                 if isinstance(item := self._connection.recv(), Geometry):
                     link.expect(item)
+                elif isinstance(item, Change):
+                    if self._camera:
+                        self._camera.note(item, time.monotonic())
+                        self._send_albums()
                 else:
                     deliveries.append(item)
         except (EOFError, OSError):
@@ -163,20 +167,14 @@ class Measurer:
                 video.pictures_wait,
             )
         with video.excusing() if video else nullcontext():
-            update = link.update(now_s, wall_time(), state)
-        picture = None
-        if self._camera:
-            self._camera.note_result(update.result, now_s)
-            picture = self._camera.live(update.result, now_s)
-        self._send(Report(update.result, link.motion(now_s), picture, now_s))
-        self._send_events(link, update.events, now_s, update.result.time)
-        return update.result.status
+            seen = link.update(now_s, wall_time(), state)
+        self._send(Report(seen, link.motion(now_s), self._camera.live(seen.result, now_s) if self._camera else None))
+        self._send_albums()
+        return seen.result.status
 
-    def _send_events(self, link: LiveLink, events: tuple[LiveEvent, ...], now_s: float, now: datetime) -> None:
-        self._send(*events)
+    def _send_albums(self) -> None:
         if self._camera:
-            self._camera.note_events(events, now_s, now, link.arrival_offset_s)
-            self._send(*self._camera.albums(now_s, closing=self._dismissed))
+            self._send(*self._camera.albums(time.monotonic(), closing=self._dismissed))
 
     def _send(self, *messages: Message) -> None:
         try:

@@ -5,18 +5,20 @@ import queue
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
 
+from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Status
 from dest_agent.config import LinkConfig
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
-from dest_agent.link.gate import SILENCE_S, Delivery, Gate, SecondSource, SourceCall
+from dest_agent.incidents.limits import Limits
+from dest_agent.incidents.log import Change, IncidentLog, News, Observation, Sighting
+from dest_agent.link.admission import SILENCE_S, Admission, Delivery, SecondSource, SourceCall
 from dest_agent.link.live import BEHIND, STALE_S
-from dest_agent.models import GapKind, LiveEvent, LiveResult, Motion
+from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.store import PictureStore
 from dest_agent.refusal import Refusal
@@ -32,7 +34,7 @@ FAILURE_SHOWN_S = 2.0  # a restart is over too soon for a reader to see it
 RIVAL = Notice(code="second_source", message="A second source agent is calling under this link's name, and is refused.")
 FAILED = Notice(code="internal_error", message="Measuring failed and is starting again. The agent's log has the cause.")
 
-Observer = Callable[[str, LiveResult | LiveEvent], None]  # given the link's name; it must not wait
+Observer = Callable[[News], None]  # it must not wait
 
 
 class LinkRunner:
@@ -45,12 +47,14 @@ class LinkRunner:
         self._history, self._pictures = history, pictures
         self._picture: Still | None = None
         self._geometry: Geometry | None = None  # the last, which a new worker tries first
-        self._gate = Gate()
-        self._deliveries: queue.SimpleQueue[Delivery | None] = queue.SimpleQueue()
+        self._admission = Admission()
+        self._log, self._logging = IncidentLog(config.name, config.all_limits), threading.RLock()
+        self._deliveries: queue.SimpleQueue[Delivery | Change | None] = queue.SimpleQueue()
         self._worker: Worker | None = None
         self._rival_s = self._sampled_s = self._last_failed_s = float("-inf")
-        self._failed_s: float | None = None
+        self._failure: Sighting | None = None
         self._published = time.monotonic(), self._blank(Status.NO_VIDEO)
+        self._ending = Ending.AGENT_STOPPED
         self._stopping = threading.Event()
         self._listener = threading.Thread(target=self._listen, name=f"from {config.name}", daemon=True)
 
@@ -65,7 +69,8 @@ class LinkRunner:
         self._listener.start()
         threading.Thread(target=self._forward, name=f"to {self.config.name}", daemon=True).start()
 
-    def stop(self) -> None:
+    def stop(self, ending: Ending = Ending.AGENT_STOPPED) -> None:
+        self._ending = ending
         self._stopping.set()
         self._deliveries.put(None)
         if worker := self._worker:
@@ -75,12 +80,15 @@ class LinkRunner:
         self._listener.join(timeout_s)
         if worker := self._worker:
             worker.kill()
+        with self._logging:
+            self._log.close(self._ending)
+            self._store(self._log.take())
 
     def admit(self, request: SourceCall) -> None:
         if self._deliveries.qsize() >= WAITING_REQUESTS:
             raise Refusal(429, "busy", "This link has not yet taken in the features that came before.")
         try:
-            delivery = self._gate.admit(request)
+            delivery = self._admission.admit(request)
         except SecondSource:
             self._rival_s = request.received_s
             raise
@@ -89,26 +97,37 @@ class LinkRunner:
 
     def result(self) -> LiveResult:
         made_s, result = self._published
-        fresh = time.monotonic() - made_s < STALE_S or self._failed_s is not None
-        return result if fresh else self._blank(Status.ACQUIRING, BEHIND)
+        fresh = time.monotonic() - made_s < STALE_S or self._failure is not None
+        return result if fresh else self._blank(Status.ACQUIRING, BEHIND).model_copy(update={"faults": result.faults})
 
     def picture(self) -> bytes | None:
         """The live picture, for only as long as the result that came with it is served."""
         picture = self._picture
         return picture.jpeg if picture and self.result().picture_time else None
 
-    def record(self, event: LiveEvent) -> None:
-        self.event_counts[event.kind] += 1
-        self._history.add(self.config.name, event)
-        self._tell(event)
+    def inherit(self, events: Iterable[LiveEvent]) -> None:
+        """The link's last incidents, from before this runner started."""
+        with self._logging:
+            self._log.inherit(events, time.monotonic(), wall_time())
 
-    def _tell(self, news: LiveResult | LiveEvent) -> None:
-        if not self._stopping.is_set():  # another runner may have the name by now
-            self._observer(self.config.name, news)
+    def record(self, sighting: Sighting) -> None:
+        with self._logging:
+            self._log.add(sighting, time.monotonic(), wall_time())
+            self._store(self._log.take())
+
+    def set_limits(self, limits: Limits) -> None:
+        with self._logging:
+            self._log.set_limits(limits)
+            self._store(self._log.take())
+
+    def _store(self, changes: Iterable[Change]) -> None:
+        for change in changes:
+            self.event_counts[change.event.kind] += change.new
+            self._history.add(self.config.name, change.event)
 
     def _blank(self, status: Status, *warnings: Notice) -> LiveResult:
         name, method, limits = self.config.name, self.config.method, self.config.lip_sync_limits
-        return LiveResult(
+        blank = LiveResult(
             status=status,
             method=method,
             link=name,
@@ -117,6 +136,7 @@ class LinkRunner:
             lip_sync_limits=limits,
             pictures=self.config.pictures,
         )
+        return explained(blank)
 
     def _forward(self) -> None:
         while delivery := self._deliveries.get():
@@ -145,13 +165,18 @@ class LinkRunner:
                 self._pictures.add(self.config.name, message)
             elif isinstance(message, Failure):
                 self._fail(message.cause)
-            else:
-                self.record(message)
+            else:  # its last words
+                stopped = message.ending is Ending.AGENT_STOPPED
+                self.record(replace(message, ending=self._ending) if stopped else message)
 
     def _take(self, report: Report) -> None:
-        now_s, result = time.monotonic(), report.result
-        if now_s - report.made_s > STALE_S:  # the agent was suspended, or starved, while it was being made
-            result, report = self._blank(Status.ACQUIRING, BEHIND), replace(report, motion=Motion(), picture=None)
+        now_s, seen, result = time.monotonic(), report.seen, report.seen.result
+        if now_s - seen.now_s > STALE_S:  # the agent was suspended, or starved, while it was being made
+            seen, result = replace(seen, now_s=now_s, well=frozenset()), self._blank(Status.ACQUIRING, BEHIND)
+            report = replace(report, motion=Motion(), picture=None)
+        if failure := self._failure:
+            self._failure = None
+            self.record(replace(failure, duration_s=now_s - failure.began_s, ending=Ending.MENDED))
         warnings = [*result.warnings, *[FAILED] * (now_s - self._last_failed_s < FAILURE_SHOWN_S)]
         # A source that has restarted is refused too, until the one before it has been silent long enough.
         if now_s - self._rival_s < SILENCE_S and result.status not in (Status.NO_VIDEO, Status.NO_FEATURES):
@@ -161,25 +186,33 @@ class LinkRunner:
             warnings.append(Notice(code="pictures_failed", message=problem))
         self._picture = report.picture
         of_pictures = {"pictures": self.config.pictures, "picture_time": report.picture and report.picture.time}
-        self._publish(result.model_copy(update={"warnings": tuple(warnings), **of_pictures}))
+        result = result.model_copy(update={"warnings": tuple(warnings), **of_pictures})
+        for change in self._publish(replace(seen, result=result)).changes:
+            if self.config.pictures and (change.new or not change.event.open):
+                self._deliveries.put(change)
         self.motion, self._geometry = report.motion, result.geometry or self._geometry
-        if self._failed_s is not None:
-            away_s, self._failed_s = round(now_s - self._failed_s, 3), None
-            began, words = wall_time() - timedelta(seconds=away_s), "This link's measuring failed, and started again."
-            self.record(LiveEvent(time=began, kind=GapKind.AGENT_DOWN, duration_s=away_s, message=words))
 
     def _fail(self, cause: str) -> None:
         log.error("Link %s: measuring failed, and starts again. %s", self.config.name, cause)
-        self._publish(self._blank(Status.ACQUIRING, FAILED))
-        self._last_failed_s = time.monotonic()
-        self.motion, self._failed_s = Motion(), self._failed_s or self._last_failed_s
+        now_s = self._last_failed_s = time.monotonic()
+        failure = self._failure or Sighting(GapKind.AGENT_DOWN, now_s, 0, "This link's measuring failed.")
+        self.motion, self._failure = Motion(), replace(failure, duration_s=now_s - failure.began_s)
+        with self._logging:
+            self._log.restart()
+            self._publish(Observation(self._blank(Status.ACQUIRING, FAILED), now_s, (self._failure,)))
 
-    def _publish(self, result: LiveResult) -> None:
-        now_s, changed = time.monotonic(), result.status is not self._published[1].status
+    def _publish(self, seen: Observation) -> News:
+        with self._logging:
+            news = self._log.observe(seen)
+            self._store(news.changes)
+        result, before, now_s = news.result, self._published[1], time.monotonic()
+        changed = result.status is not before.status
         self._published = now_s, result
-        self._tell(result)
+        if not self._stopping.is_set():  # another runner may have the name by now
+            self._observer(news)
         if changed:
             log.info("Link %s: %s", result.link, " ".join([f"{result.status}.", *(w.message for w in result.warnings)]))
-        if changed or now_s - self._sampled_s > 0.75:
+        if changed or result.faults != before.faults or now_s - self._sampled_s > 0.75:
             self._sampled_s = now_s
             self._history.add(result.link, sample_of(result))
+        return news

@@ -11,7 +11,8 @@ from multiprocessing.connection import Connection
 
 from core.results.result import Geometry
 from dest_agent.config import LinkConfig
-from dest_agent.link.gate import Delivery
+from dest_agent.incidents.log import Change
+from dest_agent.link.admission import Delivery
 from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import Message
 
@@ -27,7 +28,7 @@ class Worker:
         if expected:
             self.send(expected)
 
-    def send(self, item: Delivery | LinkConfig | Geometry) -> None:
+    def send(self, item: Delivery | Change | LinkConfig | Geometry) -> None:
         """It may wait. What is sent to a worker that has ended is dropped."""
         with self._sending, suppress(OSError):
             self._connection.send(item)

@@ -85,7 +85,7 @@ def dest(
     FORK_SERVER.preload()
 
     with loading_modules():
-        from dest_agent.webhooks.limits import limits_from_flags
+        from dest_agent.incidents.limits import limits_from_flags
 
     of_link = _given(
         input=location, name=link, method=method, max_delay=max_delay, pictures=pictures or None, **vars(options)

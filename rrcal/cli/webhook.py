@@ -30,7 +30,7 @@ def send_test(
     """Send a test message to each webhook, once. Exits 0 only if all of them take it."""
     from dest_agent.config_file import load_webhooks
     from dest_agent.webhooks import wording
-    from dest_agent.webhooks.messages import Message, MessageType, new_id
+    from dest_agent.webhooks.messages import Message, MessageType, new_message_id
     from dest_agent.webhooks.receiver import Receiver
 
     receivers = [Receiver(each) for each in load_webhooks(config, webhook_settings(webhook, webhook_secret))]
@@ -40,7 +40,7 @@ def send_test(
         raise InputError(f"No webhook is named {name!r}. The names are {', '.join(each.name for each in receivers)}.")
     message, failed = Message(type=MessageType.TEST, timestamp=datetime.now(UTC), text=wording.TEST), False
     for receiver in chosen:
-        answer = receiver.post(new_id("msg"), receiver.config.body_of(message), datetime.now(UTC))
+        answer = receiver.post(new_message_id(), receiver.config.body_of(message), datetime.now(UTC))
         delivered = f"delivered, {'signed' if receiver.config.secret else 'unsigned'}"
         typer.echo(f"{receiver.name}: {delivered if answer.taken else 'not delivered'}. {answer.words}")
         failed |= not answer.taken

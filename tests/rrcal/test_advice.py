@@ -30,7 +30,7 @@ EXCUSED = {
     "rrcal test-webhook": {  # it shares the agent's reader of links.toml, and checks only the webhooks
         "core": "--max-delay --method",
         "dest_agent.config": "--feature-token --no-auth --read-token --tls-cert --tls-key",
-        "dest_agent.webhooks.limits": "--limit",
+        "dest_agent.incidents.limits": "--limit",
     },
     "rrcal pattern add": {"rrcal.file_tools.wording": "--json"},  # the two share their modules
     "rrcal pattern verify": {"rrcal.output": "--overwrite"},

@@ -7,7 +7,7 @@ import cv2
 
 from core.choices import Method
 from core.estimator import Estimator
-from core.results.delay_step import delay_step
+from core.results.events import delay_step
 from rrcal.calibration import run_estimator
 from rrcal.feature_files import feature_messages, wire_bytes
 

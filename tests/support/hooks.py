@@ -5,13 +5,17 @@ import json
 import socket
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from standardwebhooks import Webhook
 
-from dest_agent.models import LiveResult
+from core.results.reading import Match, Reading
+from core.results.result import Event
+from dest_agent.incidents.log import Observation, Sighting
+from dest_agent.link.faults import FaultWatch
+from dest_agent.models import GapKind, LiveResult
 from tests.support.agents import wait_for
 
 SECRET = "whsec_" + base64.b64encode(b"a key that only the tests use...").decode()
@@ -28,6 +32,24 @@ def live_result(status="locked", *codes, at_s=0.0, link="lab", delay_ms=400, **f
         "warnings": [{"code": code, "message": f"About {code}."} for code in codes],
     }
     return LiveResult(status=status, method="precise", link=link, time=NOON + timedelta(seconds=at_s), **usual | fields)
+
+
+def observation(now_s, *signs, **fields):
+    """As a link would give it with this result, where no event dates its faults."""
+    result = live_result(*signs, at_s=now_s, **fields)
+    watch, at_s = FaultWatch(-1.0), 1000 + now_s
+    lasting = {"degraded_picture": "degraded", "silent_output": "sound_loss"}
+    ongoing = [Event(kind=lasting[code], time_s=at_s, duration_s=0, message="") for code in signs if code in lasting]
+    match = Match(at_s, at_s) if result.delay else None
+    watch.add_reading(Reading(result, match, ongoing=tuple(ongoing)), (at_s, at_s), -1000)
+    sightings, well = watch.take(now_s)
+    sightings = [replace(each, onset_seen=False) for each in sightings]
+    for kind, end in ((GapKind.NO_VIDEO, result.dest), (GapKind.NO_FEATURES, result.source)):
+        if end and end.video:
+            well |= {kind}
+        else:
+            sightings.append(Sighting(kind, now_s, message=f"About {kind}.", onset_seen=False))
+    return Observation(result, now_s, tuple(sightings), well)
 
 
 @dataclass(frozen=True)

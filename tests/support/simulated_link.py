@@ -1,16 +1,18 @@
 """Both agents' logic and the wire bytes between them, on a simulated clock."""
 
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import numpy as np
 
 from core.choices import Method
+from dest_agent.incidents.log import IncidentLog
+from dest_agent.link.admission import Admission, SecondSource, SourceCall
 from dest_agent.link.ends import InputState
-from dest_agent.link.gate import Gate, SecondSource, SourceCall
 from dest_agent.link.live import LiveLink
+from dest_agent.models import Ending, LiveResult
 from dest_agent.workers.measurer import UPDATE_S
 from protocol.codec import decode, encode
 from rrcal.lab.programme import programme
@@ -20,6 +22,18 @@ from video_io.live.input import Arrival
 
 BEGINNING = datetime(2026, 1, 5, tzinfo=UTC)
 JITTER_S = 0.0005
+
+
+@dataclass
+class Update:
+    result: LiveResult
+    ended: list  # ids
+    record: dict
+
+    @property
+    def events(self):
+        """Those that first ended in this update, as they stand on record now."""
+        return [self.record[each] for each in self.ended]
 
 
 class SimulatedLink:
@@ -42,11 +56,26 @@ class SimulatedLink:
         self._frames, self._due_s, self._stream_id = 0, 0.0, 0
         self._to_source, self._to_dest, self._shown = deque(), deque(), None
         self._recent, self._shed_here = deque(maxlen=16), 0
+        self.black, self.other_content, self.epoch = False, False, 0
+        self._other_pictures = programme(video, seed=11)
+        self.record, self._ended, self.link = {}, set(), None  # the record is the stored incidents, by id
         self.restart_source()
         self.restart_dest()
 
-    def restart_dest(self):
-        self.link, self._gate = self._new_link(self.now_s), Gate()
+    @property
+    def wall_time(self):
+        return BEGINNING + timedelta(seconds=self.now_s)
+
+    def restart_dest(self, killed=True):
+        if not killed:
+            for sighting in self.link.close(self.now_s):
+                self._log.add(sighting, self.now_s, self.wall_time)
+            self._log.close(Ending.AGENT_STOPPED)
+            self._store(self._log.take())
+        self.record |= {key: event.stopped() for key, event in self.record.items()}
+        self._log = IncidentLog("lab", {})
+        self._log.inherit(self.record.values(), self.now_s, self.wall_time)
+        self.link, self._admission = self._new_link(self.now_s), Admission()
 
     def restart_source(self):
         self._stream_id += 1
@@ -64,16 +93,26 @@ class SimulatedLink:
             self._feed_dest()
             if self._call() or self.now_s >= self._due_s:
                 self._due_s = self.now_s + self.update_s
-                wall_time = BEGINNING + timedelta(seconds=self.now_s)
-                updates.append(self.link.update(self.now_s, wall_time, InputState(shed_frames=self._shed_here)))
+                seen = self.link.update(self.now_s, self.wall_time, InputState(shed_frames=self._shed_here))
+                news = self._log.observe(seen)
+                updates.append(Update(news.result, self._store(news.changes), self.record))
         return updates
+
+    def _store(self, changes):
+        self.record |= {change.event.id: change.event for change in changes}
+        ended = [change.event.id for change in changes if not (change.event.open or change.event.id in self._ended)]
+        self._ended.update(ended)
+        return ended
 
     def _play_frame(self):
         picture = next(self._pictures)
         entered_s = picture.time_s + self.input_late_s
         self._recent.appendleft(picture)
         self._shown = self._shown if self.frozen else self._recent[self.held_frames]
-        shown = replace(self._shown, time_s=picture.time_s, index=picture.index)
+        shown = next(self._other_pictures) if self.other_content else self._shown
+        if self.black:
+            shown = replace(shown, y=np.full_like(shown.y, 16))
+        shown = replace(shown, time_s=picture.time_s, index=picture.index), self.epoch
         self._to_source.append((entered_s + self._random.exponential(JITTER_S), picture))
         waits_s = -(picture.index + 1) % self.segment_frames * self._frame_s
         self._to_dest.append((entered_s + self.delay_s + waits_s + self._random.exponential(JITTER_S), shown))
@@ -95,12 +134,12 @@ class SimulatedLink:
                     self._queue.add(encode(message), self._source_clock(self.now_s))
 
     def _feed_dest(self):
-        for arrived_s, picture in self._arrived(self._to_dest):
+        for arrived_s, (picture, epoch) in self._arrived(self._to_dest):
             self._shed_here += self.dest_sheds
             if self.dest_has_video and not self.dest_sheds:
                 idle = picture.index % self.segment_frames == 0
                 picture = replace(picture, damaged=self.damaged)
-                self.link.add_arrival(Arrival(picture, arrived_s, idle, 0, self.dest_doubt_s))
+                self.link.add_arrival(Arrival(picture, arrived_s, idle, epoch, self.dest_doubt_s))
 
     def _call(self):
         """Whether features were delivered."""
@@ -112,7 +151,7 @@ class SimulatedLink:
             return False
         received_s = self.now_s + self.path_s[0]
         try:
-            delivery = self._gate.admit(SourceCall(decode(body), received_s, received_s, len(body)))
+            delivery = self._admission.admit(SourceCall(decode(body), received_s, received_s, len(body)))
         except SecondSource:
             return False
         self._queue.accepted(self._source_clock(received_s + self.path_s[1]))

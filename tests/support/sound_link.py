@@ -11,7 +11,7 @@ from core.features.batch import FeatureBatch
 from core.features.sound import SoundExtractor
 from core.media.picture import VideoFormat
 from core.media.samples import Samples
-from core.results.delay_step import LagChange
+from core.results.events import LagChange
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.reading import Match, Reading
 from core.results.result import Delay, Event, EventKind, FileResult, Result, Status

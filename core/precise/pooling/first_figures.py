@@ -1,15 +1,15 @@
-"""What a live link may tell of its geometry and levels.
+"""How uncertain a live link's geometry and levels are.
 
-A file must answer from what it holds. A live link can wait for the next sampled frame, so while it has few, a figure is
-held back until some standard errors of it lie within what a user would call right.
+A file must answer from what it holds. A live link can wait for the next sampled frame, so while it has few, some
+standard errors of a figure must lie within what a user would call right.
 """
 
 import math
-from dataclasses import replace
 
-from core.precise.levels.fit import LevelFit
 from core.precise.pooling.measurements import YOUNG_FRAMES, Measurements, Shape
 from core.results import notices
+from core.results.reading import Measurement, Part
+from core.results.result import Notice
 
 STANDARD_ERRORS = 2
 # Sampled frames of one soft scene share their coding error. Most links do not scale, so a scale of 1 needs less proof.
@@ -20,17 +20,21 @@ RIGHT_SCALE, RIGHT_GAIN, RIGHT_OFFSET = 0.002, 0.01, 1.5
 ROUNDING_LEVELS = math.hypot(0.5, 0.5)
 
 
-def sure_shape(measured: Measurements) -> Shape:
-    shape = measured.shape()
-    if (geometry := shape.geometry) is None or len(measured.fits.items) >= FIRST_FRAMES:
-        return shape
-    errors = STANDARD_ERRORS if abs(geometry.scale_x) == abs(geometry.scale_y) == 1 else ERRORS_IF_SCALED
-    return shape if errors * measured.scale_error <= RIGHT_SCALE else Shape(warnings=(notices.NO_GEOMETRY,))
+def uncertainties(measured: Measurements, shape: Shape) -> dict[Part, Measurement]:
+    found, fit = {}, measured.levels.fit
+    if (geometry := shape.geometry) is None:
+        return {}
+    if len(measured.fits.items) < FIRST_FRAMES:
+        errors = STANDARD_ERRORS if abs(geometry.scale_x) == abs(geometry.scale_y) == 1 else ERRORS_IF_SCALED
+        found[Part.GEOMETRY] = _measurement(errors * measured.scale_error / RIGHT_SCALE, notices.NO_GEOMETRY)
+    if measured.levels.in_doubt:
+        found[Part.LEVELS] = Measurement.void("damaged", notices.DAMAGED_LEVELS)
+    elif fit and (luma := fit.lines[0]) and fit.levels.y and fit.blocks.sampled_frames < YOUNG_FRAMES:
+        error = math.hypot(STANDARD_ERRORS * fit.errors[0], ROUNDING_LEVELS / luma.span)
+        worst = max(error / RIGHT_GAIN, error * luma.centre / RIGHT_OFFSET)  # a bright scene is far from level 0
+        found[Part.LUMA] = _measurement(worst, notices.uncertain_level("y"))
+    return found
 
 
-def sure_levels(fit: LevelFit) -> LevelFit:
-    if (luma := fit.lines[0]) is None or fit.levels.y is None or fit.blocks.sampled_frames >= YOUNG_FRAMES:
-        return fit
-    doubt = math.hypot(STANDARD_ERRORS * fit.errors[0], ROUNDING_LEVELS / luma.span)
-    sure = doubt <= RIGHT_GAIN and doubt * luma.centre <= RIGHT_OFFSET  # a bright scene is far from level 0
-    return fit if sure else replace(fit, errors=[math.inf, *fit.errors[1:]])
+def _measurement(uncertainty: float, warning: Notice) -> Measurement:
+    return Measurement(uncertainty=uncertainty, cause=warning.code, warning=warning)

@@ -11,7 +11,7 @@ import numpy as np
 
 from core.media.picture import Floats
 from core.precise.quality.sampling import PixelSample
-from core.results.delay_step import in_words
+from core.results.events import lasting
 from core.results.result import Event, EventKind
 
 SPELL_S, MIN_PIXELS = 0.46, 60  # half a second, less a frame
@@ -85,13 +85,13 @@ class DegradationWatch:
         """A run ends too when no picture that matches follows it."""
         return self.finish() if self._run and now_s - self._run.end_s > UNSEEN_S else []
 
+    def so_far(self) -> list[Event]:
+        run = self._run
+        return [lasting(EventKind.DEGRADED, run.start_s, run.end_s - run.start_s)] if run and run.sure else []
+
     def finish(self) -> list[Event]:
-        run, self._run = self._run, None
-        if not (run and run.sure):
-            return []
-        duration_s = round(run.end_s - run.start_s, 4)
-        message = f"The picture was far worse than this link's usual for {in_words(duration_s)}."
-        return [Event(kind=EventKind.DEGRADED, time_s=round(run.start_s, 4), duration_s=duration_s, message=message)]
+        events, self._run = self.so_far(), None
+        return events
 
     def _excess_db(self, spell: Spell) -> float:
         if len(self._usual) < 2 or self._usual[-1].end_s - self._usual[0].start_s < LEARN_S:

@@ -1,6 +1,7 @@
 """A link's picture quality over time."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from core.precise.pooling.measurements import Measurements
 from core.precise.quality.degradation import DegradationWatch
 from core.precise.quality.psnr import ErrorSum
 from core.precise.quality.sampling import OpenSamples, PixelSample
+from core.results.events import lasting
 from core.results.result import Event, EventKind, Quality
 
 LIVE_S = 10.0
@@ -68,21 +70,36 @@ class QualityMeter:
             _add(recent, shown)
         return recent.quality()
 
+    def foresee(self, events: list[Event], measured: Measurements) -> tuple[Event, ...]:
+        """Events that are not yet settled, with `degraded` for the other content that seems to be damage."""
+
+        def named(event: Event) -> Event:
+            if event.kind is not EventKind.OTHER_CONTENT:
+                return event
+            samples = _during(event, [*self._unmatched, *self.samples.unmatched()])
+            damaged = self._is_damage(samples, measured)
+            return lasting(EventKind.DEGRADED, event.time_s, event.duration_s) if damaged else event
+
+        return tuple(map(named, events))
+
     def _unless_damage(self, event: Event, measured: Measurements) -> list[Event]:
+        samples = _during(event, self._unmatched)
+        if not self._is_damage(samples, measured):
+            return [event]
+        if sum(len(each.sent) for each in samples) >= MIN_PIXELS:
+            for sample in samples:
+                self._count(sample, sample.weight_s, measured)
+            self.watch.add_damage(event.time_s, event.time_s + event.duration_s)
+        return []
+
+    def _is_damage(self, samples: list[PixelSample], measured: Measurements) -> bool:
         """Concealment spoils the parts that move, which are those that the tracks follow, and leaves most pixels."""
-        end_s = event.time_s + event.duration_s
-        samples = [each for each in self._unmatched if event.time_s - 1e-3 < each.time_s < end_s]
         if sum(len(each.sent) for each in samples) < MIN_PIXELS:  # too brief to tell by itself
-            return [] if self.watch.degraded and samples else [event]
+            return self.watch.degraded and bool(samples)
         sent = np.concatenate([each.sent for each in samples])
         errors = np.concatenate([each.errors(measured.levels.fit) for each in samples])
         limit = DAMAGED_FURTHER if self.watch.degraded else DAMAGED
-        if median(np.abs(errors)) >= limit * median(np.abs(sent - median(sent))):
-            return [event]
-        for sample in samples:
-            self._count(sample, sample.weight_s, measured)
-        self.watch.add_damage(event.time_s, end_s)
-        return []
+        return median(np.abs(errors)) < limit * median(np.abs(sent - median(sent)))
 
     def _count(self, sample: PixelSample, lasts_s: float, measured: Measurements) -> None:
         errors = sample.errors(measured.levels.fit)
@@ -93,6 +110,10 @@ class QualityMeter:
             _add(self._whole, shown)
         else:
             self._recent.append(shown)
+
+
+def _during(event: Event, samples: Iterable[PixelSample]) -> list[PixelSample]:
+    return [each for each in samples if event.time_s - 1e-3 < each.time_s < event.time_s + event.duration_s]
 
 
 def _add(errors: ErrorSum, shown: _Shown) -> None:

@@ -69,6 +69,9 @@ class OpenSamples:
                 stands = known and known.source_s == source_s and known.aim.serves(aim)
                 self._open[instant] = bool(matched[row]), known if stands else _sample(window, found, row, aim)
 
+    def unmatched(self) -> list[PixelSample]:
+        return [sample for matched, sample in self._open.values() if sample and not matched]
+
     def settle(self, until_s: float) -> list[tuple[Instant, bool, PixelSample | None]]:
         """Those up to a processed time, oldest first."""
         self._settled_s = until_s

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 import cv2
 
@@ -14,8 +14,8 @@ from core.precise.matching.proof import SAME_LINE
 from core.precise.matching.window import Window
 from core.precise.timeline.events import EventFinder
 from core.precise.timeline.steps import Shown, Step, Tally
-from core.results.delay_step import LagChange
-from core.results.result import Event
+from core.results.events import LagChange
+from core.results.result import BREAKS, Event
 
 RECENT_S = 6.0
 LOST_S = 1.2  # of unmatched output, before a new acquisition
@@ -102,6 +102,15 @@ class Account:
         while self._settled and self._settled[0].time_s < self._settled[-1].time_s - RECENT_S:
             self._settled.popleft()
         return events, self.finder.take_lag_changes()
+
+    def foresee(self, source: VideoFormat) -> tuple[list[Event], list[Event]]:
+        """The breaks that the open steps show as they stand: those that have ended, and the one that has not."""
+        finder, events = self.finder.copy(), []
+        # A live link is a little ahead of its features, which ends no fault.
+        steps = list(dropwhile(lambda item: item[1].shown is Shown.UNKNOWN, reversed(self._open.items())))[::-1]
+        for instant, step in steps:
+            events += finder.add(step, source, instant.format)
+        return [event for event in events if event.kind in BREAKS], finder.so_far(source.instant_s)
 
     def tallies(self, source: VideoFormat) -> list[Tally]:
         """Of a file: every lag that it settled at, the longest held first."""

@@ -1,11 +1,12 @@
 """Events, from the settled account of what each processed instant shows."""
 
+import copy
 import math
 
 from core.media.picture import VideoFormat
 from core.precise.matching.proof import SAME_LINE
 from core.precise.timeline.steps import Shown, Step
-from core.results.delay_step import LagChange, in_words
+from core.results.events import LagChange, lasting
 from core.results.result import Event, EventKind
 
 MIN_BREAK_S = 0.15  # a shorter run of black or unmatched pictures is a coding glitch
@@ -15,11 +16,7 @@ RATE_DROP_GAP_S = 0.5
 RATE_DROP_FREEZES = 3
 LONGEST_RATE_DROP_S = 60.0  # one that never ends must still be told
 
-_BREAKS = {
-    Shown.HELD: (EventKind.FREEZE, "The output froze for {}."),
-    Shown.BLACK: (EventKind.BLACK, "The output was black for {} while the source was not."),
-    Shown.OTHER: (EventKind.OTHER_CONTENT, "The output showed other content for {}."),
-}
+_BREAKS = {Shown.HELD: EventKind.FREEZE, Shown.BLACK: EventKind.BLACK, Shown.OTHER: EventKind.OTHER_CONTENT}
 
 
 class EventFinder:
@@ -37,6 +34,18 @@ class EventFinder:
     def tell_from(self, time_s: float) -> None:
         """Pass over earlier steps. What came before a live link's first delay was too unclear to give one."""
         self._from_s = time_s
+
+    def copy(self) -> "EventFinder":
+        twin = copy.copy(self)
+        twin._stutters, twin._lag_changes = list(self._stutters), []
+        return twin
+
+    def so_far(self, instant_s: float) -> list[Event]:
+        """The break that the last step was in."""
+        if self._run is None or self._previous is None:
+            return []
+        start_s = self._run.time_s
+        return [lasting(_BREAKS[self._run.shown], start_s, self._previous.time_s + instant_s - start_s)]
 
     def take_lag_changes(self) -> list[LagChange]:
         changes, self._lag_changes = self._lag_changes, []
@@ -79,7 +88,7 @@ class EventFinder:
         self._run = step if step.shown in _BREAKS and self._fresh else None
         if run is None or (run.shown is not Shown.HELD and step.time_s - run.time_s < MIN_BREAK_S):
             return []
-        return [_lasting(*_BREAKS[run.shown], run.time_s, step.time_s - run.time_s)]
+        return [lasting(_BREAKS[run.shown], run.time_s, step.time_s - run.time_s)]
 
     def _moves(self, step: Step, ended: list[Event], source: VideoFormat, video: VideoFormat) -> list[Event]:
         """What happened between the last fresh step and this one."""
@@ -94,11 +103,11 @@ class EventFinder:
         events = []
         gap_s = step.time_s - previous.time_s - video.instant_s
         if gap_s > video.frame_s / 2 and not ended and (delay_changed or (lost_frames > 0 and step.after_stale_gap)):
-            events.append(_lasting(*_BREAKS[Shown.HELD], step.time_s - gap_s, gap_s))  # no frames came at all
+            events.append(lasting(EventKind.FREEZE, step.time_s - gap_s, gap_s))  # no frames came at all
         stepped = step.stepped or delay_changed
         skipped = lost_frames > 0 or (stepped and lost_s > SAME_LINE * source.instant_s)
         if skipped and previous.matched and (stepped or events or previous.shown is Shown.HELD):
-            events.append(_lasting(EventKind.SKIP, "The output skipped {} of the source.", step.time_s, lost_s))
+            events.append(lasting(EventKind.SKIP, step.time_s, lost_s))
         if delay_changed:
             self._lag_changes.append(LagChange(step.time_s, change_s))
         return events
@@ -115,9 +124,4 @@ class EventFinder:
         duration_s = stutters[-1][1].time_s - start_s
         kept = 1 - sum(freeze.duration_s for freeze, _ in stutters) / duration_s
         words = f"The output showed only {kept:.0%} of the source's frames for {{}}."
-        return [_lasting(EventKind.RATE_DROP, words, start_s, duration_s)]
-
-
-def _lasting(kind: EventKind, words: str, time_s: float, duration_s: float) -> Event:
-    message = words.format(in_words(duration_s))
-    return Event(kind=kind, time_s=round(time_s, 4), duration_s=round(duration_s, 4), message=message)
+        return [lasting(EventKind.RATE_DROP, start_s, duration_s, words)]

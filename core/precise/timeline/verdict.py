@@ -16,7 +16,7 @@ from core.precise.timeline.account import Account
 from core.precise.timeline.steps import Shown, Step, Tally, is_black
 from core.precise.warp import Warp
 from core.results import notices
-from core.results.delay_step import delay_step
+from core.results.events import delay_step
 from core.results.reading import Evidence, Reading, Series
 from core.results.result import Delay, Event, EventKind, FileResult, Notice, Region, Result, Status
 from core.timing.lag_range import LagRange

@@ -10,7 +10,7 @@ from starlette.types import Scope
 from core.choices import Method
 from dest_agent.http.guards import read_body
 from dest_agent.http.routes import Link
-from dest_agent.link import gate
+from dest_agent.link.admission import SourceCall
 from protocol.codec import WANT_TI4, decode
 from protocol.messages import FeatureMessage
 
@@ -39,7 +39,7 @@ async def send_features(runner: Link, request: Request) -> Response:
     wanted = lacks_ti4 and runner.config.method is Method.CASCADE
     response = Response(WANT_TI4, media_type=MSGPACK) if wanted else Response(status_code=204)
     http_bytes = _request_head_bytes(request.scope) + _response_bytes(response)
-    runner.admit(gate.SourceCall(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
+    runner.admit(SourceCall(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
     connection.kept_for = link
     return response
 

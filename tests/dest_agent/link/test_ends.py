@@ -7,9 +7,9 @@ import pytest
 
 from core.features.batch import FeatureBatch
 from core.media.picture import Picture, VideoFormat
+from core.results.impairments import MISSED, ImpairedSpans
+from dest_agent.link.admission import Delivery
 from dest_agent.link.ends import InputState, ProcessedEnd, SourceEnd
-from dest_agent.link.events import BlindSpans
-from dest_agent.link.gate import Delivery
 from protocol.messages import ClockMessage, FeatureMessage
 from video_io.live.input import Arrival
 
@@ -25,22 +25,23 @@ def delivery(second, received_s):
 
 @pytest.mark.parametrize(("received_s", "unseen"), [(2, False), (8, True)])
 def test_what_follows_a_batch_that_waited_through_a_silence_was_not_seen(received_s, unseen):
-    end, blind = SourceEnd(10, 0.0), BlindSpans()
-    end.add(delivery(0, 1), blind)
-    end.add(delivery(1, received_s), blind)
-    assert blind.touch(3, 4) == unseen
+    blind = ImpairedSpans()
+    end, blind.lag_s = SourceEnd(10, 0.0, blind), 0.0
+    end.add(delivery(0, 1))
+    end.add(delivery(1, received_s))
+    assert blind.touch(MISSED, 3, 4) == unseen
 
 
 @pytest.mark.parametrize("waiting", [False, True])
 def test_video_is_not_missing_while_pictures_of_a_burst_wait(waiting):
-    end = ProcessedEnd(100.0)
-    end.check(InputState(pictures_wait=waiting), 104.0, BlindSpans())
+    end = ProcessedEnd(100.0, ImpairedSpans())
+    end.check(InputState(pictures_wait=waiting), 104.0)
     assert end.silent(104.0) != waiting
 
 
 def test_frames_that_were_shed_are_unseen_before_the_next_picture_is_taken():
-    end, blind = ProcessedEnd(100.0), BlindSpans()
+    end = ProcessedEnd(100.0, blind := ImpairedSpans())
     end.add(Arrival(Picture(np.zeros((144, 176), np.uint8), None, None, 5.0, 50, VIDEO), 105.0, True, 0))
-    end.check(InputState(backlog_s=0.2, shed_frames=18), 107.0, blind)
-    assert blind.touch(6.9, 6.9)
-    assert not blind.touch(8, 9)
+    end.check(InputState(backlog_s=0.2, shed_frames=18), 107.0)
+    assert blind.touch(MISSED, 6.9, 6.9)
+    assert not blind.touch(MISSED, 8, 9)

@@ -6,15 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from core.choices import Method
 from core.media.picture import VideoFormat
 from core.media.samples import Samples
 from core.results.notices import SOUND_CODES
-from core.results.reading import Reading
-from core.results.result import Result, Sound, SoundStatus, Status
-from core.timing.arrival import ArrivalEnvelope
-from dest_agent.link.sound import LinkSound
-from dest_agent.link.timing import SourceTiming
 from tests.support.simulated_link import SimulatedLink
 from tests.support.sound_link import RATE, stereo
 
@@ -100,14 +94,6 @@ def test_sound_that_this_agent_cannot_read_is_no_fault_of_the_link(link):
     assert {(update.result.status, update.result.sound) for update in unread} == {("locked", None)}
     assert (kinds(unread + after), sound_codes(unread + after)) == ([], set())
     assert after[-1].result.sound.lip_sync_ms == pytest.approx(25, abs=0.5)
-
-
-@pytest.mark.parametrize(("blind", "lip_sync_ms"), [(False, 25), (True, None)])
-def test_with_the_delay_untimed_lip_sync_stands_unless_frames_were_missed(blind, lip_sync_ms):
-    sound = Sound(status=SoundStatus.LOCKED, lip_sync_ms=25, delay_ms=9999)
-    result = Result(status=Status.ACQUIRING, method=Method.PRECISE, sound=sound)
-    shown = LinkSound().presented(result, Reading(result), SourceTiming(5), ArrivalEnvelope(), 0.0, blind=blind)
-    assert (shown.sound.lip_sync_ms, shown.sound.delay_ms) == (lip_sync_ms, None)
 
 
 def test_damaged_video_has_no_sound_gain_until_it_is_whole(link):

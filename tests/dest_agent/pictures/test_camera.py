@@ -9,10 +9,9 @@ import pytest
 from core.choices import Method
 from core.media.picture import Picture, VideoFormat
 from core.results.result import Status
-from dest_agent.models import AgentState, LiveEvent, LiveResult, Video
-from dest_agent.pictures.camera import PATIENCE_S, Camera
-from dest_agent.pictures.reel import Reel, Shot
-from dest_agent.pictures.shutter import Shutter
+from dest_agent.incidents.log import Change, Sighting
+from dest_agent.models import AgentState, Ending, LiveEvent, LiveResult, Video
+from dest_agent.pictures.camera import PATIENCE_S, Camera, Trigger
 from video_io.live.input import Arrival
 
 VIDEO = VideoFormat(64, 64, Fraction(25))
@@ -46,11 +45,12 @@ class Output:
             self.camera.add(Arrival(flat(level, self.time_s), self.now_s + waits_s, True, self.epoch))
             self.time_s = round(self.time_s + frame_s, 6)
 
-    def tell(self, kind, began_s, duration_s):
-        event = LiveEvent(time=BEGINNING + timedelta(seconds=began_s), kind=kind, duration_s=duration_s, message="")
-        self.camera.note_events(
-            [event], self.now_s, BEGINNING + timedelta(seconds=self.now_s - OFFSET_S), self.offset_s
-        )
+    def tell(self, kind, began_s, duration_s, ending=Ending.MENDED, new=True):
+        time = BEGINNING + timedelta(seconds=began_s)
+        event = LiveEvent(time=time, kind=kind, duration_s=duration_s, message="", open=not ending, ending=ending)
+        video_s = None if kind == "no_video" else began_s
+        sighting = Sighting(event.kind, began_s + OFFSET_S, duration_s, ending=ending, video_s=video_s)
+        self.camera.note(Change(event, new, sighting.began_s, sighting), self.now_s)
 
     def album(self, later_s=0.0):
         """By moment: the level shown, and when."""
@@ -74,17 +74,16 @@ def test_an_event_that_is_told_late_has_its_own_pictures(segment_s, lasts_s):
     assert 4.4 < before_s < 5.2 <= round(during_s, 3) < 5.2 + lasts_s < after_s < 6 + lasts_s
 
 
-def test_an_event_of_an_hour_keeps_the_picture_from_just_before_it():
+def test_an_incident_of_an_hour_has_pictures_when_it_opens_and_one_when_it_mends():
     output = Output()
     output.show(100, 60, frame_s=0.5)
     output.show(16, 3, frame_s=0.5)
-    output.camera.note_result(LOCKED.model_copy(update={"status": Status.FROZEN}), output.now_s)
+    output.tell("freeze", 60, 3, ending=None)
+    assert output.album() == {"before": (100, 59.5), "during": (16, 61.5)}
     output.show(16, 3597, frame_s=1)
     output.show(200, 3, frame_s=0.5)
-    output.tell("freeze", 60, 3600)
-    album = output.album()
-    assert (album["before"], album["after"]) == ((100, 59), (200, 3660.5))
-    assert album["during"] == (16, pytest.approx(1860, abs=300))
+    output.tell("freeze", 60, 3600, new=False)
+    assert output.album() == {"after": (200, 3660.5)}
 
 
 def test_a_skip_has_no_during_however_much_it_lost():
@@ -98,7 +97,7 @@ def test_a_skip_has_no_during_however_much_it_lost():
 def test_a_gap_in_the_video_waits_for_a_picture_from_the_new_timeline():
     output = Output()
     output.show(100, 3.08)
-    output.time_s, output.offset_s, output.epoch = 0.0, OFFSET_S + 500, 1
+    output.time_s, output.epoch = 500.0, 1
     output.show(200, 0.04)
     output.tell("no_video", 3.04, 496.96)
     assert output.camera.albums(output.now_s) == []
@@ -125,20 +124,10 @@ def test_the_last_picture_is_not_live_once_video_has_stopped():
 
 
 def test_a_short_freeze_is_caught_and_no_video_makes_many_pictures(pictures):
-    shutter = Shutter()
+    trigger = Trigger()
     shown = [replace(pictures[36], time_s=each.time_s) if 36 < each.index < 40 else each for each in pictures]
-    fired = [index for index, each in enumerate(shown) if shutter.fires(each)]
+    fired = [index for index, each in enumerate(shown) if trigger.fires(each)]
     assert 37 in fired
     assert len(fired) < 12
-    shutter = Shutter()
-    assert sum(shutter.fires(flat(16 + 200 * (index // 2 % 2), index / 120)) for index in range(1200)) <= 80
-
-
-def test_a_day_of_pictures_is_thinned_to_a_few_hundred():
-    reel = Reel()
-    for second in range(86_400):
-        reel.add(Shot(b"", second, second, 0))
-    ages_s = np.array(sorted(86_400 - shot.arrived_s for shot in reel))
-    assert len(ages_s) < 250
-    assert ages_s[-1] > 86_400 * 0.8
-    assert (np.diff(ages_s) <= np.maximum(1, ages_s[1:] / 5)).all()
+    trigger = Trigger()
+    assert sum(trigger.fires(flat(16 + 200 * (index // 2 % 2), index / 120)) for index in range(1200)) <= 80

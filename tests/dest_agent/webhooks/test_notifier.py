@@ -8,18 +8,20 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
-from dest_agent.webhooks.messages import Incident
+from dest_agent.incidents.log import IncidentLog
+from dest_agent.webhooks.alerts import CONDITIONS
+from dest_agent.webhooks.messages import Alert
 from dest_agent.webhooks.notifier import Notifier
 from dest_agent.webhooks.receiver import Receiver
 from dest_agent.webhooks.settings import WebhookConfig
 from dest_agent.webhooks.store import FILE_NAME, Store
 from tests.support.agents import wait_for
-from tests.support.hooks import NOON, SECRET, Hook, live_result
+from tests.support.hooks import NOON, SECRET, Hook, observation
 
 pytestmark = pytest.mark.system
 
 STORED = Path(__file__).parents[1] / "stored" / "webhooks-v1.sqlite"
-LINKS = {"lab": {}, "Köln": {}}
+LINKS = {"lab": CONDITIONS, "Köln": CONDITIONS}
 
 
 def to(url, name="ops", **keys):
@@ -37,8 +39,9 @@ def notifying(folder, *receivers):
 
 
 def fail(notifier, link="lab", code="frozen_output"):
-    notifier.observe(link, live_result(link=link))
-    notifier.observe(link, live_result("frozen", code, link=link))
+    log = IncidentLog(link, {})
+    notifier.observe(log.observe(observation(0, link=link)))
+    notifier.observe(log.observe(observation(0, "frozen", code, link=link)))
 
 
 def soon(look):
@@ -90,7 +93,7 @@ def test_a_mended_url_gets_the_waiting_messages_and_a_removed_link_ends_its_faul
         with notifying(tmp_path, to(wrong.url, links=list(LINKS))) as notifier:
             fail(notifier)
             wrong.wait_for(1)
-            notifier.configure([to(right.url, links="Köln")], {"Köln": {}})
+            notifier.configure([to(right.url, links="Köln")], {"Köln": CONDITIONS})
             assert right.wait_for(2).verified()["data"]["withdrawn"]
         assert right.told() == [("fault.began", "frozen"), ("fault.ended", "frozen")]
 
@@ -114,7 +117,7 @@ def test_an_agent_with_no_webhooks_makes_no_file(tmp_path):
 def test_a_queue_of_version_1_is_delivered(tmp_path):
     shutil.copy(STORED, tmp_path / FILE_NAME)
     with Hook() as hook, notifying(tmp_path, to(hook.url)) as notifier:
-        notifier.configure([to(hook.url)], {"lab": {}})
+        notifier.configure([to(hook.url)], {"lab": CONDITIONS})
         hook.wait_for(3)
     first, second, third = (post.verified() for post in hook.posts)
     assert first["text"] == "`lab`: The output is frozen (2026-01-05 12:00:00 UTC)."
@@ -142,7 +145,7 @@ def test_a_queue_that_is_newer_is_refused_and_left_alone(tmp_path):
 
 def test_a_setting_that_stops_measuring_something_ends_its_faults_and_no_others(serve, tmp_path):
     kinds = ("frozen", "no_sound", "dead_channel", "lip_sync_ms", "degraded")
-    incidents = [Incident(id=f"{link} {kind}", link=link, kind=kind, since=NOON) for link in LINKS for kind in kinds]
+    incidents = [Alert(id=f"{link} {kind}", link=link, kind=kind, since=NOON) for link in LINKS for kind in kinds]
     Store(tmp_path).save([], incidents)
     with Hook() as hook:
         links = {"name": "lab", "no_sound": True}, {"name": "Köln", "method": "standard"}

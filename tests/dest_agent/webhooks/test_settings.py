@@ -4,7 +4,7 @@ import pytest
 
 from core.errors import InputError
 from dest_agent.config_file import load_config, load_webhooks
-from dest_agent.webhooks.limits import Limit, limits_from_flags
+from dest_agent.incidents.limits import Limit, limits_from_flags
 from tests.support.hooks import SECRET
 
 LINK = '[[links]]\nname = "lab"\ninput = "udp://127.0.0.1:5000"\n'

@@ -24,7 +24,7 @@ def test_shedding_is_told_without_waiting_for_the_next_update(tmp_path, monkeypa
     def next_result():
         while ours.poll(10):
             if isinstance(message := ours.recv(), measurer.Report):
-                return message.result
+                return message.seen.result
         pytest.fail("No report came.")
 
     thread.start()

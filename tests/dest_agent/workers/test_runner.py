@@ -8,6 +8,7 @@ import pytest
 
 from dest_agent.config import LinkConfig
 from dest_agent.history.writer import HistoryWriter
+from dest_agent.incidents.log import Observation
 from dest_agent.link.live import STALE_S
 from dest_agent.models import LiveResult, Motion
 from dest_agent.pictures.store import PictureStore
@@ -42,7 +43,7 @@ def rig(tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "RETRY_S", RETRY_S)
     with closing(HistoryWriter(tmp_path)) as history:
         config, pictures = LinkConfig(name="lab", input="-"), PictureStore(tmp_path, 1)
-        runner = runners.LinkRunner(config, history, pictures, lambda _, news: results.put(news))
+        runner = runners.LinkRunner(config, history, pictures, lambda news: results.put(news.result))
         runner.start()
         yield messages, results, starts_s
         runner.stop()
@@ -53,7 +54,7 @@ def rig(tmp_path, monkeypatch):
 def test_a_result_that_is_old_when_it_comes_is_not_served(rig, age_s, status):
     messages, results, _ = rig
     result = LiveResult(status="locked", method="precise", link="lab", time=wall_time())
-    messages.put(Report(result, Motion(), None, time.monotonic() - age_s))
+    messages.put(Report(Observation(result, time.monotonic() - age_s), Motion(), None))
     assert results.get(timeout=5).status == status
 
 
@@ -61,7 +62,7 @@ def test_a_failure_is_still_shown_just_after_the_restart(rig):
     messages, results, _ = rig
     result = LiveResult(status="no_video", method="precise", link="lab", time=wall_time())
     messages.put(Failure("It broke."))
-    messages.put(Report(result, Motion(), None, time.monotonic()))
+    messages.put(Report(Observation(result, time.monotonic()), Motion(), None))
     shown = [results.get(timeout=5) for _ in range(2)][-1]
     assert (shown.status, [warning.code for warning in shown.warnings]) == ("no_video", ["internal_error"])
 

@@ -1,12 +1,15 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from core.results.lip_sync_limits import LipSyncLimits
-from dest_agent.models import LiveEvent
-from dest_agent.webhooks.limits import Figure, Limit
-from dest_agent.webhooks.watch import LinkWatch
-from tests.support.hooks import NOON, live_result
+from core.results.result import EventKind
+from dest_agent.incidents.limits import Figure, Limit, with_default
+from dest_agent.incidents.log import IncidentLog, Sighting
+from dest_agent.models import Ending, GapKind
+from dest_agent.webhooks.alerts import CONDITIONS, LinkAlerts
+from tests.support.hooks import NOON, observation
 
 QUALITY = {"psnr_db": 38, "uncertainty_db": 0.3}
 
@@ -14,24 +17,36 @@ QUALITY = {"psnr_db": 38, "uncertainty_db": 0.3}
 class Day:
     """A link that gives a result twice a second. It has been well for the first 10 s, unless it is `new`."""
 
-    def __init__(self, new=False, link="lab", incidents=(), **limits):
-        self.watch = LinkWatch(link, {Figure(name): Limit(**bounds) for name, bounds in limits.items()}, incidents)
-        self.now_s, self.messages, self.told = 0.0, [], []
+    def __init__(self, new=False, link="lab", raised=(), **limits):
+        limits = with_default({Figure(name): Limit(**bounds) for name, bounds in limits.items()}, LipSyncLimits())
+        self.link, self.log, self.alerts = link, IncidentLog(link, limits), LinkAlerts(link, raised)
+        self.now_s, self.messages, self.told, self.record = 0.0, [], [], {}
         if not new:
             self.passes(10, sound={"status": "locked"})
 
     def passes(self, seconds, *signs, **fields):
-        result = live_result(*signs, **fields)
         for _ in range(round(2 * seconds)):
-            now = NOON + timedelta(seconds=self.now_s)
-            self.hear(self.watch.add_result(result.model_copy(update={"time": now}), self.now_s))
+            self.look(observation(self.now_s, *signs, link=self.link, **fields))
             self.now_s += 0.5
         return self
 
     def records(self, kind, began_s, duration_s=0.0, words="It happened."):
-        event = LiveEvent(time=NOON + timedelta(seconds=began_s), kind=kind, duration_s=duration_s, message=words)
-        self.hear(self.watch.add_event(event, self.now_s))
+        subject = EventKind(kind) if kind in set(EventKind) else GapKind(kind)
+        sighting = Sighting(subject, began_s, duration_s, words, Ending.MENDED)
+        self.look(replace(observation(self.now_s, "acquiring"), sightings=(sighting,)))
         return self
+
+    def fails(self):
+        self.log.restart()
+        down = Sighting(GapKind.AGENT_DOWN, self.now_s)
+        self.look(replace(observation(self.now_s, "acquiring"), sightings=(down,), well=frozenset()))
+        self.log.close(Ending.MENDED)
+        return self
+
+    def look(self, seen):
+        news = self.log.observe(seen)
+        self.record |= {change.event.id: change.event for change in news.changes}
+        self.hear(self.alerts.add(news))
 
     def hear(self, messages):
         self.messages += messages
@@ -47,22 +62,25 @@ class Day:
         ("no_video", ("no_video", "no_video"), None, 0.5),
         ("no_features", ("no_features", "no_source"), None, 5),
         ("degraded", ("locked", "degraded_picture"), None, 0),
-        ("silent_output", ("locked",), "silent_output", 0),
-        ("no_sound", ("locked",), "no_sound", 3),
-        ("other_sound", ("locked",), "other_sound", 3),
+        ("silent_output", ("locked", "silent_output"), "silent_output", 0),
+        ("no_sound", ("locked", "no_sound"), "no_sound", 3),
+        ("other_sound", ("locked", "other_sound"), "other_sound", 3),
         ("dead_channel", ("locked", "dead_channel"), "locked", 3),
         ("swapped_channels", ("locked", "swapped_channels"), "locked", 3),
         ("inverted_polarity", ("locked", "inverted_polarity"), "locked", 3),
+        ("mirrored", ("locked", "mirrored"), None, 3),
     ],
 )
 def test_a_fault_is_told_when_it_begins_and_when_it_ends(kind, signs, sound, after_s):
     day = Day().passes(20, *signs, sound=sound and {"status": sound})
-    day.passes(20, sound={"status": "locked"}, quality=QUALITY)
+    day.passes(20, sound={"status": "locked"}, quality=QUALITY, geometry={})
     assert day.told == [(10 + after_s, "fault.began", kind), (35, "fault.ended", kind)]
     began, ended = day.messages
     assert began.timestamp == began.data.since == ended.data.since == NOON + timedelta(seconds=10)
-    assert (ended.timestamp, ended.data.duration_s) == (NOON + timedelta(seconds=30), 20)
-    assert began.data.incident == ended.data.incident
+    (event,) = day.record.values()
+    assert (event.time, event.duration_s) == (began.data.since, 19.5)
+    assert (ended.timestamp, ended.data.duration_s, ended.data.ending) == (event.end, event.duration_s, "mended")
+    assert began.data.incident == ended.data.incident == event.id
 
 
 def test_an_ordinary_start_and_programme_tell_nothing():
@@ -80,10 +98,10 @@ def test_a_link_that_never_starts_is_told_after_a_while():
 
 
 def test_measuring_that_starts_again_is_no_loss_of_video_unless_it_never_finds_any():
-    day = Day().passes(1, "acquiring", "internal_error", dest={}).passes(2, "no_video").passes(10)
+    day = Day().fails().passes(2, "no_video").passes(10)
     assert day.told == []
     for _ in range(20):
-        day.passes(1, "acquiring", "internal_error", dest={}).passes(2, "no_video", "internal_error")
+        day.fails().passes(2, "no_video", "internal_error")
     assert [told[1:] for told in day.told] == [("fault.began", "no_video")]
 
 
@@ -100,6 +118,7 @@ def test_a_flapping_link_is_told_ever_less_and_then_promptly_again():
     assert [told[1] for told in day.told] == ["fault.began", "fault.ended"] * 3 + ["fault.began"]
     day.passes(700).passes(2, "frozen").passes(10)
     assert [told[0] for told in day.told[7:]] == [3622, 4310, 4317]
+    assert (len(day.record), sum(message.data.count or 0 for message in day.messages)) == (121, 121)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +164,7 @@ def test_a_short_fault_and_a_step_come_as_events_and_gaps_do_not():
 
 @pytest.mark.parametrize("recorded_after_s", [1, 10])
 def test_a_fault_that_was_told_is_not_told_again_as_an_event(recorded_after_s):
-    day = Day().passes(1, "frozen").passes(recorded_after_s).records("freeze", 8, 1.5).records("delay_step", 9.5)
+    day = Day().passes(1, "frozen").passes(recorded_after_s).records("freeze", 9.9, 1.5).records("delay_step", 11.4)
     day.passes(20).records("freeze", day.now_s - 1, 0.3)
     assert [kind for _, of_type, kind in day.told if of_type == "event.recorded"] == ["delay_step", "freeze"]
     assert day.messages[-1].data.duration_s == 0.3
@@ -163,15 +182,15 @@ def test_events_that_keep_coming_are_counted_and_none_is_lost():
 
 def test_an_incident_from_before_a_restart_is_not_told_twice_and_is_ended():
     before = Day().passes(2, "frozen")
-    after = Day(new=True, incidents=before.watch.incidents.values()).passes(3, "no_video").passes(30, "frozen")
+    after = Day(new=True, raised=before.alerts.raised.values()).passes(3, "no_video").passes(30, "frozen")
     assert after.passes(10).told == [(38, "fault.ended", "frozen")]
     assert after.messages[0].data.incident == before.messages[0].data.incident
 
 
 def test_what_is_no_longer_watched_is_ended_and_says_so():
     day = Day(delay_ms={"max": 100}).passes(2, "frozen")
-    day.hear(day.watch.set_limits({}, NOON))
-    day.hear(day.watch.close(NOON))
+    day.hear(day.alerts.keep_only(set(CONDITIONS) - set(Figure), NOON))
+    day.hear(day.alerts.keep_only((), NOON))
     assert day.told[2:] == [(12, "limit.returned", "delay_ms"), (12, "fault.ended", "frozen")]
     assert [message.data.withdrawn for message in day.messages] == [False, False, True, True]
     assert "The delay is no longer watched" in day.messages[2].text

@@ -1,8 +1,17 @@
-"""The event for a change of delay."""
+"""Events, in words."""
 
 from dataclasses import dataclass
 
 from core.results.result import Event, EventKind
+
+_WORDS = {
+    EventKind.FREEZE: "The output froze for {}.",
+    EventKind.BLACK: "The output was black for {} while the source was not.",
+    EventKind.OTHER_CONTENT: "The output showed other content for {}.",
+    EventKind.SKIP: "The output skipped {} of the source.",
+    EventKind.DEGRADED: "The picture was far worse than this link's usual for {}.",
+    EventKind.SOUND_LOSS: "The sound was lost for {}.",
+}
 
 
 @dataclass(frozen=True)
@@ -11,6 +20,11 @@ class LagChange:
 
     time_s: float  # processed
     change_s: float
+
+
+def lasting(kind: EventKind, time_s: float, duration_s: float, words: str | None = None) -> Event:
+    message = (words or _WORDS[kind]).format(in_words(duration_s))
+    return Event(kind=kind, time_s=round(time_s, 4), duration_s=round(duration_s, 4), message=message)
 
 
 def delay_step(time_s: float, change_s: float, new_delay_s: float | None = None) -> Event:

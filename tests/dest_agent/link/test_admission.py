@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.choices import Method
+from dest_agent.link.admission import SILENCE_S, Admission, SecondSource, SourceCall
 from dest_agent.link.ends import InputState
-from dest_agent.link.gate import SILENCE_S, Gate, SecondSource, SourceCall
 from dest_agent.link.live import LiveLink
 from protocol.clock import Exchange
 from protocol.codec import ProtocolError, decode, encode
@@ -29,14 +29,14 @@ def request(*messages, at_s=0.0):
 
 
 def test_the_four_timestamps_come_together_on_the_next_request():
-    gate = Gate()
+    gate = Admission()
     assert gate.admit(request(clock(0), at_s=5)).exchange is None
     assert gate.admit(request(clock(1, reply_s=100.01), at_s=6)).exchange == Exchange(100, 5, 5.001, 100.01)
     assert gate.admit(request(clock(3, reply_s=102.01), at_s=8)).exchange is None
 
 
 def test_a_second_source_is_refused_until_the_first_is_silent():
-    gate = Gate()
+    gate = Admission()
     gate.admit(request(clock(0)))
     with pytest.raises(SecondSource):
         gate.admit(request(clock(0, stream_id=8), at_s=SILENCE_S - 0.1))
@@ -47,7 +47,7 @@ def test_a_second_source_is_refused_until_the_first_is_silent():
 
 def test_what_cannot_follow_is_refused_and_changes_nothing(features):
     first, second, third = features
-    gate = Gate()
+    gate = Admission()
     gate.admit(request(clock(0), first))
     before = copy.deepcopy(vars(gate))
     for messages, words in [
@@ -67,7 +67,7 @@ def test_what_cannot_follow_is_refused_and_changes_nothing(features):
 @SEEDED
 @given(calls=st.lists(st.tuples(st.integers(0, 6), st.sets(st.integers(0, 2))), max_size=12))
 def test_however_requests_are_lost_repeated_or_reordered_no_batch_is_delivered_twice_or_out_of_order(features, calls):
-    gate, delivered, newest = Gate(), [], -1
+    gate, delivered, newest = Admission(), [], -1
     for exchange, sequences in calls:
         delivery = gate.admit(request(clock(exchange), *(features[number] for number in sorted(sequences))))
         assert (delivery is None) == (exchange <= newest)
@@ -82,7 +82,7 @@ def test_however_requests_are_lost_repeated_or_reordered_no_batch_is_delivered_t
 @given(body=st.binary(max_size=200), prefix=st.sampled_from([b"", b"\x98\x01\x01", b"\xdc\x00\x10\x01\x00"]))
 def test_any_bytes_are_refused_by_name_or_are_a_clock_message(body, prefix):
     try:
-        delivery = Gate().admit(request(*decode(prefix + body)))
+        delivery = Admission().admit(request(*decode(prefix + body)))
     except ProtocolError:
         return
     assert delivery.features == ()
@@ -106,7 +106,7 @@ def test_fuzzed_bodies_are_refused_by_name_or_measured_without_a_crash(features,
     deliveries, causes = [], set()
     for _ in range(rounds):
         try:
-            deliveries.append(Gate().admit(request(*decode(damaged(body, choose)), at_s=2)))
+            deliveries.append(Admission().admit(request(*decode(damaged(body, choose)), at_s=2)))
         except ProtocolError as error:
             causes.add(error.cause)
     assert causes >= {"truncated", "malformed", "inconsistent", "unknown_version"}

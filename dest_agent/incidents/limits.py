@@ -7,10 +7,12 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from core.errors import InputError
+from core.results.lip_sync_limits import LipSyncLimits
 from core.results.metrics import METRICS, Metric
 from core.results.result import Frozen
 
 _METRICS = {metric.limit: metric for metric in METRICS if metric.limit}
+_SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
 
 
 class Figure(StrEnum):
@@ -24,8 +26,13 @@ class Figure(StrEnum):
     def metric(self) -> Metric:
         return _METRICS[self]
 
+    @property
+    def subject(self) -> str:
+        """As a sentence begins with it."""
+        return _SUBJECTS.get(self, self.metric.label)
 
-LIP_SYNC = Figure("lip_sync_ms")  # the one figure that has a limit by default
+    def text(self, value: float) -> str:
+        return f"{value:g} {self.metric.unit}".rstrip()
 
 
 class Limit(Frozen):
@@ -52,8 +59,17 @@ class Limit(Frozen):
     def holds(self, value: float) -> bool:
         return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
 
+    def breach(self, figure: Figure, value: float) -> str:
+        side, bound = ("over", self.max) if self.max is not None and value > self.max else ("under", self.min or 0)
+        return f"{figure.subject} is {figure.text(value)}, {side} its limit of {figure.text(bound)}."
+
 
 Limits = dict[Figure, Limit]
+
+
+def with_default(limits: Limits, usual: LipSyncLimits) -> Limits:
+    """Unless it has a limit of its own, lip-sync is held to those of the link's `lip_sync` warning."""
+    return {Figure("lip_sync_ms"): Limit(min=-usual.early_ms, max=usual.late_ms)} | limits
 
 
 def limits_from_flags(flags: Iterable[str]) -> dict[str, dict[str, float]]:

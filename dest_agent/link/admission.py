@@ -46,7 +46,7 @@ class _Holder:
     last_frame_s: float = float("-inf")
 
 
-class Gate:
+class Admission:
     def __init__(self) -> None:
         self._holder: _Holder | None = None
 

@@ -1,0 +1,1 @@
+"""The one log of what went wrong. Events, counters, pictures and alerts are views of it."""
