@@ -26,6 +26,7 @@ from source_agent.connection import agent_url, failure_words, refusal_words, rou
 
 WATCH_S = 1.0
 NOT_MEASURED = "-"
+DITTO = '"'
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def _faults(link: LiveResult) -> list[str]:
 def _table(*titles: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for title in titles:
-        table.add_column(title, overflow="fold")
+        table.add_column(title, overflow="fold", no_wrap=title == "status")
     return table
 
 
@@ -136,7 +137,7 @@ def _picture_table(links: Sequence[LiveResult]) -> Table:
     table = _table("link", "status", *columns)
     for link in links:
         state = Text(link.status, style="green" if link.status is Status.LOCKED else "yellow")
-        table.add_row(Text(link.link), state, *(_cell(link, metrics) for metrics in columns.values()))
+        table.add_row(Text(link.link), state, *_cells(link, columns))
     return table
 
 
@@ -150,10 +151,19 @@ def _sound_table(links: Sequence[LiveResult]) -> Table:
         table.add_row(
             Text(link.link),
             Text(sound.status, style="green" if sound.status is SoundStatus.LOCKED else "yellow"),
-            *(_cell(link, metrics) for metrics in columns.values()),
+            *_cells(link, columns),
             ", ".join(map(_source_words, sound.channels or ())) or NOT_MEASURED,
         )
     return table
+
+
+def _cells(link: LiveResult, columns: dict[str, list[Metric]]) -> Iterator[Text]:
+    """A reason is not spelt out again in the next column, which would crowd every link's figures."""
+    before = None
+    for metrics in columns.values():
+        reason = reason_for(link, metrics[0].path) if metrics[0].value(link) is None else None
+        yield Text(DITTO, style="dim") if reason and reason == before else _cell(link, metrics)
+        before = reason
 
 
 def _cell(link: LiveResult, metrics: list[Metric]) -> Text:
