@@ -10,8 +10,7 @@ from datetime import timedelta
 
 from core.choices import Method
 from core.results.result import EventKind
-from dest_agent.changes import Changes, changes_between
-from dest_agent.config import DestConfig, LinkConfig
+from dest_agent.config import Changes, DestConfig, LinkConfig, changes_between
 from dest_agent.history.reader import PageQuery
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter

@@ -207,3 +207,11 @@ class Problem(Frozen):
 
     code: str
     message: str
+
+
+class Refusal(Exception):
+    """It is answered with a Problem."""
+
+    def __init__(self, status: int, code: str, message: str) -> None:
+        super().__init__(message)
+        self.status, self.code, self.message = status, code, message

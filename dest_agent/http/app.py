@@ -14,7 +14,7 @@ from dest_agent.agent import DestAgent
 from dest_agent.http import dashboard, guards
 from dest_agent.http.metrics import registry_of
 from dest_agent.http.routes import REFUSALS, features, past, pictures, results
-from dest_agent.refusal import Refusal
+from dest_agent.models import Refusal
 from protocol.errors import Cause, ProtocolError
 
 _HANG_UP = {"Connection": "close"}  # the rest of the body is not worth reading

@@ -14,7 +14,7 @@ from pydantic import SecretStr
 from starlette.requests import ClientDisconnect
 
 from dest_agent.config import DestConfig, is_loopback, split_address
-from dest_agent.refusal import Refusal
+from dest_agent.models import Refusal
 from protocol.codec import MAX_BODY_BYTES
 from protocol.errors import Cause
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dest_agent.refusal import Refusal
+from dest_agent.models import Refusal
 from protocol.clock import Exchange
 from protocol.codec import encode
 from protocol.errors import Cause, ProtocolError

@@ -18,10 +18,9 @@ from dest_agent.incidents.limits import Limits
 from dest_agent.incidents.log import Change, IncidentLog, News, Observation, Sighting
 from dest_agent.link.admission import SILENCE_S, Admission, Delivery, SecondSource, SourceCall
 from dest_agent.link.live import BEHIND, STALE_S
-from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion
+from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, Refusal
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.store import PictureStore
-from dest_agent.refusal import Refusal
 from dest_agent.workers.measurer import RETRY_S, Failure, Report, wall_time
 from dest_agent.workers.worker import Worker
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 
 from dest_agent.agent import DestAgent
-from dest_agent.refusal import Refusal
+from dest_agent.models import Refusal
 from dest_agent.workers.runner import LinkRunner
 
 # Written out, since FastAPI would give a model the media type of each route's own answer.

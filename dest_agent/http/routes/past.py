@@ -8,8 +8,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from dest_agent.history.reader import HistoryQuery, PageQuery
 from dest_agent.history.rows import to_csv
 from dest_agent.http.routes import Agent
-from dest_agent.models import AllEventsPage, EventPage, HistoryPage, LiveEvent, Page, Problem, Sample
-from dest_agent.refusal import Refusal
+from dest_agent.models import AllEventsPage, EventPage, HistoryPage, LiveEvent, Page, Problem, Refusal, Sample
 
 NEXT_CURSOR = "Next-Cursor"
 _CSV: dict[str, Any] = {

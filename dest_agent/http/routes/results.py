@@ -12,8 +12,7 @@ from core.results.reasons import REASONS
 from dest_agent.agent import DestAgent
 from dest_agent.http.guards import OPEN_STREAMS
 from dest_agent.http.routes import UNAVAILABLE, Agent, Link
-from dest_agent.models import FigureList, FigureSpec, LinkList, LiveResult, Motion
-from dest_agent.refusal import Refusal
+from dest_agent.models import FigureList, FigureSpec, LinkList, LiveResult, Motion, Refusal
 
 STREAM_POLL_S = 0.1
 

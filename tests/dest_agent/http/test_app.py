@@ -14,7 +14,7 @@ from pydantic import SecretStr
 
 from dest_agent.http.guards import RateLimit
 from dest_agent.link.live import LiveLink
-from dest_agent.refusal import Refusal
+from dest_agent.models import Refusal
 from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import Measurer
 from protocol.codec import MAX_BODY_BYTES, encode

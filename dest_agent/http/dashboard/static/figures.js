@@ -15,8 +15,8 @@ export function showFigures(result) {
 export const ageNote = (ageS) => (ageS >= OLD_S ? `measured ${duration(Math.round(ageS))} ago` : "");
 
 /** What stands in the place of a null figure: the agent's reason, or a dash if it gives none. */
-export function withheld(result, key) {
-  const reason = reasonFor(result, key);
+export function withheld(result, path) {
+  const reason = reasonFor(result, path);
   return reason ? html("span", { class: "reason" }, reason) : NOT_MEASURED;
 }
 

@@ -11,7 +11,7 @@ import { closeViewer, fetchLive, setUpViewer, showLive } from "./pictures.js";
 import { Results, STALE_MS } from "./results.js";
 import { showSound } from "./sound.js";
 import { currentView, setUpTheme } from "./view.js";
-import { duration, learnReasons, moment, second } from "./words.js";
+import { duration, learnWords, moment, second } from "./words.js";
 
 const POLL_MS = 500;
 const MOST_INCIDENTS = 1000;
@@ -71,7 +71,7 @@ function showLink(result, range) {
 
 async function pollLinks() {
   if (!table && (table = await getFigures())) {
-    learnReasons(table.reasons);
+    learnWords(table);
     setUpCharts(table.figures);
   }
   const answer = table && (await getLinks());

@@ -44,9 +44,12 @@ export function showPresent(result) {
       uncertainty && valueOf(uncertainty) !== null
         ? `${written(figure, valueOf(figure))} ±${written(uncertainty, valueOf(uncertainty), figure.unit)}`
         : written(figure, valueOf(figure), figure.unit);
-    const entry = (figure) => html("span", { class: figure.ink }, `${figure.label.split(" ")[0]} ${words(figure)}`);
+    const entry = (figure) => {
+      const shown = valueOf(figure) === null ? withheld(result, figure.path) : words(figure);
+      return html("span", { class: figure.ink }, `${figure.label.split(" ")[0]} `, shown);
+    };
     const old = [ageNote(result.age?.[`${key}_s`])].filter(Boolean).map((note) => html("i", { class: "note" }, note));
-    if (series.every((figure) => valueOf(figure) === null)) fill(now, withheld(result, key));
+    if (series.every((figure) => valueOf(figure) === null)) fill(now, withheld(result, series[0].path));
     else fill(now, ...series.map(series.length > 1 ? entry : words), ...old);
   }
 }
@@ -108,9 +111,9 @@ function showCharts({ samples, events }, range, endS, empty, lipSyncLimits) {
     const readout = (at) => {
       const [sample] = timed.toSorted((a, b) => Math.abs(a.at - at) - Math.abs(b.at - at));
       if (!sample || Math.abs(sample.at - at) > gap / 2) return [moment(at), "No record"];
-      const figures = series.map((figure) => `${figure.label} ${written(figure, sample[figure.name])}`);
+      const line = (it) => reasonFor(sample, it.path) ?? `${it.label} ${written(it, sample[it.name])}`;
       const state = key === "sound" ? soundStateOf(sample.sound_status) : stateOf(sample);
-      return [moment(sample.at), state.label, ...(reasonFor(sample, key) ? [reasonFor(sample, key)] : figures)];
+      return [moment(sample.at), state.label, ...new Set(series.map(line))];
     };
     const limits = series[0].name === "lip_sync_ms" && lipSyncLimits ? limitsOf(lipSyncLimits) : [];
     const [labelled, leastSpan] = [chart === panels[0].chart, spec.least_span];

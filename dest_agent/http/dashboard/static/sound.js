@@ -17,10 +17,10 @@ export function showSound(result) {
   byId("charts").classList.toggle("has-sound", Boolean(sound));
   byId("sound").dataset.tone = state.tone;
   fill(byId("sound-status"), state.label);
-  fill(byId("lip-sync"), lipSync === null ? withheld(result, "sound") : signed(lipSync, 1));
+  fill(byId("lip-sync"), lipSync === null ? withheld(result, "sound.lip_sync_ms") : signed(lipSync, 1));
   fill(byId("no-sound"), reason && reason !== reasonFor(result, "delay") ? `Sound: ${reason.toLowerCase()}` : "");
   showGauge(lipSync, limits);
-  fill(byId("sound-note"), sound?.status === "locked" ? figureWords(sound) : reason ? "" : state.meaning);
+  fill(byId("sound-note"), sound?.status === "locked" ? figureWords(result) : reason ? "" : state.meaning);
   fill(byId("channels"), (sound?.channels ?? []).map(channelWords).join(" · "));
 }
 
@@ -42,9 +42,11 @@ export const limitsOf = ({ early_ms, late_ms }) => [
   { side: "late", at: late_ms, label: `${late_ms} ms late` },
 ];
 
-function figureWords({ lip_sync_ms, delay_ms, gain_db }) {
-  const figures = `Sound delay ${number(delay_ms, 1, "ms")} · gain ${signed(gain_db, 1, "dB")}`;
-  return lip_sync_ms === null ? `${figures} · lip-sync needs the picture's delay` : figures;
+function figureWords(result) {
+  const why = (name) => reasonFor(result, `sound.${name}`)?.toLowerCase();
+  const { delay_ms, gain_db } = result.sound;
+  const delay = why("delay_ms") ? `Sound delay: ${why("delay_ms")}` : `Sound delay ${number(delay_ms, 1, "ms")}`;
+  return `${delay} · gain${why("gain_db") ? `: ${why("gain_db")}` : ` ${signed(gain_db, 1, "dB")}`}`;
 }
 
 function channelWords({ source, inverted }, output) {

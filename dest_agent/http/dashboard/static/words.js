@@ -29,14 +29,17 @@ const ENDINGS = {
   agent_stopped: "until the agent stopped",
   withdrawn: "until the settings changed",
 };
-let reasons = {};
+let [reasons, limitLabels] = [{}, new Map()];
 
-/** The agent's words for each code in `withheld`. */
-export const learnReasons = (given) => (reasons = given);
+/** From the agent's table: the words for each code in `withheld`, and for each limit. */
+export function learnWords(table) {
+  reasons = table.reasons;
+  limitLabels = new Map(table.figures.filter(({ limit }) => limit).map(({ limit, label }) => [limit, label]));
+}
 
-/** Why a result's or a sample's figure is null, or undefined if it does not say. */
-export function reasonFor({ withheld }, key) {
-  const code = withheld?.[key];
+/** Why the figure at this dotted path is null in a result or a sample, or undefined if it does not say. */
+export function reasonFor({ withheld }, path) {
+  const [, code] = Object.entries(withheld ?? {}).find(([key]) => `${path}.`.startsWith(`${key}.`)) ?? [];
   return code && (Object.hasOwn(reasons, code) ? reasons[code] : sentence(code));
 }
 
@@ -46,7 +49,8 @@ export const soundStateOf = (status) => SOUND_STATES[status] ?? UNHEARD;
 
 export const eventTone = (event) => (CHANGES.has(event.kind) ? "wait" : "bad");
 
-export const eventLabel = ({ kind }) => sentence(kind.replace("lip_sync", "lip-sync"));
+export const eventLabel = ({ kind, figure }) =>
+  limitLabels.has(figure) ? `${limitLabels.get(figure)} limit` : sentence(kind.replace("lip_sync", "lip-sync"));
 
 const sentence = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
 

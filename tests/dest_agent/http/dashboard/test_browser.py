@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from core.results.reasons import REASONS
 from tests.support.agents import wait_for
 from tests.support.chain import FEATURE_TOKEN, READ_TOKEN, free_port, locked_chain
 
@@ -159,6 +160,21 @@ def test_a_freeze_is_listed_and_marked_in_the_chosen_range(page):
     expect(page.locator("#delay-chart")).to_contain_text("No record")
 
 
+def test_an_open_incident_is_shown_as_it_grows_and_null_figures_give_their_reason(page):
+    open_link(page, ODD_NAME)
+    so_far = re.compile(r"No video, [\d.]+ (s|min) so far")
+    for place in ("#incidents", "#events .open", ".tile:last-child"):
+        expect(page.locator(place).filter(has_text=so_far)).to_have_count(1)
+    expect(page.locator("#incidents")).not_to_have_text(page.locator("#incidents").text_content(), timeout=90_000)
+    figures = page.locator("#delay, #psnr-now, #gain-now, #offset-now, #geometry-figures dd, .tile:last-child .figure")
+    expect(figures).to_have_text([REASONS["no_video"]] * 8)
+
+
+def test_a_limits_breach_names_its_figure(page):
+    open_link(page)
+    expect(page.locator("#incidents")).to_contain_text("Lip-sync limit")
+
+
 def test_events_are_labelled_on_one_chart(page):
     open_link(page)
     expect(page.locator("#delay-chart text.mark").first).to_be_visible()
@@ -229,7 +245,6 @@ def test_names_and_warnings_stay_text(page):
     expect(page.locator("#name")).to_have_text(ODD_NAME)
     expect(page.locator("#warnings")).to_contain_text(MARKUP)
     expect(page.locator("#event-count")).to_contain_text("in the last")  # the name came through the API's path whole
-    expect(page.locator("#delay")).to_have_text(DASH)
     page.goto(f"/#{urlencode({'link': MARKUP})}")
     expect(page.locator("#unknown-link")).to_contain_text(MARKUP)
     assert page.locator("main img").count() == 0
@@ -304,7 +319,7 @@ def test_a_lost_source_is_shown_and_no_line_is_drawn_through_a_gap(page, chain):
     shows(page, "#delay", [500], 10)
     chain.source.kill()
     expect(page.locator("#status")).to_have_text("No features")
-    expect(page.locator("#delay")).to_have_text(DASH)
+    expect(page.locator("#delay")).to_have_text(REASONS["no_source"])
     chain.source.start()
     expect(page.locator("#events")).to_contain_text("No features")
     expect(page.locator("#gain-chart .series-0")).to_have_attribute("d", re.compile("L.*M"))

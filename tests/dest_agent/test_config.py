@@ -1,8 +1,7 @@
 import pytest
 
 from core.errors import InputError
-from dest_agent.changes import Changes, changes_between
-from dest_agent.config import DestConfig
+from dest_agent.config import Changes, DestConfig, changes_between
 
 
 def link(name, **keys):
