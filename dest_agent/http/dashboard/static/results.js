@@ -36,7 +36,7 @@ export class Results {
 
   /** Every link, with its open incidents. One whose result has stopped changing keeps its name and loses its figures. */
   current() {
-    const live = (result) => ({ ...result, incidents: this.openIncidents.filter(({ link }) => link === result.link) });
+    const live = (result) => ({ ...result, incidents: this.openIncidents.filter((it) => it.link === result.link) });
     return [...this.#links.values()].map(({ result, newAtMs }) =>
       performance.now() - newAtMs < STALE_MS ? live(result) : stopped(result),
     );
