@@ -1,6 +1,10 @@
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
+
+from tests.support.footage import CIF, footage, impaired, write
 
 
 def test_json_has_the_applied_faults_under_the_released_names(rrcal, link):
@@ -55,3 +59,15 @@ def test_bad_usage_exits_2_with_its_cause(rrcal, link, arguments, words):
     ran = rrcal("calibrate", *link.files, *arguments)
     assert (ran.code, ran.out) == (2, "")
     assert words in ran.err
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_card_of_a_few_flat_levels_raises_no_warning_of_numpy_s(rrcal, tmp_path):
+    pictures, places = footage(CIF, 100), np.random.default_rng(1).integers(0, 250, (100, 2))
+    cards = np.tile((40 + 50 * (np.arange(CIF.width) * 4 // CIF.width)).astype(np.uint8), (100, CIF.height, 1))
+    for card, (top, left) in zip(cards, places, strict=True):
+        card[top : top + 28, left : left + 28] = 235
+    pictures = [replace(picture, y=card, cb=None, cr=None) for picture, card in zip(pictures, cards, strict=True)]
+    files = write(tmp_path / "a.y4m", pictures), write(tmp_path / "b.y4m", impaired(pictures, luma=(0.9, 8)))
+    assert rrcal("calibrate", *files, "--json").json["levels"]["y"]["gain"] == pytest.approx(0.9, abs=0.01)

@@ -36,3 +36,13 @@ def test_a_gamma_is_a_curve(gamma):
 @pytest.mark.parametrize("noise", [0, 1, 10])
 def test_a_line_is_no_curve_however_noisy(noise):
     assert fit_curve(Series(SOURCE, 1.1 * SOURCE - 9 + noise * NOISE), FLAT) is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("jitter", [0, 0.3])
+@pytest.mark.parametrize(("inner_levels", "fitted"), [(2, False), (3, False), (4, False), (8, True)])
+def test_a_test_card_gives_a_curve_only_if_its_levels_can_fix_one(inner_levels, fitted, jitter):
+    source = np.repeat(np.linspace(20, 230, inner_levels + 2), 40)  # the outermost may be clipped, and are left out
+    source += np.random.default_rng(1).normal(0, jitter, len(source))
+    curve = fit_curve(Series(source, 255 * (source / 255) ** 0.7), np.zeros(len(source)))
+    assert (curve is not None) == fitted
