@@ -11,6 +11,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from video_io.inputs.transports import child
+
 HOST = "127.0.0.1"
 USUAL_PORT = 8710
 LINK_NAME = "demo"
@@ -67,6 +69,8 @@ class DemoRig:
         # Settings meant for the user's real agents must not reach these.
         environment = {key: value for key, value in os.environ.items() if not key.startswith("RRCAL_")}
         command = [sys.executable, "-P", "-m", "rrcal", *self._commands[name]]
+        if sys.platform == "linux":  # so that not even kill -9 leaves them running
+            command = [sys.executable, "-I", "-S", child.__file__, str(os.getpid()), *command]
         with (self._folder / name).open("wb") as log:
             self._processes[name] = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment

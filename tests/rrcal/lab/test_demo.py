@@ -10,7 +10,7 @@ from core.results.result import Delay, Result, Status
 from rrcal.lab.demo import compare, run_demo
 from rrcal.lab.rig import DemoRig, RigFailure
 from rrcal.lab.schedule import Faults
-from tests.support.agents import AgentProcess
+from tests.support.agents import AgentProcess, running_processes, wait_for
 from tests.support.footage import QCIF, clip_path, footage, write
 
 
@@ -61,3 +61,15 @@ def test_it_takes_a_video_serves_the_dashboard_and_leaves_nothing_running_when_e
             demo.process.wait(20)
     with socket.socket() as probe:
         assert probe.connect_ex(("127.0.0.1", httpx.URL(url).port)) != 0
+
+
+@pytest.mark.system
+def test_a_demo_that_is_killed_leaves_nothing_running(tmp_path):
+    def children():
+        return {pid for pid, (parent, _) in running_processes().items() if parent == demo.process.pid}
+
+    with AgentProcess(tmp_path / "log", "demo", env={"TMPDIR": str(tmp_path)}) as demo:
+        wait_for(lambda: len(children()) == 4)
+        started = children()
+        demo.process.kill()
+        wait_for(lambda: not started & running_processes().keys())
