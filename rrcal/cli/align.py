@@ -37,7 +37,7 @@ def align(
     no_geometry: Annotated[bool, typer.Option("--no-geometry", help="Leave shift and scale as they are.")] = False,
     no_levels: Annotated[bool, typer.Option("--no-levels", help="Leave gain and offset as they are.")] = False,
     deinterlace: Annotated[
-        bool, typer.Option("--deinterlace", help="Make a frame of each field, for a link that changes the scan.")
+        bool, typer.Option("--deinterlace", help="Make a frame of each field, even if both are interlaced.")
     ] = False,
     deinterlacer: Annotated[
         Deinterlacer | None, typer.Option(help="Deinterlace with this filter of FFmpeg's; bwdif by default.")

@@ -100,7 +100,9 @@ def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progres
     if matches.status is not Status.LOCKED:
         return Aligned(Alignment(status=matches.status, warnings=matches.warnings))
 
-    videos = _Videos(source, processed, settings.deinterlacer, progress)
+    # A woven frame holds two instants, so it cannot be set against a picture of one.
+    mixed = source.format.interlaced != processed.format.interlaced
+    videos = _Videos(source, processed, settings.deinterlacer or (Deinterlacer.BWDIF if mixed else None), progress)
     format, processed_format = videos.formats
     measured = snapped(matches.geometry or Geometry(), format)
     matched = without_concealment(matches.instant_map, matching.errors)
@@ -141,7 +143,10 @@ def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progres
         vmaf_after=after.mean_vmaf,
         vmaf_model=vmaf.MODEL if settings.vmaf else None,
         vmaf_command=_vmaf_command(*targets) if targets else None,
-        warnings=(*_still_true(matches.warnings, levels), *_notices(videos, by_time, omitted, written=bool(targets))),
+        warnings=(
+            *_still_true(matches.warnings, levels),
+            *_notices(videos, settings, by_time, omitted, written=bool(targets)),
+        ),
     )
     return Aligned(alignment, before, after)
 
@@ -245,7 +250,9 @@ def _still_true(warnings: tuple[Notice, ...], levels: Levels | None) -> Iterable
     return (warning for warning in warnings if warning not in overtaken and warning.code != "frames_unmatched")
 
 
-def _notices(videos: _Videos, by_time: int, omitted: tuple[LeftOut, ...], written: bool) -> Iterable[Notice]:
+def _notices(
+    videos: _Videos, settings: AlignSettings, by_time: int, omitted: tuple[LeftOut, ...], written: bool
+) -> Iterable[Notice]:
     if by_time:
         words = (
             f"Paired by their time, as they match no source frame: {by_time} of the frames. "
@@ -261,10 +268,9 @@ def _notices(videos: _Videos, by_time: int, omitted: tuple[LeftOut, ...], writte
         made = "written" if written else "scored"
         words = f"The pair is {made} in 8 bits, so it does not keep the {depth} bits of the input."
         yield Notice(code="written_in_8_bits", message=words)
-    source, processed = videos.formats
-    if source.interlaced != processed.interlaced:
+    if videos.deinterlacer and not settings.deinterlacer:
         words = (
-            "Only one video is interlaced, so half of each picture's lines are from another instant, "
-            "and the score is too low. Give --deinterlace."
+            f"Only one video is interlaced, so it was deinterlaced with {videos.deinterlacer}. "
+            "If the link has another filter, give it as --deinterlacer."
         )
         yield Notice(code="mixed_scan", message=words)

@@ -7,13 +7,17 @@ from core.full_reference.stripe.pattern import StripeLayout, striped
 from core.full_reference.stripe.sighting import find_stripes
 from core.full_reference.stripe.verification import Verification, verify
 from core.media.picture import VideoFormat
-from core.results.result import Notice
+from core.results.result import Notice, Status
+from rrcal.file_tools.frame_search import MatchSettings
+from rrcal.file_tools.frames import match_frames
 from rrcal.output import new_file
 from rrcal.pair import Pair, warnings_of
 from rrcal.progress import Progress, reported
 from video_io.encode.video import LOSSLESS_MUXERS, VideoWriter
 from video_io.files.reader import VideoFile
 from video_io.inputs.options import InputOptions
+
+MIN_ASTRAY = 3  # frames; coding noise can mislead the match of one or two
 
 
 def add_stripes(
@@ -61,4 +65,18 @@ def verify_stripes(pair: Pair, progress: Progress | None = None) -> Verification
     if not (drawn.opening and drawn.closing):
         raise InputError(f"{pair.source} lacks a stripe at one end or both. Make it with rrcal pattern add.")
     verification = verify(drawn, find_stripes(reported(processed, progress), processed.format), source.format)
-    return verification.model_copy(update={"warnings": tuple(warnings_of(source, processed))})
+    failures = verification.failures or _out_of_step(pair, progress)
+    found = {"passed": not failures, "failures": failures, "warnings": tuple(warnings_of(source, processed))}
+    return verification.model_copy(update=found)
+
+
+def _out_of_step(pair: Pair, progress: Progress | None) -> tuple[Notice, ...]:
+    """The stripes see only the two ends, and a freeze and a skip of one length cancel between them."""
+    matches = match_frames(pair, MatchSettings(calibrate=False), progress).matches
+    if matches.status is Status.MISMATCH:
+        return (Notice(code="frames_out_of_step", message="Between the stripes, the video is not the source's."),)
+    astray = [at for at, shown in enumerate(matches.frame_map or ()) if shown is None or abs(shown - at) > 1]
+    if len(astray) < MIN_ASTRAY:
+        return ()
+    words = f"{len(astray)} frames from frame {astray[0]} on show the wrong source frame, or none. Use rrcal frames."
+    return (Notice(code="frames_out_of_step", message=words),)

@@ -22,6 +22,12 @@ from tests.support.footage import QCIF, footage, retimed, woven, write
 PRESENTERS = ("rrcal.file_tools.wording", "rrcal.file_tools.report")
 # By command: code that it imports, and flags there that it cannot print as its own.
 ALWAYS_PRECISE = {"core": "--method", "rrcal.search_method": "--method"}
+# The stripe's check matches frames with settings of its own, and tells none of that match's warnings.
+QUIET_MATCH = {
+    "core": "--max-delay --method",
+    "rrcal.search_method": "--max-delay --method",
+    "rrcal.file_tools.frame": "--first-align --reframe --region --source-scan --start-frame --stop-frame --uncertainty",
+}
 EXCUSED = {
     "rrcal frames": ALWAYS_PRECISE,
     "rrcal align": ALWAYS_PRECISE | {"rrcal.file_tools.frame_search": "--reframe --region --start-frame --stop-frame"},
@@ -32,8 +38,8 @@ EXCUSED = {
         "dest_agent.config": "--feature-token --no-auth --read-token --tls-cert --tls-key",
         "dest_agent.incidents.limits": "--limit",
     },
-    "rrcal pattern add": {"rrcal.file_tools.wording": "--json"},  # the two share their modules
-    "rrcal pattern verify": {"rrcal.output": "--overwrite"},
+    "rrcal pattern add": QUIET_MATCH | {"rrcal.file_tools.wording": "--json"},  # the two share their modules
+    "rrcal pattern verify": QUIET_MATCH | {"rrcal.output": "--overwrite"},
 }
 
 

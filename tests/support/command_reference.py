@@ -13,7 +13,7 @@ OPENING = """# Commands
 `make docs` generates this page from `--help`.
 
 Results go to standard output, and progress and logs to standard error. The exit status is 0 if it was measured, 1 if
-it could not be (`--json` still prints the result), and 2 for bad usage or input.
+it could not be or a verdict failed (`--json` still prints the result), and 2 for bad usage or input.
 """
 
 

@@ -157,13 +157,13 @@ def test_a_source_deinterlaced_as_the_link_did_is_the_links_output(
 
 
 @pytest.mark.slow
-def test_a_link_that_interlaces_is_told_of_the_option_and_scored_by_field(rrcal, interlaced, tmp_path):
+def test_a_link_that_interlaces_is_scored_by_field_unasked(rrcal, interlaced, tmp_path):
     source = write(tmp_path / "in.y4m", footage(replace(QCIF, rate=Fraction(50)), 140))
     command = "align", source, interlaced, "-o", tmp_path, "--json", "--overwrite"
     mixed, by_field = rrcal(*command), rrcal(*command, "--deinterlace")
-    assert "Give --deinterlace" in mixed.out
-    assert (mixed.json["frames"], by_field.json["frames"]) == (70, 140)
-    assert by_field.json["psnr_after_db"] > mixed.json["psnr_after_db"] + 5
+    assert "mixed_scan" in codes(mixed)
+    assert (mixed.json["frames"], by_field.json["frames"]) == (140, 140)
+    assert mixed.json["psnr_after_db"] == by_field.json["psnr_after_db"] > 35
 
 
 def test_there_must_be_something_to_deinterlace(rrcal, link, tmp_path):

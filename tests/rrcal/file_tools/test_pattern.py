@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from tests.support.footage import QCIF, footage, h264, impaired, read, retimed, write
+from tests.support.footage import QCIF, footage, h264, impaired, read, retimed, shown, write
 
 FORMAT = replace(QCIF, rate=Fraction(10))
 
@@ -58,3 +58,9 @@ def test_an_existing_file_is_replaced_only_when_asked(rrcal, plain, striped):
     assert (rrcal("pattern", "add", plain, striped).code, striped.read_text()) == (2, "mine")
     assert rrcal("pattern", "add", plain, striped, "--overwrite").code == 0
     assert len(read(striped)) == 30
+
+
+def test_a_freeze_that_is_made_up_between_the_stripes_fails(rrcal, striped, tmp_path):
+    frozen = shown(read(striped), [*range(12), *[11] * 6, *range(18, 30)])
+    ran = rrcal("pattern", "verify", striped, write(tmp_path / "out.mp4", frozen, h264(23)), "--json")
+    assert (ran.code, [failure["code"] for failure in ran.json["failures"]]) == (1, ["frames_out_of_step"])
