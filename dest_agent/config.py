@@ -64,7 +64,20 @@ class LinkConfig(Frozen):
     pictures: StrictBool = False
     feature_token: Token | None = None
     feature_token_env: str | None = None
+    source: Annotated[str, AfterValidator(check_link_name)] | None = None
+    after: str | None = Field(default=None, repr=False)
+    after_token: Token | None = None
+    after_token_env: str | None = None
+    after_ca: Path | None = None
+    backup_of: str | None = None
+    ladder: str | None = None  # links that share it are renditions of one output, and a fault of several is told once
+    source_frozen_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
+    source_silent_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
     options: InputOptions = InputOptions()
+
+    @property
+    def source_name(self) -> str:
+        return self.source or self.name
 
     @property
     def lip_sync_limits(self) -> LipSyncLimits:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
-from pydantic import Field, create_model
+from pydantic import Field, create_model, model_validator
 
 from core.choices import Scan
 from core.results.lip_sync_limits import LipSyncLimits
@@ -72,52 +72,19 @@ class StateKind(StrEnum):
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"
     LIMIT = "limit"  # a figure is outside its limit
+    BOTH_LOST = "both_lost"  # a link and its backup
 
 
-IncidentKind = EventKind | GapKind | StateKind
+class SourceKind(StrEnum):
+    """Dead air: a fault of the source itself, which no link is to blame for."""
+
+    NO_SOURCE_VIDEO = "no_source_video"
+    SOURCE_BLACK = "source_black"
+    SOURCE_FROZEN = "source_frozen"
+    SOURCE_SILENT = "source_silent"
 
 
-class LiveResult(Result):
-    """The present state of one link."""
-
-    link: str
-    time: datetime = Field(description="When this result was made, by the destination's wall clock.")
-    faults: tuple[IncidentKind, ...] = Field(default=(), description="The kinds of the link's open incidents.")
-    age: Ages = Ages()
-    clock: Clock | None = None
-    source: AgentState | None = Field(default=None, description="Null while no source agent is heard.")
-    dest: AgentState = AgentState()
-    traffic: Traffic = Traffic()
-    lip_sync_limits: LipSyncLimits | None = Field(default=None, description="This link's own, as they were set.")
-    pictures: bool = Field(default=False, description="Whether this link takes pictures.")
-    picture_time: datetime | None = Field(default=None, description="When the live picture arrived, if there is one.")
-
-
-class LinkList(Frozen):
-    links: tuple[LiveResult, ...]
-
-
-def _sample_fields() -> Iterator[tuple[str, Any]]:
-    """In the released order of the columns."""
-    channels = 'The source of each output channel, such as "1 0i x": i is inverted, and x is none.'
-    following: dict[str, list[tuple[str, Any, str | None]]] = {
-        "speed": [("sound_status", SoundStatus, None)],
-        "sound_gain_db": [("sound_channels", str, channels)],
-        "psnr_uncertainty_db": [
-            ("warnings", tuple[str, ...], "The codes of the result's warnings."),
-            ("faults", tuple[str, ...], "The kinds of the link's open incidents."),
-            ("withheld", dict[str, str], "For each figure that is null, a stable code for why."),
-        ],
-    }
-    yield from (("time", datetime), ("status", Status))
-    for metric in METRICS:
-        yield metric.name, ((int if metric.whole else float) | None, None)
-        for name, kind, words in following.get(metric.name, ()):
-            yield name, (kind | None, Field(default=None, description=words))
-
-
-class Sample(create_model("Sample", __base__=Frozen, **dict(_sample_fields()))):  # type: ignore[misc]
-    """One second of a link's history. It is flat, so that JSON and CSV have the same columns. New ones go last."""
+IncidentKind = EventKind | GapKind | StateKind | SourceKind
 
 
 class Ending(StrEnum):
@@ -145,6 +112,31 @@ class LiveEvent(Frozen):
     ending: Ending | None = Field(default=None, description="Null while it is open.")
     link: str = ""
     figure: str | None = Field(default=None, description="For the kind `limit`, the limit's name.")
+    origin: str | None = Field(
+        default=None, description="The first link of the chain that showed it; null for a fault of the source itself."
+    )
+    cause: str | None = Field(
+        default=None, description="The id of the incident that it follows from, at its origin. Only that one is told."
+    )
+    planned: bool = Field(
+        default=False, description="It lay in a maintenance window or a signalled break, of this link or its origin."
+    )
+    referenced: bool = Field(default=True, description="False if it was seen only while there were no features.")
+    source_time: datetime | None = Field(
+        default=None, description="When its pictures entered the chain: `time` less the delay, if that is known."
+    )
+    step_ms: float | None = Field(default=None, description="For a `delay_step`, how much the delay rose.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_its_links_own_by_default(cls, keys: Any) -> Any:
+        own = isinstance(keys, dict) and "origin" not in keys and not keys.get("cause")
+        return keys | {"origin": keys.get("link")} if own and keys.get("kind") not in set(SourceKind) else keys
+
+    @property
+    def alarming(self) -> bool:
+        """Whether someone is to be told of it by this link."""
+        return self.cause is None and self.referenced and not self.planned
 
     @property
     def end(self) -> datetime:
@@ -153,6 +145,59 @@ class LiveEvent(Frozen):
     def stopped(self) -> "LiveEvent":
         """One that an agent left open ends with the length that was seen."""
         return self.model_copy(update={"open": False, "ending": Ending.AGENT_STOPPED}) if self.open else self
+
+
+class Backup(Frozen):
+    of: str = Field(description="The main link.")
+    skew_ms: float | None = Field(default=None, description="This link's delay less the main one's.")
+
+
+class LiveResult(Result):
+    """The present state of one link."""
+
+    link: str
+    time: datetime = Field(description="When this result was made, by the destination's wall clock.")
+    faults: tuple[IncidentKind, ...] = Field(default=(), description="The kinds of the link's open incidents.")
+    incidents: tuple[LiveEvent, ...] = Field(default=(), description="The open incidents themselves.")
+    source_name: str | None = Field(default=None, description="The name that the link's source agent sends under.")
+    planned: bool = Field(default=False, description="Whether a maintenance window or a signalled break is on.")
+    backup: Backup | None = None
+    age: Ages = Ages()
+    clock: Clock | None = None
+    source: AgentState | None = Field(default=None, description="Null while no source agent is heard.")
+    dest: AgentState = AgentState()
+    traffic: Traffic = Traffic()
+    lip_sync_limits: LipSyncLimits | None = Field(default=None, description="This link's own, as they were set.")
+    pictures: bool = Field(default=False, description="Whether this link takes pictures.")
+    picture_time: datetime | None = Field(default=None, description="When the live picture arrived, if there is one.")
+
+
+class LinkList(Frozen):
+    links: tuple[LiveResult, ...]
+
+
+def _sample_fields() -> Iterator[tuple[str, Any]]:
+    """In the released order of the columns."""
+    channels = 'The source of each output channel, such as "1 0i x": i is inverted, and x is none.'
+    following: dict[str, list[tuple[str, Any, str | None]]] = {
+        "speed": [("sound_status", SoundStatus, None)],
+        "sound_gain_db": [("sound_channels", str, channels)],
+        "psnr_uncertainty_db": [
+            ("warnings", tuple[str, ...], "The codes of the result's warnings."),
+            ("faults", tuple[str, ...], "The kinds of the link's open incidents."),
+            ("withheld", dict[str, str], "For each figure that is null, a stable code for why."),
+            ("planned", bool, "Whether a maintenance window or a signalled break was on."),
+        ],
+    }
+    yield from (("time", datetime), ("status", Status))
+    for metric in METRICS:
+        yield metric.name, ((int if metric.whole else float) | None, None)
+        for name, kind, words in following.get(metric.name, ()):
+            yield name, (kind | None, Field(default=None, description=words))
+
+
+class Sample(create_model("Sample", __base__=Frozen, **dict(_sample_fields()))):  # type: ignore[misc]
+    """One second of a link's history. It is flat, so that JSON and CSV have the same columns. New ones go last."""
 
 
 class Page(Frozen):

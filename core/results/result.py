@@ -158,6 +158,14 @@ class Event(Frozen):
     message: str
 
 
+class Hop(Frozen):
+    """What one hop of a chain adds. It has a field for each figure of core/results/metrics.py that can have one."""
+
+    model_config = ConfigDict(extra="allow")
+
+    after: str | None = Field(default=None, description="The link before this one. With none, a link is its own hop.")
+
+
 class Result(Frozen):
     """The figures that files and live links have in common."""
 
@@ -172,6 +180,7 @@ class Result(Frozen):
     valid_region: Region | None = None
     quality: Quality | None = None
     sound: Sound | None = Field(default=None, description="Null when the source sends no sound.")
+    hop: Hop | None = None
     withheld: dict[str, str] = Field(
         default_factory=dict, description='For each null figure above, such as "delay" or "levels.y", a code for why.'
     )

@@ -32,6 +32,7 @@ def sample_of(result: LiveResult) -> Sample:
         sound_channels=" ".join(map(_channel_code, sound.channels)) if sound and sound.channels else None,
         warnings=tuple(dict.fromkeys(warning.code for warning in result.warnings)),
         faults=result.faults,
+        planned=result.planned,
         withheld=result.withheld,
         **{metric.name: metric.value(result) for metric in METRICS},
     )
