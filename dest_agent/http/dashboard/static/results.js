@@ -36,7 +36,8 @@ export class Results {
 
   /** Every link, with its open incidents. One whose result has stopped changing keeps its name and loses its figures. */
   current() {
-    const live = (result) => ({ ...result, incidents: this.openIncidents.filter((it) => it.link === result.link) });
+    const incidentsOf = ({ link }) => this.openIncidents.filter((event) => event.link === link);
+    const live = (result) => ({ ...result, incidents: incidentsOf(result) });
     return [...this.#links.values()].map(({ result, newAtMs }) =>
       performance.now() - newAtMs < STALE_MS ? live(result) : stopped(result),
     );

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from core.results.reasons import REASONS
 from tests.support.agents import wait_for
-from tests.support.chain import FEATURE_TOKEN, READ_TOKEN, free_port, locked_chain
+from tests.support.chain import FEATURE_TOKEN, READ_TOKEN, locked_chain
 
 pytestmark = pytest.mark.system
 
@@ -26,9 +26,9 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
-    # Nothing listens at this input, and the warning that says so quotes its address.
-    absent = f"tcp://127.0.0.1:{free_port()}/{MARKUP}"
-    with locked_chain(tmp_path_factory.mktemp("chain"), (*FAULTS, *SOUND_FAULTS), {ODD_NAME: absent}) as chain:
+    folder = tmp_path_factory.mktemp("chain")
+    absent = folder / MARKUP  # the warning that it is missing quotes its name
+    with locked_chain(folder, (*FAULTS, *SOUND_FAULTS), {ODD_NAME: absent}) as chain:
         yield chain
 
 
