@@ -5,9 +5,8 @@ from pathlib import Path
 from core.choices import Method
 from core.errors import InputError
 from core.full_reference.block_levels import joined
-from core.full_reference.search.fields import active_fields, fields_of
-from core.full_reference.search.filtering import findings_of, pooled_curve
-from core.full_reference.search.scenes import SearchResult, tracked
+from core.full_reference.search.field_search import active_fields, fields_of
+from core.full_reference.search.filtering import SearchResult, findings_of, pooled_curve, tracked
 from core.full_reference.search.survey import Probe, comparable, survey
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence

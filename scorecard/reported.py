@@ -30,7 +30,7 @@ CHANGES = "delay_step lip_sync_step delay_varies settings_vary lip_sync freeze s
 
 
 @dataclass(frozen=True)
-class Report:
+class ReportedCase:
     picture: str = "null"  # filters from the source to the output
     sound: str = "anull"
     source_picture: str = "null"  # filters that make the source
@@ -43,43 +43,43 @@ class Report:
 
 REPORTS = {
     # An encoder that works in chunks doubles a frame at three joins. That is three steps, and no change of speed.
-    "joins": Report(
+    "joins": ReportedCase(
         f"loop=1:1:400,loop=1:1:215,loop=1:1:90,setpts=N/{RATE}/TB",
         true={"speed": (1, 0.0003), "delay.ms": (2 * FRAME_MS, 1), "sound.lip_sync_ms": (-2 * FRAME_MS, 1)},
         may=CHANGES,
     ),
-    "tone-mapped": Report(TO_SDR, source_picture=TO_PQ, says="hdr_against_sdr", may=MAPPED),
-    "matrix-untagged": Report(
+    "tone-mapped": ReportedCase(TO_SDR, source_picture=TO_PQ, says="hdr_against_sdr", may=MAPPED),
+    "matrix-untagged": ReportedCase(
         "colormatrix=bt601:bt709,setparams=colorspace=unknown",
         source_picture="setparams=colorspace=unknown",
         says="colour_matrix",
     ),
-    "blended-double": Report(
+    "blended-double": ReportedCase(
         f"framerate={2 * RATE}:scene=100", true={"delay.ms": (0, 5), "sound.lip_sync_ms": (0, 5)}, may="blended_frames"
     ),
-    "filmed-screen": Report(
+    "filmed-screen": ReportedCase(
         f"{ASKEW},fps=120,tmix=2,fps=30,eq=gamma=1.2,noise=alls=6:allf=t",
         true={"delay.ms": (0, FRAME_MS)},
         may="added_bars blended_frames repeated_frames pulldown nonlinear_levels clipped_whites cropped",
     ),
     # The band is no part of the programme, so PSNR must be that of a good encoding: with the band it is under 20 dB.
-    "ticker-band": Report(
+    "ticker-band": ReportedCase(
         "drawbox=y=ih-24:h=24:c=navy:t=fill", true={"quality.psnr_db": (45, 12)}, may="overlay added_bars"
     ),
-    "centre-lost": Report(
+    "centre-lost": ReportedCase(
         sound="pan=stereo|FL=0.7*FL+0.3*BL|FR=0.7*FR+0.3*BR",
         source_sound=SURROUND,
         says="lost_channel",
         may="channels_differ",
     ),
-    "sound-slow": Report(
+    "sound-slow": ReportedCase(
         sound="asetrate=47040,aresample=48000", true={"delay.ms": (0, 1)}, says="sound_drifts", may="lip_sync"
     ),
-    "echo-channel": Report(source_sound="pan=stereo|c0=c0|c1=c0,adelay=0|1000"),
+    "echo-channel": ReportedCase(source_sound="pan=stereo|c0=c0|c1=c0,adelay=0|1000"),
 }
 
 
-def main(cases: dict[str, Report] = REPORTS) -> int:
+def main(cases: dict[str, ReportedCase] = REPORTS) -> int:
     args = options(__doc__).parse_args()
     films = list(filter(has_sound, videos(args.footage / "films")))
     film = films[args.seed % len(films)]

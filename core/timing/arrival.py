@@ -35,7 +35,7 @@ class Envelope:
 
 
 @dataclass(slots=True)
-class _Frame:
+class _TimedFrame:
     time_s: float
     offset_s: float
     counted: bool  # the reader waited just before or just after it, so it had not been lying in a buffer
@@ -69,7 +69,7 @@ class ArrivalEnvelope:
     """Follows one unbroken timeline, whether it is paced frame by frame or comes in segments, as HLS does."""
 
     def __init__(self) -> None:
-        self._frames: deque[_Frame] = deque()
+        self._frames: deque[_TimedFrame] = deque()
         self._run: _UnbrokenFrames | None = None
         self._bursts: deque[_Burst] = deque(maxlen=3)
         self._doubt_s = 0.0  # of the newest frame
@@ -90,7 +90,7 @@ class ArrivalEnvelope:
         """
         if idle_before and self._frames:
             self._frames[-1].counted = True
-        self._frames.append(_Frame(time_s, arrived_s - time_s, idle_before, oversize))
+        self._frames.append(_TimedFrame(time_s, arrived_s - time_s, idle_before, oversize))
         while self._frames[0].time_s < time_s - KEEP_S:
             self._frames.popleft()
         self._doubt_s = doubt_s

@@ -10,8 +10,17 @@ from statistics import fmean
 
 from core.choices import Deinterlacer, Matrix, Scan
 from core.errors import InputError
-from core.full_reference.by_time import filled_by_time, without_concealment
-from core.full_reference.pairing import FramePair, Planes, Shown, by_map, frame_for_frame, paired_frames, psnr_db
+from core.full_reference.pairing import (
+    FramePair,
+    Planes,
+    Shown,
+    by_map,
+    filled_by_time,
+    frame_for_frame,
+    paired_frames,
+    psnr_db,
+    without_concealment,
+)
 from core.full_reference.resampling import snapped
 from core.media.picture import Picture, VideoFormat
 from core.results.notices import narrow_range

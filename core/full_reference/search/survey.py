@@ -14,13 +14,16 @@ from core.choices import Scan
 from core.full_reference.block_levels import fit_level
 from core.full_reference.resampling import resized
 from core.full_reference.search.field_search import (
+    ActiveField,
     Comparison,
+    Field,
     FieldSearch,
+    active_fields,
+    fields_of,
     first_guess,
     region_of_interest,
     shift_limit,
 )
-from core.full_reference.search.fields import ActiveField, Field, active_fields, fields_of
 from core.media.picture import Picture, Plane, VideoFormat
 from core.results.reading import Series
 from core.results.result import Geometry, Level, Region

@@ -8,9 +8,8 @@ import numpy as np
 from core.history.processed import Instant
 from core.history.source import SourceHistory, SourceSlots
 from core.media.picture import BLACK, Flags, Floats, Ints
-from core.precise.matching.cadence import Pictures, pictures_shown, source_copies
 from core.precise.matching.costs import MAX_LEVEL_COST, Costs, match_costs
-from core.precise.matching.output_cells import OutputCells, agreement
+from core.precise.matching.output_cells import OutputCells, Pictures, agreement, pictures_shown, source_copies
 from core.precise.matching.path import Lines, Path, Start, best_path, lines_near
 from core.results.result import Level
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from core.full_reference.pairing import Shown, by_delay, by_map
-from core.full_reference.search.scenes import Scene, SearchResult
+from core.full_reference.search.filtering import Scene, SearchResult
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence
 from core.results.result import Delay, FileResult, Levels, Result

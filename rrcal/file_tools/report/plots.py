@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 
 from core.full_reference.pairing import psnr_db
-from core.full_reference.search.scenes import Scene
+from core.full_reference.search.filtering import Scene
 from core.media.picture import Floats, VideoFormat
 from core.results.reading import Evidence, Series
 from core.results.result import Delay, Levels

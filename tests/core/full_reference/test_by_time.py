@@ -3,8 +3,7 @@ from dataclasses import replace
 import pytest
 
 from core.choices import Scan
-from core.full_reference.by_time import filled_by_time, without_concealment
-from core.full_reference.pairing import by_map, paired_frames
+from core.full_reference.pairing import by_map, filled_by_time, paired_frames, without_concealment
 from core.full_reference.resampling import resized
 from core.results.result import Geometry
 from tests.support.footage import QCIF, footage

@@ -40,7 +40,7 @@ def test_a_file_that_got_no_video_is_not_left_behind(tmp_path):
     [
         ("kept.ts", "File exists"),
         ("a.mp4", "must end in .ts"),
-        ("rtmp://me:s3cret@127.0.0.1:1", r"not to rtmp://\*\*\*@"),
+        ("rtmp://me:s3cret@127.0.0.1:1", r"not to rtmp://127\.0\.0\.1:1\.$"),
         ("tcp://127.0.0.1:port", "HOST:PORT"),
     ],
 )

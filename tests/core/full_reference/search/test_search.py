@@ -7,7 +7,7 @@ import pytest
 
 from core.choices import Scan
 from core.full_reference.search.field_search import Comparison, Shift
-from core.full_reference.search.scenes import tracked
+from core.full_reference.search.filtering import tracked
 from core.full_reference.search.survey import survey
 from core.results.result import EventKind, Geometry, Region, Status
 from tests.support.footage import NTSC, QCIF, coded, footage, h264, impaired, mpeg2, retimed, shown, woven
