@@ -10,7 +10,7 @@ from pydantic import Field, create_model, model_validator
 
 from core.choices import Scan
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.metrics import METRICS, Chart, Hop
+from core.results.metrics import METRICS, Chart, HopRule
 from core.results.result import EventKind, Frozen, Result, SoundStatus, Status
 
 
@@ -225,7 +225,7 @@ class FigureSpec(Frozen):
     unit: str
     decimals: int
     signed: bool = Field(description="Whether it reads best with a plus sign.")
-    hop: Hop | None = Field(description="How two points' figures give that of the hop between them.")
+    hop: HopRule | None = Field(description="How two points' figures give that of the hop between them.")
     limit: str | None = Field(description="Its name among a link's limits.")
     chart: Chart | None = Field(description="Figures with the same chart are drawn together.")
 

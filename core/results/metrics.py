@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # the command line reads this table as it starts
     from core.results.result import Result
 
 
-class Hop(StrEnum):
+class HopRule(StrEnum):
     """How the figures of two points of a chain give that of the hop between them.
 
     Shifts and offsets have neither, since a later scale or gain acts on them too.
@@ -52,7 +52,7 @@ class Metric:
     _: KW_ONLY
     whole: bool = False
     signed: bool = False
-    hop: Hop | None = None
+    hop: HopRule | None = None
     limit: str | None = None  # its name among a link's limits, if it can have one
     chart: Chart | None = None
     heading: str | None = None  # its column in `rrcal status`, which several may share
@@ -91,22 +91,22 @@ _GAINS, _OFFSETS = Chart("gain", "Gain", 0.1), Chart("offset", "Offset, levels",
 METRICS = (
     Metric("delay_ms", "Delay", "delay.ms", "ms", 1,
            _seconds("delay", "From a picture's arrival at the source agent to its arrival at the destination agent."),
-           hop=Hop.DIFFERENCE, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
-    Metric("delay_frames", "Delay in frames", "delay.frames", "frames", 1, None, hop=Hop.DIFFERENCE),
+           hop=HopRule.DIFFERENCE, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
+    Metric("delay_frames", "Delay in frames", "delay.frames", "frames", 1, None, hop=HopRule.DIFFERENCE),
     Metric("delay_confidence", "Confidence", "delay.confidence", "", 2,
            Gauge("delay_confidence_ratio",
                  "A margin over the nearest rival delays, from 0 to 1. It is not a probability.")),
     Metric("shift_x", "Shift right", "geometry.shift_x", "", 2, _SHIFT, {"axis": "x"}, signed=True, heading="shift"),
     Metric("shift_y", "Shift down", "geometry.shift_y", "", 2, _SHIFT, {"axis": "y"}, signed=True, heading="shift"),
-    Metric("scale_x", "Scale across", "geometry.scale_x", "", 3, _SCALE, {"axis": "x"}, hop=Hop.RATIO, heading="scale"),
-    Metric("scale_y", "Scale down", "geometry.scale_y", "", 3, _SCALE, {"axis": "y"}, hop=Hop.RATIO, heading="scale"),
+    Metric("scale_x", "Scale across", "geometry.scale_x", "", 3, _SCALE, {"axis": "x"}, hop=HopRule.RATIO, heading="scale"),
+    Metric("scale_y", "Scale down", "geometry.scale_y", "", 3, _SCALE, {"axis": "y"}, hop=HopRule.RATIO, heading="scale"),
     Metric("y_gain", "Y gain", "levels.y.gain", "", 3, _GAIN, {"plane": "y"},
-           hop=Hop.RATIO, limit="gain", chart=_GAINS, heading="gain"),
+           hop=HopRule.RATIO, limit="gain", chart=_GAINS, heading="gain"),
     Metric("y_offset", "Y offset", "levels.y.offset", "", 1, _OFFSET, {"plane": "y"},
            signed=True, chart=_OFFSETS, heading="offset"),
-    Metric("cb_gain", "Cb gain", "levels.cb.gain", "", 3, _GAIN, {"plane": "cb"}, hop=Hop.RATIO, chart=_GAINS),
+    Metric("cb_gain", "Cb gain", "levels.cb.gain", "", 3, _GAIN, {"plane": "cb"}, hop=HopRule.RATIO, chart=_GAINS),
     Metric("cb_offset", "Cb offset", "levels.cb.offset", "", 1, _OFFSET, {"plane": "cb"}, signed=True, chart=_OFFSETS),
-    Metric("cr_gain", "Cr gain", "levels.cr.gain", "", 3, _GAIN, {"plane": "cr"}, hop=Hop.RATIO, chart=_GAINS),
+    Metric("cr_gain", "Cr gain", "levels.cr.gain", "", 3, _GAIN, {"plane": "cr"}, hop=HopRule.RATIO, chart=_GAINS),
     Metric("cr_offset", "Cr offset", "levels.cr.offset", "", 1, _OFFSET, {"plane": "cr"}, signed=True, chart=_OFFSETS),
     *(Metric(f"valid_{edge}", f"Valid region's {edge}", f"valid_region.{edge}", "", 0, _REGION, {"edge": edge},
              whole=True) for edge in ("top", "left", "bottom", "right")),
@@ -114,19 +114,19 @@ METRICS = (
            Gauge("traffic_bytes_per_second", "All HTTP on the feature connection, both ways.", lambda bits: bits / 8),
            whole=True),
     Metric("speed", "Speed", "speed", "", 4, Gauge("speed_ratio", "Seconds of source shown in a second of output."),
-           hop=Hop.RATIO),
+           hop=HopRule.RATIO),
     Metric("lip_sync_ms", "Lip-sync", "sound.lip_sync_ms", "ms", 1,
            _seconds("lip_sync", "How much later the link made the sound than the picture."),
-           signed=True, hop=Hop.DIFFERENCE, limit="lip_sync_ms", chart=Chart("lip-sync", "Lip-sync, ms", 20),
+           signed=True, hop=HopRule.DIFFERENCE, limit="lip_sync_ms", chart=Chart("lip-sync", "Lip-sync, ms", 20),
            heading="lip-sync"),
     Metric("sound_delay_ms", "Sound delay", "sound.delay_ms", "ms", 1,
-           _seconds("sound_delay", "The sound's own delay."), hop=Hop.DIFFERENCE, heading="delay"),
+           _seconds("sound_delay", "The sound's own delay."), hop=HopRule.DIFFERENCE, heading="delay"),
     Metric("sound_gain_db", "Sound gain", "sound.gain_db", "dB", 1,
            Gauge("sound_gain_ratio", "The output's sound level over the source's, in amplitude.", amplitude),
-           signed=True, hop=Hop.DIFFERENCE, limit="sound_gain_db", heading="gain"),
+           signed=True, hop=HopRule.DIFFERENCE, limit="sound_gain_db", heading="gain"),
     Metric("psnr_db", "PSNR", "quality.psnr_db", "dB", 1,
            Gauge("psnr_decibels", "Luma PSNR over the last 10 s, once delay, geometry and levels are undone."),
-           hop=Hop.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
+           hop=HopRule.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
     Metric("psnr_uncertainty_db", "PSNR's uncertainty", "quality.uncertainty_db", "dB", 1,
            Gauge("psnr_uncertainty_decibels", "Two standard errors of the PSNR, which comes from sampled pixels.")),
 )
