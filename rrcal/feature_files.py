@@ -11,6 +11,7 @@ from protocol.codec import MAX_BODY_BYTES, decode_stream, encode
 from protocol.errors import ProtocolError
 from protocol.messages import FeatureMessage
 from source_agent.encoder import FeatureEncoder
+from video_io.inputs.location import redact
 
 SUFFIX = ".rrf"
 FILE_STREAM_ID = 0  # fixed, so that one video always gives the same bytes
@@ -37,7 +38,7 @@ def stored_bytes(path: Path) -> Iterator[bytes]:
         with path.open("rb") as file:
             yield from iter(partial(file.read, MAX_BODY_BYTES), b"")
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{redact(str(path))}: {error.strerror}") from None
 
 
 def feature_messages(chunks: Iterable[bytes], path: Path) -> Iterator[tuple[FeatureMessage, int]]:

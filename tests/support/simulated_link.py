@@ -16,7 +16,7 @@ from dest_agent.models import Ending, LiveResult
 from dest_agent.workers.measurer import UPDATE_S
 from protocol.codec import decode, encode
 from rrcal.lab.programme import programme
-from source_agent.live_encoder import LiveEncoder
+from source_agent.agent import LiveEncoder
 from source_agent.sender import SendQueue
 from video_io.live.input import Arrival
 

@@ -18,9 +18,12 @@ from video_io.inputs.options import InputOptions
 from video_io.inputs.request import request_for
 from video_io.live.backlog import Backlog
 from video_io.live.decoder import Arrival, LiveDecoder
+from video_io.live.error_log import ErrorLog
 from video_io.live.playback import EXCUSED_S, Playback
 from video_io.live.receiver import PacketReceiver, Received
-from video_io.live.sound import LiveSound
+from video_io.live.sound_receiver import SoundQueue
+from video_io.sound.decoding import SoundDecoding
+from video_io.sound.placing import SoundPlacer
 
 __all__ = ["Arrival", "LiveInput", "Playback"]
 
@@ -60,7 +63,7 @@ class LiveInput(Playback):
         if (ending := super().problem) or self._location.stored:
             return ending or self._decoding_problem
         quiet = f"{self._location} is sending no video." if time.monotonic() - self._heard_s > QUIET_S else None
-        return self._receiver.complaint or self._receiving_problem or quiet or self._decoding_problem
+        return self._receiver.problem or self._receiving_problem or quiet or self._decoding_problem
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -188,3 +191,65 @@ class LiveInput(Playback):
         if self._undecoded >= KEY_WAIT:
             self._undecoded, self._decoding_problem = 0, f"{self._location} is sending video that cannot be decoded."
             self._receiver.give_up(received.track)
+
+
+class LiveSound:
+    """Sound packets into Samples, in the thread that takes the pictures."""
+
+    def __init__(self, name: str, queue: SoundQueue) -> None:
+        self._name, self._queue = name, queue
+        self._placer = SoundPlacer(across_jumps=False)
+        self._decoding: SoundDecoding | None = None
+        self._shift_s = 0.0
+        self._epoch: int | None = None
+        self._counted = False  # the pictures' timestamps are not used, so nothing ties the sound to them
+        self._errors = ErrorLog(f"the sound of {name}")
+        self._failure: str | None = None
+        self._undecodable = False
+
+    @property
+    def present(self) -> bool | None:
+        present = self._queue.present
+        return None if present and (self._counted or self.notice) else present
+
+    @property
+    def notice(self) -> Notice | None:
+        words = self._queue.problem or self._queue.failure or self._failure
+        undecodable = self._undecodable or (self._decoding and self._decoding.undecodable)
+        if not words and self._queue.present and undecodable:
+            words = f"{self._name} has sound that cannot be decoded."
+        return Notice(code="sound_unreadable", message=words) if words else None
+
+    def add_picture(self, arrival: Arrival) -> None:
+        jumped, self._epoch = arrival.epoch != self._epoch, arrival.epoch
+        self._counted = arrival.stamp_s is None and (jumped or self._counted)
+        self._placer.add_picture(arrival.picture.time_s, arrival.stamp_s, jumped=jumped)
+
+    def take(self, *, final: bool) -> list[Samples]:
+        self._undecodable = (
+            self._queue.undecodable
+        )  # only here, since sound that waits for a busy agent is not at fault
+        try:
+            for packet, track, shift_s in self._queue.take():
+                if self._decoding is None or self._decoding.track is not track:
+                    self._finish()
+                    self._decoding = SoundDecoding(track)
+                self._shift_s = shift_s
+                self._hear(self._decoding.add(packet))
+            if final:
+                self._finish()
+            return self._placer.take(final=final)
+        except Exception as error:
+            self._decoding, self._failure = None, self._errors.note(error)
+            return []
+
+    def _finish(self) -> None:
+        if self._decoding:
+            self._hear(self._decoding.add(None))
+        self._decoding = None
+
+    def _hear(self, blocks: list[Samples]) -> None:
+        for block in blocks:
+            self._placer.add_sound(replace(block, time_s=block.time_s + self._shift_s))
+            self._failure, self._undecodable = None, False
+            self._queue.note_decoded()

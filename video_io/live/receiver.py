@@ -63,9 +63,9 @@ class PacketReceiver:
         self.finite = self._location.kind is Kind.STDIN  # it cannot come back once it has ended
 
     @property
-    def complaint(self) -> str | None:
+    def problem(self) -> str | None:
         """What is wrong with a connection that has neither failed nor given video."""
-        return self._opener.relay.complaint if self._opener.relay else None
+        return self._opener.relay.problem if self._opener.relay else None
 
     @property
     def lost_datagrams(self) -> int:
@@ -133,11 +133,11 @@ class PacketReceiver:
                         recorded = bool(demuxer.duration_s) and b"mvex" not in reader.head
                     yield from self._stamped(demuxer, reader, sound, recorded=recorded)
             except (av.FFmpegError, InputError):
-                if not (reader.error or reader.barren or reader.superseded):
+                if not (reader.error or reader.without_video or reader.superseded):
                     raise
             if reader.error:
                 break
-            if reader.barren:
+            if reader.without_video:
                 raise InputError(f"{self._location} is sending no video.")
         if reader.error:
             raise reader.error
@@ -156,7 +156,7 @@ class PacketReceiver:
             arrived_s, waited_s = time.monotonic(), _waiting_clock_s() - asked_s
             video = packet.stream_index == demuxer.stream.index
             # When a read fails, FFmpeg hands over the frames that it was holding, which must not pass for new ones.
-            stale = reader and (reader.error or reader.barren) and arrived_s - heard_s > STALE_S
+            stale = reader and (reader.error or reader.without_video) and arrived_s - heard_s > STALE_S
             if stale or self._stopping.is_set():
                 return
             if self._given_up is track:

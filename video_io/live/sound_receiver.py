@@ -34,7 +34,7 @@ from video_io.inputs.transports.tables import PACKET_BYTES, PAT_PID, Programme
 from video_io.live.error_log import ErrorLog
 
 HELD_BYTES = 24 << 20  # 10 s of eight channels of 24 bits at 96 kHz
-FRUITLESS_STARTS, FRUITLESS_S = 8, 3.0  # a demuxer holds a start or two back, and takes a second to open
+UNDECODED_STARTS, UNDECODED_S = 8, 3.0  # a demuxer holds a start or two back, and takes a second to open
 RTP_DEMUXERS = ("rtsp", "sdp", "rtp")
 CLOSE_S = 0.1
 GATHER_S, GATHER_PACKETS = 0.1, 32  # to wake the reader for each packet would cost more than the reading
@@ -64,10 +64,10 @@ class SoundQueue:
         self._starts, self._first_s, self._last_s = 0, 0.0, 0.0  # since any was decoded
 
     @property
-    def fruitless(self) -> bool:
+    def undecodable(self) -> bool:
         """Whether a transport stream's sound keeps coming, and gives no samples."""
         with self._lock:
-            return self._starts >= FRUITLESS_STARTS and self._last_s - self._first_s >= FRUITLESS_S
+            return self._starts >= UNDECODED_STARTS and self._last_s - self._first_s >= UNDECODED_S
 
     def note_read(self, starts: int, came_s: float) -> None:
         """The demuxer has been through the starts of so many PES packets, which came at that time."""

@@ -1,6 +1,8 @@
 import pytest
 
+import rrcal
 from core.errors import InputError
+from tests.support.footage import clip_path
 from video_io.inputs.location import Kind, locate, redact
 
 
@@ -33,6 +35,11 @@ def test_a_file_is_a_file_whatever_its_name_looks_like(name, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).touch()
     assert locate(name).kind is Kind.FILE
+
+
+def test_a_url_given_as_a_feature_file_is_not_shown():
+    with pytest.raises(InputError, match=r"^https://host: No such file"):
+        rrcal.calibrate("https://me:s3cret@host/s3cret.rrf", clip_path("carphone_pristine"))
 
 
 def test_a_scheme_may_be_in_capitals():

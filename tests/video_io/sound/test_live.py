@@ -73,7 +73,7 @@ def test_a_sound_stream_that_is_not_there_is_named_and_the_pictures_go_on(tmp_pa
 
 
 def test_sound_that_cannot_be_decoded_is_named_and_the_pictures_go_on(tmp_path, monkeypatch):
-    monkeypatch.setattr("video_io.live.sound_receiver.FRUITLESS_S", 0)
+    monkeypatch.setattr("video_io.live.sound_receiver.UNDECODED_S", 0)
     data = spoilt(clip(tmp_path / "a.ts", ("aac", 48_000, 1), seconds=8).read_bytes(), 0x101, 0, 1, scramble=True)
     with sending(data) as url, receiving(url, with_sound=True) as video:
         arrivals, blocks = take_with_sound(video, lambda *both: seen_to(7)(*both) and video.notices)
@@ -83,7 +83,7 @@ def test_sound_that_cannot_be_decoded_is_named_and_the_pictures_go_on(tmp_path, 
 
 
 def test_sound_that_waits_for_a_busy_agent_is_not_called_undecodable(tmp_path, monkeypatch):
-    monkeypatch.setattr("video_io.live.sound_receiver.FRUITLESS_S", 0)
+    monkeypatch.setattr("video_io.live.sound_receiver.UNDECODED_S", 0)
     with sending(clip(tmp_path / "a.ts", MP2).read_bytes()) as url, receiving(url, with_sound=True) as video:
         take(video, 60)
         assert (video.has_sound, video.notices) == (True, ())

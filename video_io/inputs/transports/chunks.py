@@ -45,7 +45,7 @@ class ChunkReader:
         self._flowed_s = 0.0
 
     @property
-    def barren(self) -> bool:
+    def without_video(self) -> bool:
         return self._flowed_s > self.patience_s
 
     @property
@@ -56,7 +56,7 @@ class ChunkReader:
     def begin(self, patience_s: float) -> bool:
         """Go on to the next stream; False if there is none."""
         self.head, self.patience_s, self._flowed_s = b"", patience_s, 0.0
-        while not (self._next and self._next.data) and not self.barren:
+        while not (self._next and self._next.data) and not self.without_video:
             if not self._fetch():
                 return False
         self.chunk, self._next, self._at = self._next or Chunk(b""), None, 0
@@ -67,7 +67,7 @@ class ChunkReader:
 
     def read(self, size: int) -> bytes:
         while self._at >= len(self.chunk.data):
-            if self.barren or not (self._next or self._fetch()) or not self._next or self._next.fresh:
+            if self.without_video or not (self._next or self._fetch()) or not self._next or self._next.fresh:
                 return b""
             self.chunk, self._next, self._at = self._next, None, 0
         data = self.chunk.data[self._at : self._at + size]

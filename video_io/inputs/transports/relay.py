@@ -55,12 +55,12 @@ class Relay:
         self._url = url
         self._process: subprocess.Popen[bytes] | None = None
         self._listener: threading.Thread | None = None
-        self._said: deque[str] = deque(maxlen=20)
+        self._messages: deque[str] = deque(maxlen=20)
 
     @property
-    def complaint(self) -> str | None:
+    def problem(self) -> str | None:
         """A listener refuses a caller and goes on waiting, so this may be all there is to tell."""
-        if any(WRONG_SECRET.search(line) for line in tuple(self._said)):
+        if any(WRONG_SECRET.search(line) for line in tuple(self._messages)):
             return f"{self._location}: the two ends do not have the same passphrase."
         return None
 
@@ -76,14 +76,14 @@ class Relay:
                     raise InputError(f"{self._location} is sending no video.")
             elif data := os.read(process.stdout.fileno(), PIPE_BYTES):
                 heard_s = time.monotonic()
-                self._said.clear()
+                self._messages.clear()
                 yield Chunk(data)
             else:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(1)
                 self.close()
                 if heard_s is None:
-                    raise InputError(self.complaint or f"{self._location}: {self._last_words(process.returncode)}.")
+                    raise InputError(self.problem or f"{self._location}: {self._cause(process.returncode)}.")
                 return
 
     def close(self) -> None:
@@ -103,7 +103,7 @@ class Relay:
             raise InputError(f"{self._location}: {self._command[0]} cannot be given it: {error.strerror}.") from None
         assert process.stdout
         enlarge(process.stdout.fileno())
-        self._said.clear()
+        self._messages.clear()
         self._listener = threading.Thread(target=self._listen, args=(messages,), name="ffmpeg", daemon=True)
         self._listener.start()
         self._process = process
@@ -112,10 +112,10 @@ class Relay:
     def _listen(self, messages: int) -> None:
         with os.fdopen(messages, errors="replace") as lines:
             for line in lines:
-                self._said.append(line.replace(self._url, "it"))
+                self._messages.append(line.replace(self._url, "it"))
 
-    def _last_words(self, status: int) -> str:
-        said = "".join(self._said)
+    def _cause(self, status: int) -> str:
+        said = "".join(self._messages)
         if "Connection to it failed" in said:
             return "no sender accepts the call"
         cause = next((cause for cause in CAUSES if cause in said), f"it ended with status {status}")
