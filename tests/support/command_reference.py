@@ -33,7 +33,10 @@ def reference():
 
 @cache
 def flags():
-    options = {each.command_path: [name for param in each.command.params for name in param.opts] for each in contexts()}
+    options = {
+        each.command_path: [name for param in each.command.params for name in (*param.opts, *param.secondary_opts)]
+        for each in contexts()
+    }
     return {command: [name for name in names if name.startswith("-")] for command, names in options.items()}
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +15,6 @@ from av.stream import Discard, Disposition
 
 from core.errors import InputError
 from core.media.picture import MAX_SIDE
-from video_io.inputs import tls
 from video_io.inputs.limits import check_size
 from video_io.inputs.location import Kind, Location
 from video_io.inputs.options import InputOptions
@@ -102,18 +101,17 @@ def open_container(
     """Raises InputError."""
     # What comes in the bytes may be a playlist, which must not make FFmpeg open anything.
     settings = request.settings | ({"protocol_whitelist": "none"} if file or request.io_open else {})
-    began_s, verified = time.monotonic(), settings.get("tls_verify") == "1"
+    began_s = time.monotonic()
     try:
-        with tls.watching(request.location, timeout_s[0]) if verified and timeout_s else nullcontext():
-            container: InputContainer = av.open(
-                cast(Any, file or request.url),
-                "r",
-                format=request.demuxer,
-                container_options=settings,
-                metadata_errors="replace",
-                timeout=timeout_s,
-                io_open=None if file else cast(Any, request.io_open),
-            )
+        container: InputContainer = av.open(
+            cast(Any, file or request.url),
+            "r",
+            format=request.demuxer,
+            container_options=settings,
+            metadata_errors="replace",
+            timeout=timeout_s,
+            io_open=None if file else cast(Any, request.io_open),
+        )
     except (av.FFmpegError, OSError) as error:
         # Some protocols take a read that was cut off for a bad reply.
         if timeout_s and time.monotonic() - began_s >= timeout_s[0] and not isinstance(error, av.ExitError):

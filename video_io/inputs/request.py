@@ -10,7 +10,7 @@ import av
 
 from core.errors import InputError
 from video_io.inputs.limits import check_size
-from video_io.inputs.location import NUMBER_FIELD, TLS_SCHEMES, Kind, Location
+from video_io.inputs.location import NUMBER_FIELD, Kind, Location
 from video_io.inputs.options import InputOptions, parse_rate, parse_size
 
 RAW_SUFFIXES = {".yuv": None, ".raw": None, ".rgb": None, ".uyvy": "uyvy422", ".yuyv": "yuyv422", ".nv12": "nv12"}
@@ -47,8 +47,6 @@ def request_for(location: Location, options: InputOptions) -> Request:
     """Raises InputError for whatever can be seen to be wrong without opening the input."""
     if options.demuxer is not None and not _is_demuxer(options.demuxer):
         raise InputError(f"FFmpeg has no demuxer named {options.demuxer!r}.")
-    if options.input_verify and location.scheme not in TLS_SCHEMES:
-        raise InputError(f"--input-verify is for {', '.join(TLS_SCHEMES)}, and {location} has no certificate.")
     if location.kind is Kind.IMAGES:
         return _images(location, options)
     if location.kind is Kind.FILE and not Path(location.text).stat().st_size:

@@ -226,9 +226,8 @@ class LiveSound:
         self._placer.add_picture(arrival.picture.time_s, arrival.stamp_s, jumped=jumped)
 
     def take(self, *, final: bool) -> list[Samples]:
-        self._undecodable = (
-            self._queue.undecodable
-        )  # only here, since sound that waits for a busy agent is not at fault
+        # Only here, since sound that waits for a busy agent is not at fault.
+        self._undecodable = self._queue.undecodable
         try:
             for packet, track, shift_s in self._queue.take():
                 if self._decoding is None or self._decoding.track is not track:

@@ -17,6 +17,7 @@ from video_io.inputs.demuxer import Demuxer, Packet, Track, explain
 from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
+from video_io.inputs.transports import tls
 from video_io.inputs.transports.chunks import ChunkReader
 from video_io.inputs.transports.datagrams import KernelDrops
 from video_io.inputs.transports.opener import Opened, Opener
@@ -114,7 +115,9 @@ class PacketReceiver:
         """FFmpeg makes the connection."""
         # A pipe is read with no timeout, which would cost a turn of the interpreter's lock for every read.
         timeouts_s = None if self._opener.pipe else (self._opening_s, self._silence_s)
-        with Demuxer(opened.request, opened.options, timeouts_s) as demuxer:
+        with tls.watching(opened.request, self._opening_s):
+            demuxer = Demuxer(opened.request, opened.options, timeouts_s)
+        with demuxer:
             recorded = opened.recorded is None and bool(demuxer.duration_s)
             for received in self._stamped(demuxer, None, sound, recorded=recorded):
                 yield received if opened.timed or recorded else replace(received, doubt_s=math.inf)

@@ -14,8 +14,8 @@ import httpx
 from core.errors import InputError
 from video_io.inputs.location import Location
 from video_io.inputs.options import InputOptions
-from video_io.inputs.tls import WITHOUT_TLS
 from video_io.inputs.transports.deadline import Deadline, DeadlineTransport
+from video_io.inputs.transports.tls import WITHOUT_TLS
 
 SILENCE_S = 6.0
 FETCH_S = 10.0  # for the whole of a fetch, with its redirects, unless it is given longer

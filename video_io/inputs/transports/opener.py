@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from core.errors import InputError
 from video_io.inputs.demuxer import Demuxer
-from video_io.inputs.location import Kind
+from video_io.inputs.location import TLS_SCHEMES, Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
 from video_io.inputs.transports import dash, datagrams, hls, relay
@@ -43,6 +43,8 @@ class Opener:
 
     def __init__(self, request: Request, options: InputOptions, stopping: threading.Event) -> None:
         location = request.location
+        if options.input_verify and location.scheme not in TLS_SCHEMES:
+            raise InputError(f"--input-verify is for {', '.join(TLS_SCHEMES)}, and {location} has no certificate.")
         needed = options.input_ca or location.scheme in ("http", "https")
         self._authorities = authorities(options) if needed and options.input_verify is not False else None
         self.pipe = Pipe(location) if location.kind in (Kind.PIPE, Kind.STDIN) else None

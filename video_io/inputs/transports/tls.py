@@ -6,11 +6,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import av
 import av.logging
 
 from core.errors import InputError
-from video_io.inputs.location import Location
+from video_io.inputs.request import Request
 
 UNVERIFIED = "has a certificate that cannot be verified:"
 WITHOUT_TLS = "leads to an address without TLS. Only --no-input-verify allows that."
@@ -44,16 +43,19 @@ class _Watcher(logging.Handler):
 
 
 @contextmanager
-def watching(location: Location, timeout_s: float) -> Iterator[None]:
+def watching(request: Request, timeout_s: float) -> Iterator[None]:
     """Around an opening that has this timeout. Raises InputError in place of an error that it can explain."""
+    if request.settings.get("tls_verify") != "1":
+        yield
+        return
     _log.addHandler(watcher := _Watcher(timeout_s))
     av.logging.set_skip_repeated(False)
     av.logging.set_level(av.logging.INFO)
     try:
         yield
-    except av.FFmpegError:
+    except InputError:
         if watcher.fault:
-            raise InputError(f"{location} {watcher.fault}") from None
+            raise InputError(f"{request.location} {watcher.fault}") from None
         raise
     finally:
         _log.removeHandler(watcher)
