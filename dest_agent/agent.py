@@ -16,6 +16,7 @@ from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import Sighting, Subject
+from dest_agent.incidents.maintenance import Maintenance
 from dest_agent.link.faults import OF_SOUND
 from dest_agent.models import Ending, GapKind, Sample
 from dest_agent.pictures.store import PictureStore
@@ -44,6 +45,7 @@ class DestAgent:
         self._uptime = Uptime(config.data_dir, self.reader.last_stored())
         self.pictures = PictureStore(config.data_dir, config.pictures_max_mb)
         self.notifier = Notifier(config.data_dir)
+        self.maintenance = Maintenance(config.maintenance, config.ladders)
         self.reload_failed = False
         self.links = {link.name: self._runner(link) for link in config.links}
         self.refusals: Counter[str] = Counter()
@@ -68,6 +70,7 @@ class DestAgent:
         endings = dict.fromkeys(changes.removed, Ending.WITHDRAWN)
         endings |= dict.fromkeys(changes.restarted, Ending.AGENT_STOPPED)
         _stop({self.links[name]: ending for name, ending in endings.items()})  # first, to free their inputs
+        self.maintenance.configure(config.maintenance, config.ladders)
         self.notifier.configure(receivers, _watched(config))
         links = {}
         for link in config.links:

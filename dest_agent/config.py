@@ -26,14 +26,25 @@ from core.media.ignored import rectangles
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Frozen
 from dest_agent.incidents.limits import Limits, with_default
+from dest_agent.incidents.windows import Ladders, WindowConfig, check_names
 from dest_agent.webhooks.settings import WebhookSettings
 from protocol.endpoint import check_link_name, check_token
 from video_io.inputs.options import InputOptions
 
 MAX_LINKS = 64
+MAX_WINDOWS = 256
 INPUT_KEYS = tuple(field.name for field in fields(InputOptions))
 # A reload refuses any other key, and does not pass over it: an old token must not stay in force unnoticed.
-FOLLOWED_KEYS = ("links", "webhooks", "webhook_secret", "retention_days", "allowed_hosts", "tls_cert", "tls_key")
+FOLLOWED_KEYS = (
+    "links",
+    "maintenance",
+    "webhooks",
+    "webhook_secret",
+    "retention_days",
+    "allowed_hosts",
+    "tls_cert",
+    "tls_key",
+)
 
 
 def _token(token: SecretStr) -> SecretStr:
@@ -139,6 +150,11 @@ class DestConfig(WebhookSettings):
     tls_cert: Path | None = None
     tls_key: Path | None = None
     links: tuple[LinkConfig, ...] = ()
+    maintenance: tuple[WindowConfig, ...] = ()
+
+    @property
+    def ladders(self) -> Ladders:
+        return {link.name: link.ladder for link in self.links}
 
     @field_validator("listen")
     @classmethod
@@ -162,6 +178,14 @@ class DestConfig(WebhookSettings):
         for webhook in self.webhooks:
             if unknown := webhook.unknown_links(link.name for link in self.links):
                 raise InputError(f"Webhook {webhook.label}: links: no link is named {unknown[0]!r}.")
+        return self
+
+    @model_validator(mode="after")
+    def _windows_list_known_links(self) -> Self:
+        if len(self.maintenance) > MAX_WINDOWS:
+            raise InputError(f"An agent takes up to {MAX_WINDOWS} [[maintenance]] tables, not {len(self.maintenance)}.")
+        for number, window in enumerate(self.maintenance, start=1):
+            check_names(window.links, self.ladders, f"maintenance {number}: links")
         return self
 
     @model_validator(mode="after")

@@ -12,17 +12,20 @@ from pydantic import ValidationError
 
 from core.errors import InputError
 from dest_agent.config import INPUT_KEYS, DestConfig, LinkConfig
+from dest_agent.incidents.windows import WindowConfig
 from dest_agent.webhooks.settings import WebhookConfig, WebhookSettings
 
 LARGEST_FILE_BYTES = 1_000_000
 AGENT_KEYS = tuple(DestConfig.model_fields)
 LINK_KEYS = (*(key for key in LinkConfig.model_fields if key != "options"), *INPUT_KEYS)
 WEBHOOK_KEYS = tuple(WebhookConfig.model_fields)
-_TABLES = {"links": LINK_KEYS, "webhooks": WEBHOOK_KEYS}
+WINDOW_KEYS = tuple(WindowConfig.model_fields)
+_TABLES = {"links": LINK_KEYS, "webhooks": WEBHOOK_KEYS, "maintenance": WINDOW_KEYS}
 _HOMES = {
     "above the first [[links]] or [[webhooks]]": AGENT_KEYS,
     "in a [[links]] table": LINK_KEYS,
     "in a [[webhooks]] table": WEBHOOK_KEYS,
+    "in a [[maintenance]] table": WINDOW_KEYS,
 }
 
 _Settings = TypeVar("_Settings", bound=WebhookSettings)
