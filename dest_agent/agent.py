@@ -45,7 +45,7 @@ class DestAgent:
         self._uptime = Uptime(config.data_dir, self.reader.last_stored())
         self.pictures = PictureStore(config.data_dir, config.pictures_max_mb)
         self.notifier = Notifier(config.data_dir)
-        self.maintenance = Maintenance(config.maintenance, config.ladders)
+        self.maintenance = Maintenance(config.data_dir, config.maintenance, config.ladders)
         self.reload_failed = False
         self.links = {link.name: self._runner(link) for link in config.links}
         self.refusals: Counter[str] = Counter()
@@ -70,7 +70,7 @@ class DestAgent:
         endings = dict.fromkeys(changes.removed, Ending.WITHDRAWN)
         endings |= dict.fromkeys(changes.restarted, Ending.AGENT_STOPPED)
         _stop({self.links[name]: ending for name, ending in endings.items()})  # first, to free their inputs
-        self.maintenance.configure(config.maintenance, config.ladders)
+        self.maintenance.configure(config.maintenance, config.ladders, wall_time())
         self.notifier.configure(receivers, _watched(config))
         links = {}
         for link in config.links:

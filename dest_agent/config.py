@@ -145,6 +145,7 @@ class DestConfig(WebhookSettings):
     pictures_retention_days: float = Field(default=7, strict=True, gt=0, le=36_500)
     feature_token: Token | None = None
     read_token: Token | None = None
+    maintenance_token: Token | None = None
     no_auth: StrictBool = False
     allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
     tls_cert: Path | None = None
@@ -201,6 +202,8 @@ class DestConfig(WebhookSettings):
             )
         if self.read_token and self.read_token in (self.feature_token, *feature_tokens):
             raise InputError("--feature-token and --read-token must differ, or every reader could send features.")
+        if self.maintenance_token and self.maintenance_token in (self.feature_token, *tokens):
+            raise InputError("--maintenance-token must differ from the other tokens, since it stops alerts.")
         if (self.tls_cert is None) != (self.tls_key is None):
             raise InputError("TLS needs both --tls-cert and --tls-key.")
         return self

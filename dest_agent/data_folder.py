@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 LOCK_NAME = "rrcal.lock"
 _OURS = re.compile(
-    r"(history|webhooks)(\.damaged-[0-9TZ-]+)?\.sqlite(-wal|-shm|-journal)?|rrcal\.lock|uptime\.(json|part)"
+    r"(history|webhooks|maintenance)(\.damaged-[0-9TZ-]+)?\.sqlite(-wal|-shm|-journal)?|rrcal\.lock|uptime\.(json|part)"
 )
 _NO_STRANGERS = ("pictures", "lost+found")
 

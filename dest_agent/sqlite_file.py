@@ -1,4 +1,4 @@
-"""What the history and the webhooks' queue have in common: a private, versioned file that may be found damaged."""
+"""What the history, the webhooks' queue and the windows have in common: a private, versioned file."""
 
 import logging
 import os
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 SIDE_FILES = ("-wal", "-shm", "-journal")
 HIGHEST_PLAUSIBLE_VERSION = 255  # past it the header is spoilt, and the file is no newer release's
-_SET_ASIDE = re.compile(r"(history|webhooks)\.damaged-[0-9TZ-]+\.sqlite")
+_SET_ASIDE = re.compile(r"(history|webhooks|maintenance)\.damaged-[0-9TZ-]+\.sqlite")
 _ADVICE = {
     sqlite3.SQLITE_FULL: "Check the free space under --data-dir.",
     sqlite3.SQLITE_IOERR: "Check the disk under --data-dir, which may be full or failing.",
@@ -79,6 +79,16 @@ def set_aside(path: Path, cause: object) -> None:
     log.error(
         "%s is damaged (%s). It is kept as %s, and a new one is begun. Measuring goes on.", path, cause, aside.name
     )
+
+
+def set_aside_if_damaged(path: Path, error: Exception) -> bool:
+    """Whether the error was one of damage or of senseless contents, and the file is now out of the way."""
+    senseless = isinstance(error, ValueError | TypeError) and not isinstance(error, InputError)
+    if senseless or is_damage(error) or code_of(error) == sqlite3.SQLITE_ERROR:
+        with suppress(OSError):
+            set_aside(path, str(error).splitlines()[0])
+            return True
+    return False
 
 
 def set_aside_in(folder: Path) -> list[str]:

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from dest_agent.agent import DestAgent
 from dest_agent.http import dashboard, guards
 from dest_agent.http.metrics import registry_of
-from dest_agent.http.routes import REFUSALS, features, past, pictures, results
+from dest_agent.http.routes import REFUSALS, features, maintenance, past, pictures, results
 from dest_agent.models import Refusal
 from protocol.errors import Cause, ProtocolError
 
@@ -38,6 +38,7 @@ def create_app(agent: DestAgent) -> FastAPI:
     app.include_router(features.router, dependencies=[Depends(guards.admit_source)], responses=REFUSALS)
     for router in (results.router, past.router, pictures.router):
         app.include_router(router, dependencies=[Depends(guards.admit_reader)], responses=REFUSALS)
+    app.include_router(maintenance.router, dependencies=[Depends(guards.admit_maintainer)], responses=REFUSALS)
     app.include_router(results.probes)
     app.include_router(dashboard.router, dependencies=[Depends(guards.admit_anyone)])
     for kind in (Refusal, ProtocolError, RequestValidationError, HTTPException, sqlite3.Error):

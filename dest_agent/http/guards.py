@@ -30,6 +30,9 @@ _READ_TOKEN = HTTPBearer(scheme_name="read_token", description="The agent's --re
 _FEATURE_TOKEN = HTTPBearer(
     scheme_name="feature_token", description="The link's feature_token, or else the agent's.", auto_error=False
 )
+_MAINTENANCE_TOKEN = HTTPBearer(
+    scheme_name="maintenance_token", description="The agent's --maintenance-token.", auto_error=False
+)
 
 
 class RateLimit:
@@ -74,6 +77,17 @@ async def admit_source(link: str, request: Request, given: Annotated[_Given, Dep
         raise Refusal(401, "unauthorized", "This route needs the link's feature token, or the agent's if it has none.")
     if "origin" in request.headers:  # any web page can make a browser post to an agent that has no tokens
         raise Refusal(403, "from_browser", "Features are not taken from web pages.")
+
+
+async def admit_maintainer(request: Request, given: Annotated[_Given, Depends(_MAINTENANCE_TOKEN)]) -> None:
+    """Shut until a token is set, even on loopback: any local user or web page could otherwise turn alerts off."""
+    token = request.app.state.agent.config.maintenance_token
+    opens = token is not None and _opens(given, token)
+    _limit_address(request, has_token=opens)
+    if token is None:
+        raise Refusal(403, "no_maintenance_token", "This route is shut. Start the agent with --maintenance-token.")
+    if not opens:
+        raise Refusal(401, "unauthorized", "This route needs the agent's maintenance token.")
 
 
 def _opens(given: _Given, token: SecretStr | None) -> bool:

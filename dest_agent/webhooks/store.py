@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Collection
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
@@ -40,7 +40,7 @@ class Store:
         except InputError:
             raise
         except (sqlite3.Error, OSError, ValueError, TypeError) as error:
-            if self._set_aside(error):
+            if sqlite_file.set_aside_if_damaged(self.path, error):
                 return [], []
             words = f"Cannot read the webhooks' queue in {self.path}: {error}. {sqlite_file.advice(error)}"
             raise InputError(words) from error
@@ -58,21 +58,12 @@ class Store:
                         connection.execute(statement)
                 self._write(connection, letters, incidents)
         except (sqlite3.Error, OSError, ValueError) as error:
-            if not (self._set_aside(error) or self.failing):
+            if not (sqlite_file.set_aside_if_damaged(self.path, error) or self.failing):
                 words = "Webhooks' messages cannot be kept in %s: %s. %s They are still sent."
                 log.error(words, self.path, error, sqlite_file.advice(error))
             self.failing = True  # so it is tried again, with all that is in memory
         else:
             self.failing = False
-
-    def _set_aside(self, error: Exception) -> bool:
-        """Whether the error was one of damage, and the file is now out of the way."""
-        senseless = isinstance(error, ValueError | TypeError) and not isinstance(error, InputError)
-        if senseless or sqlite_file.is_damage(error) or sqlite_file.code_of(error) == sqlite3.SQLITE_ERROR:
-            with suppress(OSError):
-                sqlite_file.set_aside(self.path, str(error).splitlines()[0])
-                return True
-        return False
 
     def _connected(self) -> closing[sqlite3.Connection]:
         return closing(sqlite_file.connect(self.path))

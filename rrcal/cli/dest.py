@@ -63,6 +63,9 @@ def dest(
     ] = None,
     feature_token: FeatureToken = None,
     read_token: ReadToken = None,
+    maintenance_token: Annotated[
+        str | None, typer.Option(metavar="TOKEN", help="The token for `rrcal maintenance`, which is refused with none.")
+    ] = None,
     no_auth: Annotated[bool, typer.Option("--no-auth", help="Listen beyond loopback with no tokens.")] = False,
     allowed_host: Annotated[
         list[str] | None,
@@ -105,6 +108,7 @@ def dest(
         pictures_retention_days=pictures_retention_days,
         feature_token=feature_token,
         read_token=read_token,
+        maintenance_token=maintenance_token,
         no_auth=no_auth or None,
         allowed_hosts=allowed_host or None,
         tls_cert=tls_cert,

@@ -6,7 +6,7 @@ import pytest
 
 from core.errors import InputError
 from dest_agent.config import DestConfig, LinkConfig
-from dest_agent.config_file import AGENT_KEYS, LINK_KEYS, WEBHOOK_KEYS, load_config
+from dest_agent.config_file import AGENT_KEYS, LINK_KEYS, WEBHOOK_KEYS, WINDOW_KEYS, load_config
 
 SAMPLE = Path(__file__).parents[2] / "deploy" / "links.toml"
 LINK = '[[links]]\nname = "Köln"\ninput = "udp://127.0.0.1:5000"\n'
@@ -27,6 +27,7 @@ def test_the_sample_shows_every_key_and_its_values_are_the_defaults(load):
     keys = tomllib.loads(every_line)
     assert (set(keys), set(keys["links"][0])) == (set(AGENT_KEYS), set(LINK_KEYS))
     assert set(keys["webhooks"][0]) == set(WEBHOOK_KEYS)
+    assert set().union(*keys["maintenance"]) == set(WINDOW_KEYS)
     assert load(every_line).links[0].options.size == "720x486"
     defaults = DestConfig(links=[LinkConfig(name="studio-a", input="udp://127.0.0.1:5000")])
     assert load(re.sub(r"(?m)^.*# example.*$", "", every_line)) == load_config(SAMPLE, {}) == defaults

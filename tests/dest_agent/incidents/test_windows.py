@@ -29,7 +29,7 @@ def loaded(folder: Path, *tables: str) -> DestConfig:
 
 def covers(folder: Path, tables: list[str], start: str, end: str, link: str = "a") -> bool:
     config = loaded(folder, *tables)
-    maintenance = Maintenance(config.maintenance, config.ladders)
+    maintenance = Maintenance(folder, config.maintenance, config.ladders)
     return maintenance.covers(link, datetime.fromisoformat(f"{start}Z"), datetime.fromisoformat(f"{end}Z"))
 
 
