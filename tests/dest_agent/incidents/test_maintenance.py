@@ -1,6 +1,7 @@
 """Windows that are asked for, ended and kept."""
 
 import json
+import os
 import signal
 import sqlite3
 from contextlib import closing
@@ -140,7 +141,8 @@ def test_the_command_starts_a_window_that_outlives_a_kill_and_the_file_is_follow
         return CliRunner().invoke(app, ["maintenance", *arguments], env=env, catch_exceptions=False).output
 
     path, tomorrow = tmp_path / "links.toml", f"{datetime.now(UTC) + timedelta(days=1):%F %R}"
-    path.write_text(f'[[links]]\nname = "lab"\ninput = "{tmp_path}/none"\n')
+    os.mkfifo(tmp_path / "empty")
+    path.write_text(f'[[links]]\nname = "lab"\ninput = "{tmp_path}/empty"\n')
     flags = "--config", path, "--maintenance-token", TOKENS["maintenance_token"]
     with DestProcess(tmp_path, *flags) as dest:
         with pytest.raises(InputError, match="either --link NAME or --all"):
