@@ -83,7 +83,7 @@ class Flattener:
 
     def add(self, samples: Samples) -> list[FlatSound]:
         values, channels = samples.values[:MAX_CHANNELS], samples.channels[:MAX_CHANNELS]
-        if not (values.size and MIN_RATE <= samples.rate <= MAX_RATE):
+        if samples.stream or not (values.size and MIN_RATE <= samples.rate <= MAX_RATE):
             return []
         run, ended = self._run, []
         same = run and (run.clock.rate, run.channels) == (samples.rate, channels)

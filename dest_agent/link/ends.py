@@ -65,7 +65,7 @@ class ProcessedEnd(End):
         self._offsets: deque[float] = deque(maxlen=30)
         self._epoch: int | None = None
         self._checked_time_s = 0.0
-        self._sound_end_s: float | None = None
+        self._sound_ends_s: dict[int, float] = {}  # by stream
         self._holes_s: deque[float] = deque(maxlen=HOLES)
 
     @property
@@ -90,9 +90,9 @@ class ProcessedEnd(End):
         return broke
 
     def add_sound(self, samples: Samples) -> None:
-        if self._sound_end_s is not None and samples.time_s - self._sound_end_s > HOLE_S:
+        if samples.time_s - self._sound_ends_s.get(samples.stream, samples.time_s) > HOLE_S:
             self._note_hole(samples.time_s)
-        self._sound_end_s = samples.end_s
+        self._sound_ends_s[samples.stream] = samples.end_s
 
     def _note_hole(self, time_s: float) -> None:
         self._holes_s.append(time_s)

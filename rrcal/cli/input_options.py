@@ -34,7 +34,7 @@ FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "programme": (int | None, "N", "Which programme of an MPEG-TS, by its number."),
     "input_ca": (str | None, "FILE", "Check the input's certificate against this authority (PEM), not the system's."),
     "input_verify": (bool | None, None, "Certificates are verified unless this is turned off."),
-    "sound_stream": (int | None, "N", "Which sound stream: its PID in MPEG-TS, its index elsewhere."),
+    "sound_stream": (str | None, "N|LANG", "Only this sound: a language, a PID in MPEG-TS, or an index elsewhere."),
     "no_sound": (bool | None, None, "Leave the sound unread and unmeasured."),
 }
 LIVE_ONLY = ("input_ca", "input_verify")

@@ -45,7 +45,7 @@ def looped(video: VideoFile) -> Iterator[Picture | Samples]:
         held: deque[Samples] = deque()
         for item in video.with_sound():
             if isinstance(item, Samples):
-                held.append(replace(item, time_s=start_s + item.time_s))
+                held += [] if item.stream else [replace(item, time_s=start_s + item.time_s)]  # a feed has one
             else:
                 yield replace(item, time_s=start_s + item.time_s, index=index)
                 end_s, index = start_s + (item.time_s + item.format.frame_s), index + 1

@@ -145,7 +145,7 @@ class Link:
             self._multiplex.add(self._sound_encoder.finish())
 
     def _relay_sound(self, feed: Playback, video: VideoFormat) -> None:
-        for samples in feed.take_sound():
+        for samples in (each for each in feed.take_sound() if each.stream == 0):
             for piece in self._sound_playout.add(samples, video):
                 self._multiplex.add(self._sound_encoder.add(piece))
 

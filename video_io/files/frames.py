@@ -64,14 +64,16 @@ class Frames:
         self._demuxer, self._decoding = demuxer, Decoding(demuxer.track, scan)
         self._unreadable, self._unused = False, 0
         self._streams: list[av.VideoStream | av.AudioStream] = [demuxer.stream]
-        self._listener: Callable[[Packet], None] = lambda _: None
+        self._listener: Callable[[Packet], object] = lambda _: None
         self._sound = HeldSound()
         self.last_duration_s = 0.0
 
-    def overhear(self, stream: av.AudioStream, listener: Callable[[Packet], None]) -> None:
-        """Hands over that stream's packets too, each before the frames that follow it in the file."""
-        stream.discard, self._listener = Discard.default, listener
-        self._streams.append(stream)
+    def overhear(self, streams: list[av.AudioStream], listener: Callable[[Packet], object]) -> None:
+        """Hands over those streams' packets too, each before the frames that follow it in the file."""
+        for stream in streams:
+            stream.discard = Discard.default
+        self._listener = listener
+        self._streams += streams
 
     @property
     def faults(self) -> int:

@@ -16,14 +16,13 @@ from video_io.decode.pictures import Decoded, PictureMaker
 from video_io.decode.timing import Stamp, Timeline
 from video_io.files.frames import Frames
 from video_io.files.survey import survey
-from video_io.inputs.demuxer import Demuxer, Packet, Track, choose_sound, sound_track
+from video_io.inputs.demuxer import Demuxer, Track, choose_sounds, sound_track
 from video_io.inputs.location import locate
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import request_for
 from video_io.inputs.transports.chunks import RawInput
 from video_io.inputs.transports.programme import programme_pids, video_pid
-from video_io.sound.decoding import SoundDecoding
-from video_io.sound.placing import SoundPlacer
+from video_io.sound.streams import SoundStreams, undecoded_words
 
 SPLICED_DEMUXERS = ("mpegts", "mpeg", "hls")  # a long gap is a splice in these, and a held picture in others
 SPLICE_S = 10.0
@@ -46,20 +45,19 @@ class VideoFile:
             self._options = replace(self._options, stream=pid, programme=None)
         with Demuxer(self._request, self._options) as demuxer:
             self._sound_pids = self._programme_pids(demuxer)
-            sound = None if self._options.no_sound else self._sound_stream(demuxer)
-            unknown_codec = sound is not None and sound_track(sound).decoder is None
+            sounds = [] if self._options.no_sound else self._sound_streams(demuxer)
+            unknown = [place for place, one in enumerate(sounds) if sound_track(one, place).decoder is None]
             found = survey(demuxer, self._options)
         # Where frames are counted and the timestamps ignored, nothing ties the sound to them.
-        unread = self._options.no_sound or unknown_codec or (sound is not None and found.clock.reads is None)
-        self.has_sound = None if unread else sound is not None  # None where its sound is not read
+        unread = self._options.no_sound or (sounds and (len(unknown) == len(sounds) or found.clock.reads is None))
+        self.has_sound = None if unread else bool(sounds)  # None where its sound is not read
         self._clock, self._coded_size = found.clock, found.coded_size
         self.format = found.format
         self.frame_count = found.frame_count  # an estimate
         self.bit_depth = found.bit_depth  # of the file; pictures always have 8
         self._name = Path(self._location.text).name
         self.warnings = [notice] if (notice := overruled(self._name, found.flagged_scan, found.format.scan)) else []
-        if unknown_codec:
-            self._warn("sound_unreadable", "has sound that cannot be decoded.")
+        self._warn_undecoded(unknown, len(sounds))
 
     def __enter__(self) -> Self:
         return self
@@ -80,16 +78,9 @@ class VideoFile:
             judged = PictureMaker(demuxer.track, replace(self._options, scan=self.format.scan), self.format.rate)
             flagged = PictureMaker(demuxer.track, self._options, self.format.rate)
             timeline, time_s, frames = Timeline(), 0.0, Frames(demuxer, self._options.scan)
-            placer = SoundPlacer(across_jumps=True)
-            stream = self._sound_stream(demuxer) if with_sound else None
-            sound = SoundDecoding(sound_track(stream)) if stream else None
-
-            def hear(packet: "Packet | None") -> None:
-                for block in sound.add(packet) if sound else ():
-                    placer.add_sound(block)
-
-            if stream:
-                frames.overhear(stream, hear)
+            sound, streams = SoundStreams(across_jumps=True), self._sound_streams(demuxer) if with_sound else []
+            tracks = {stream.index: sound_track(stream, place) for place, stream in enumerate(streams)}
+            frames.overhear(streams, lambda packet: sound.add_packet(packet, tracks[packet.stream_index]))
             for index, decoded in enumerate(self._in_order(frames, timeline)):
                 jumped = self._jumps(decoded.stamp, timeline, demuxer.track, time_s)
                 if jumped:
@@ -97,14 +88,15 @@ class VideoFile:
                 time_s = timeline.place(decoded.stamp, self._clock)
                 maker = judged if (decoded.frame.width, decoded.frame.height) == self._coded_size else flagged
                 yield maker.make(decoded, time_s, index)
-                if sound:
-                    placer.add_picture(time_s, self._clock.seconds(decoded.stamp), jumped=jumped)
-                    yield from placer.take()
-            hear(None)
-            yield from placer.take(final=True)
-            if sound and sound.gave_nothing:
+                if streams:
+                    sound.add_picture(time_s, self._clock.seconds(decoded.stamp), jumped=jumped)
+                    yield from sound.take()
+            sound.end()
+            yield from sound.take(final=True)
+            undecoded = [decoding.track.place for decoding in sound.decodings if decoding.gave_nothing]
+            self._warn_undecoded(undecoded, len(streams))
+            if undecoded and len(undecoded) == len(sound.decodings):
                 self.has_sound = None
-                self._warn("sound_unreadable", "has sound that cannot be decoded.")
             self._check_whole(demuxer, frames, time_s + max(self.format.frame_s, frames.last_duration_s))
 
     def _programme_pids(self, demuxer: Demuxer) -> set[int] | None:
@@ -113,9 +105,13 @@ class VideoFile:
         with RawInput(self._request, None) as raw:
             return programme_pids(raw, demuxer.stream.id)
 
-    def _sound_stream(self, demuxer: Demuxer) -> av.AudioStream | None:
+    def _warn_undecoded(self, places: list[int], count: int) -> None:
+        if places:
+            self._warn("sound_unreadable", undecoded_words(places, some=len(places) < count))
+
+    def _sound_streams(self, demuxer: Demuxer) -> list[av.AudioStream]:
         wanted = self._options.sound_stream
-        return choose_sound(demuxer.container, demuxer.stream.index, wanted, self._location, self._sound_pids)
+        return choose_sounds(demuxer.container, demuxer.stream.index, wanted, self._location, self._sound_pids)
 
     def _in_order(self, frames: Frames, timeline: Timeline) -> Iterator[Decoded]:
         """After a loss, a decoder may give out an old frame late. That is no jump, since the next frame goes on."""

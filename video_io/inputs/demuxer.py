@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Protocol, Self, TypeAlias, cast
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, cast
 
 import av
 from av.container import InputContainer
@@ -15,6 +15,7 @@ from av.stream import Discard, Disposition
 
 from core.errors import InputError
 from core.media.picture import MAX_SIDE
+from core.media.samples import language_code, same_language
 from video_io.inputs.limits import check_size
 from video_io.inputs.location import Kind, Location
 from video_io.inputs.options import InputOptions
@@ -25,6 +26,7 @@ Packet: TypeAlias = "av.Packet[Any]"
 NOT_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.still_image
 RENDITIONS = ("hls", "dash")  # their streams are one programme at several sizes
 TEXT = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these as video
+MAX_SOUND_STREAMS = 32  # more than are measured, so that those left out can be named
 PACKET_OVERHEAD_BYTES = 1024  # so that a bound in bytes also bounds a queue of tiny packets
 
 
@@ -192,39 +194,60 @@ class SoundTrack:
     index: int
     decoder: av.AudioCodecContext | None  # None where PyAV has none
     tick_s: float
+    place: int  # among the sound streams that are read
+    language: str
 
 
-def sound_track(stream: av.AudioStream) -> SoundTrack:
+def sound_track(stream: av.AudioStream, place: int, language: str = "") -> SoundTrack:
+    """`language` is a playlist's or a table's, which overrules the stream's own."""
     decoder = stream.codec_context if stream.time_base else None
-    return SoundTrack(stream.index, decoder, float(stream.time_base or 0))
+    language = language_code(language) or language_code(stream.language)
+    return SoundTrack(stream.index, decoder, float(stream.time_base or 0), place, language)
 
 
-def choose_sound(
-    container: InputContainer, video_index: int, wanted: int | None, name: object, pids: Collection[int] | None = None
-) -> av.AudioStream | None:
-    """The wanted stream or else the first, among those of the video's programme, whose `pids` may be known.
+class SoundOffer(NamedTuple):
+    """A sound stream that an input lists."""
 
-    Raises InputError if the wanted one is not there.
-    """
+    name: str  # its codec, or a playlist's name for it
+    language: str = ""  # as it is tagged
+
+
+def chosen_sounds(offers: Mapping[int, SoundOffer], wanted: int | str | None, name: object) -> list[int]:
+    """The numbers of all the streams, of one, or of those in a language. Raises InputError if it is not there."""
+    language = language_code(wanted) if isinstance(wanted, str) else ""
+    numbers = [
+        number
+        for number, offer in offers.items()
+        if wanted in (None, number) or same_language(language, language_code(offer.language))
+    ]
+    if wanted is not None and not numbers:
+        raise no_such_sound(name, wanted, {number: ", ".join(filter(None, one)) for number, one in offers.items()})
+    return numbers[:MAX_SOUND_STREAMS]
+
+
+def choose_sounds(
+    container: InputContainer,
+    video_index: int,
+    wanted: int | str | None,
+    name: object,
+    pids: Collection[int] | None = None,
+) -> list[av.AudioStream]:
+    """Among those of the video's programme, whose `pids` may be known. Raises InputError."""
     by_pid, streams = container.format.name == "mpegts", list(container.streams.audio)
     if pids is not None:
         streams = [stream for stream in streams if stream.id in pids]
     elif by_pid:  # FFmpeg lists one programme after another, and video usually leads its own
         streams.sort(key=lambda stream: stream.index < video_index)
     numbered = {stream.id if by_pid else stream.index: stream for stream in streams}
-    if wanted is None:
-        return next(iter(streams), None)
-    if wanted not in numbered:
-        raise no_such_sound(name, wanted, {number: _codec(stream) for number, stream in numbered.items()})
-    return numbered[wanted]
+    offers = {number: SoundOffer(_codec(stream), stream.language or "") for number, stream in numbered.items()}
+    return [numbered[number] for number in chosen_sounds(offers, wanted, name)]
 
 
-def no_such_sound(name: object, wanted: int, offered: Mapping[int, str]) -> InputError:
+def no_such_sound(name: object, wanted: int | str, offered: Mapping[int, str]) -> InputError:
     choices = ", ".join(f"{number} ({words})" for number, words in sorted(offered.items()))
     mend = f"Its sound streams are {choices}." if offered else "It has no sound."
     return InputError(f"{name} holds no sound stream {wanted}. {mend}")
 
 
 def _codec(stream: av.AudioStream) -> str:
-    codec = stream.codec_context.codec.canonical_name if stream.codec_context else "unknown codec"
-    return f"{codec}, {stream.language}" if stream.language else codec
+    return stream.codec_context.codec.canonical_name if stream.codec_context else "unknown codec"

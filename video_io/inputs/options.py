@@ -29,7 +29,7 @@ class InputOptions:
     programme: int | None = None  # its number in a transport stream
     input_ca: str | None = None  # a PEM file of the authority for a live input's certificate
     input_verify: bool | None = None  # False reads a live input whatever its certificate; True insists on TLS
-    sound_stream: int | None = None  # numbered as `stream` is; without it, the first of the video's programme
+    sound_stream: int | str | None = None  # numbered as `stream` is, or a language; without it, all the programme's
     no_sound: bool | None = None  # leave the sound unread
 
     def __post_init__(self) -> None:
@@ -39,6 +39,8 @@ class InputOptions:
             parse_rate(self.rate)
         if self.programme is not None and not 0 < self.programme < 1 << 16:
             raise InputError(f"A programme number is 1 to 65535, not {self.programme}.")
+        if isinstance(self.sound_stream, str):
+            object.__setattr__(self, "sound_stream", _number_or_language(self.sound_stream))
         if self.no_sound and self.sound_stream is not None:
             raise InputError("A sound stream is chosen, and sound is turned off. Remove one or the other.")
         for name, choices in (("scan", Scan), ("range", Range), ("matrix", Matrix)):
@@ -47,6 +49,14 @@ class InputOptions:
             if word not in list(choices):
                 raise InputError(f"The {name} must be one of {', '.join(choices)}, not {word!r}.")
             object.__setattr__(self, name, choices(word))  # callers may give the plain word
+
+
+def _number_or_language(text: str) -> int | str:
+    if re.fullmatch("[0-9]{1,9}", text):
+        return int(text)
+    if not re.fullmatch("[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", text):
+        raise InputError(f"A sound stream is a number, or a language such as eng or en, not {text!r}.")
+    return text
 
 
 def parse_size(text: str) -> tuple[int, int]:

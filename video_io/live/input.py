@@ -22,8 +22,7 @@ from video_io.live.error_log import ErrorLog
 from video_io.live.playback import EXCUSED_S, Playback
 from video_io.live.receiver import PacketReceiver, Received
 from video_io.live.sound_receiver import SoundQueue
-from video_io.sound.decoding import SoundDecoding
-from video_io.sound.placing import SoundPlacer
+from video_io.sound.streams import SoundStreams, undecoded_words
 
 __all__ = ["Arrival", "LiveInput", "Playback"]
 
@@ -198,57 +197,49 @@ class LiveSound:
 
     def __init__(self, name: str, queue: SoundQueue) -> None:
         self._name, self._queue = name, queue
-        self._placer = SoundPlacer(across_jumps=False)
-        self._decoding: SoundDecoding | None = None
-        self._shift_s = 0.0
+        self._streams = SoundStreams(across_jumps=False)
         self._epoch: int | None = None
         self._counted = False  # the pictures' timestamps are not used, so nothing ties the sound to them
         self._errors = ErrorLog(f"the sound of {name}")
         self._failure: str | None = None
-        self._undecodable = False
+        self._undecodable: set[int] = set()  # places
 
     @property
     def present(self) -> bool | None:
-        present = self._queue.present
-        return None if present and (self._counted or self.notice) else present
+        """One stream that cannot be read does not stop the others being measured."""
+        queue = self._queue
+        unread = self._failure or len(self._undecodable | queue.failures.keys()) >= queue.count
+        return None if queue.present and (self._counted or unread) else queue.present
 
     @property
     def notice(self) -> Notice | None:
-        words = self._queue.problem or self._queue.failure or self._failure
-        undecodable = self._undecodable or (self._decoding and self._decoding.undecodable)
-        if not words and self._queue.present and undecodable:
-            words = f"{self._name} has sound that cannot be decoded."
+        queue, places = self._queue, sorted(self._undecodable)
+        words = queue.problem or next(iter(queue.failures.values()), self._failure)
+        if not words and queue.present and places:
+            words = f"{self._name} {undecoded_words(places, some=len(places) < queue.count)}"
         return Notice(code="sound_unreadable", message=words) if words else None
 
     def add_picture(self, arrival: Arrival) -> None:
         jumped, self._epoch = arrival.epoch != self._epoch, arrival.epoch
         self._counted = arrival.stamp_s is None and (jumped or self._counted)
-        self._placer.add_picture(arrival.picture.time_s, arrival.stamp_s, jumped=jumped)
+        self._streams.add_picture(arrival.picture.time_s, arrival.stamp_s, jumped=jumped)
 
     def take(self, *, final: bool) -> list[Samples]:
         # Only here, since sound that waits for a busy agent is not at fault.
-        self._undecodable = self._queue.undecodable
+        undecodable = self._queue.undecodable
         try:
             for packet, track, shift_s in self._queue.take():
-                if self._decoding is None or self._decoding.track is not track:
-                    self._finish()
-                    self._decoding = SoundDecoding(track)
-                self._shift_s = shift_s
-                self._hear(self._decoding.add(packet))
+                if self._streams.add_packet(packet, track, shift_s):
+                    self._failure = None
+                    undecodable.discard(track.place)
+                    self._queue.note_decoded(track.place)
+            undecodable |= {decoding.track.place for decoding in self._streams.decodings if decoding.undecodable}
+            self._undecodable = {place for place in undecodable if place < self._queue.count}
             if final:
-                self._finish()
-            return self._placer.take(final=final)
+                self._streams.end()
+                self._streams.forget_decoders()
+            return self._streams.take(final=final)
         except Exception as error:
-            self._decoding, self._failure = None, self._errors.note(error)
+            self._streams.forget_decoders()
+            self._failure = self._errors.note(error)
             return []
-
-    def _finish(self) -> None:
-        if self._decoding:
-            self._hear(self._decoding.add(None))
-        self._decoding = None
-
-    def _hear(self, blocks: list[Samples]) -> None:
-        for block in blocks:
-            self._placer.add_sound(replace(block, time_s=block.time_s + self._shift_s))
-            self._failure, self._undecodable = None, False
-            self._queue.note_decoded()

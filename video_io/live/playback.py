@@ -35,9 +35,10 @@ class Playback:
 
     def __init__(self, pictures: Iterable[Picture | Samples], name: object, has_sound: bool | None = None) -> None:
         self._stored, self._name, self._has_sound = pictures, name, has_sound
-        self._blocks: deque[Samples] = deque(maxlen=HELD_BLOCKS)
+        self._blocks: dict[int, deque[Samples]] = {}  # by stream
         self._blocks_lock = threading.Lock()
-        self._taken_s = self._sounded_s = float("-inf")
+        self._taken_s = float("-inf")
+        self._sounded_s: dict[int, float] = {}
         self._pictures: Backlog[Arrival] = Backlog(PICTURE_BYTES, PICTURE_LATE_S, GATHER_BYTES, MAX_PICTURES)
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
@@ -91,8 +92,9 @@ class Playback:
         """What has come of the sound that the pictures taken so far have reached. For the thread that takes them."""
         blocks, ended = [], self.ended
         with self._blocks_lock:
-            while self._blocks and (ended or self._blocks[0].time_s <= self._taken_s):
-                blocks.append(self._blocks.popleft())
+            for held in self._blocks.values():
+                while held and (ended or held[0].time_s <= self._taken_s):
+                    blocks.append(held.popleft())
         return blocks
 
     def excusing(self) -> AbstractContextManager[None]:
@@ -151,10 +153,10 @@ class Playback:
             self._played_s = picture.time_s
 
     def _offer_sound(self, block: Samples) -> None:
-        if block.time_s > self._sounded_s:
-            self._sounded_s = block.time_s
+        if block.time_s > self._sounded_s.get(block.stream, float("-inf")):
+            self._sounded_s[block.stream] = block.time_s
             with self._blocks_lock:
-                self._blocks.append(block)
+                self._blocks.setdefault(block.stream, deque(maxlen=HELD_BLOCKS)).append(block)
 
     def _offer(self, arrival: Arrival, due_s: float) -> None:
         picture = arrival.picture

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from queue import SimpleQueue
 from typing import NamedTuple, Self, cast
@@ -19,10 +19,11 @@ from core.errors import InputError
 from video_io.inputs.demuxer import (
     Demuxer,
     Packet,
+    SoundOffer,
     SoundTrack,
-    choose_sound,
+    choose_sounds,
+    chosen_sounds,
     held_bytes,
-    no_such_sound,
     open_container,
     sound_track,
 )
@@ -56,32 +57,45 @@ class SoundQueue:
 
     def __init__(self) -> None:
         self.present: bool | None = None  # whether there is a sound stream; None while that is unknown or unread
-        self.problem: str | None = None  # in choosing the stream
-        self.failure: str | None = None  # in reading it
+        self.count = 0  # of the streams that are to be read
+        self.problem: str | None = None  # in choosing them
+        self.failures: dict[int, str] = {}  # in reading them, by place; it is replaced, and never changed
         self._packets: deque[SoundPacket] = deque()
         self._bytes = 0
         self._lock = threading.Lock()
-        self._starts, self._first_s, self._last_s = 0, 0.0, 0.0  # since any was decoded
+        self._undecoded: dict[int, tuple[int, float, float]] = {}  # starts since any was decoded, and when they came
 
     @property
-    def undecodable(self) -> bool:
-        """Whether a transport stream's sound keeps coming, and gives no samples."""
+    def undecodable(self) -> set[int]:
+        """The places of a transport stream's sound that keeps coming, and gives no samples."""
         with self._lock:
-            return self._starts >= UNDECODED_STARTS and self._last_s - self._first_s >= UNDECODED_S
+            return {
+                place
+                for place, (starts, first_s, last_s) in self._undecoded.items()
+                if starts >= UNDECODED_STARTS and last_s - first_s >= UNDECODED_S
+            }
 
-    def note_read(self, starts: int, came_s: float) -> None:
+    def note_read(self, place: int, starts: int, came_s: float) -> None:
         """The demuxer has been through the starts of so many PES packets, which came at that time."""
         with self._lock:
-            self._first_s, self._last_s = self._first_s if self._starts else came_s, came_s
-            self._starts += starts
+            earlier, first_s, _ = self._undecoded.get(place, (0, came_s, came_s))
+            self._undecoded[place] = earlier + starts, first_s, came_s
 
-    def note_decoded(self) -> None:
+    def note_decoded(self, place: int) -> None:
         with self._lock:
-            self._starts = 0
+            self._undecoded.pop(place, None)
 
-    def declare(self, present: bool | None, problem: str | None = None) -> None:
-        self.present, self.problem, self.failure = present, problem, None
-        self.note_decoded()
+    def note_failure(self, place: int, failure: str | None) -> None:
+        """None once the stream is read again."""
+        if self.failures.get(place) != failure:
+            with self._lock:
+                self.failures = {at: words for at, words in (self.failures | {place: failure}).items() if words}
+
+    def declare(self, count: int | None, problem: str | None = None) -> None:
+        """How many streams there are, if that is known."""
+        with self._lock:
+            self.present, self.count = None if count is None else count > 0, count or 0
+            self.problem, self.failures, self._undecoded = problem, {}, {}
 
     def put(self, sound: SoundPacket) -> None:
         with self._lock:
@@ -102,86 +116,106 @@ class SoundReceiver:
     def __init__(self, opened: Opened, queue: SoundQueue) -> None:
         self._opened, self._queue = opened, queue
         self._stopping = threading.Event()
-        self._demuxer: SoundDemuxer | None = None
+        self._renditions = () if opened.options.no_sound else opened.sounds
+        # Of the renditions, the one that is in the video's segments.
+        self._muxed = next((place for place, one in enumerate(self._renditions) if one.chunks is None), None)
+        self._in_video = not opened.options.no_sound and (self._muxed is not None or not self._renditions)
         self._tap: SoundTap | None = None
-        self._track: SoundTrack | None = None
+        self._tracks: dict[int, SoundTrack] = {}  # by index, of those that the video's demuxer gives
         self._unreported: set[int] = set()  # streams for which no RTCP sender report has come
+        self._video_index = 0
 
     def __enter__(self) -> Self:
-        opened = self._opened
-        if opened.sound and not opened.options.no_sound:
-            self._queue.declare(True)
-            chunks = partial(opened.sound, self._stopping)
-            self._demuxer = SoundDemuxer(
-                opened.request, self._queue, chunks, self._stopping, recorded=bool(opened.recorded)
-            )
-            self._demuxer.thread.start()
+        request, recorded = self._opened.request, bool(self._opened.recorded)
+        if self._renditions:
+            self._queue.declare(len(self._renditions))
+        for place, rendition in enumerate(self._renditions):
+            if rendition.chunks:
+                chunks = partial(rendition.chunks, self._stopping)
+                demuxer = SoundDemuxer(request, self._queue, chunks, self._stopping, place, recorded=recorded)
+                demuxer.language = rendition.language
+                demuxer.thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._tap and self._demuxer:
+        if self._tap:
             self._tap.close()
-            self._demuxer.thread.join(CLOSE_S)
         self._stopping.set()
 
     def passing(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         """The same chunks."""
-        return chunks if self._demuxer or self._opened.options.no_sound else map(self._copy, chunks)
+        return map(self._copy, chunks) if self._in_video else chunks
 
     def attach(self, demuxer: Demuxer) -> None:
         """Has the video's demuxer give the sound too, unless that comes another way."""
-        options, self._track = self._opened.options, None
-        if self._demuxer or options.no_sound:
+        self._tracks, self._video_index = {}, demuxer.stream.index
+        if self._tap or not self._in_video:
             return
+        wanted = None if self._renditions else self._opened.options.sound_stream
         try:
-            stream = choose_sound(demuxer.container, demuxer.stream.index, options.sound_stream, demuxer.track.location)
+            streams = choose_sounds(demuxer.container, demuxer.stream.index, wanted, demuxer.track.location)
         except InputError as error:
             self._queue.declare(None, str(error))
             return
-        if stream is None:
-            self._queue.declare(False)
-            return
-        stream.discard, self._track = Discard.default, sound_track(stream)
+        for place, stream in enumerate(streams) if self._muxed is None else zip([self._muxed], streams, strict=False):
+            language = self._renditions[place].language if self._renditions else ""
+            stream.discard, self._tracks[stream.index] = Discard.default, sound_track(stream, place, language)
         # Each RTP stream counts from a start of its own. MPEG-TS inside RTP has one clock, and PIDs for ids.
-        apart = demuxer.track.demuxer in RTP_DEMUXERS and stream.id < FIRST_PID
-        self._unreported = {demuxer.stream.index, stream.index} if apart else set()
-        self._queue.declare(None if apart else True)
+        apart = demuxer.track.demuxer in RTP_DEMUXERS and any(stream.id < FIRST_PID for stream in streams)
+        self._unreported = {demuxer.stream.index, *self._tracks} if apart else set()
+        if not self._renditions:
+            self._queue.declare(None if apart else len(streams))
 
     def add(self, packet: Packet) -> None:
         """Each of the demuxer's packets."""
-        if self._track is None:
-            return
-        if self._unreported:
-            if packet.has_sidedata("prft"):
-                self._unreported.discard(packet.stream_index)
-            self._queue.declare(None if self._unreported else True)
-        elif packet.stream_index == self._track.index:
-            self._queue.put(SoundPacket(packet, self._track))
+        index = packet.stream_index
+        if index in self._unreported and packet.has_sidedata("prft"):
+            self._unreported.discard(index)
+            if self._video_index not in self._unreported and self._tracks.keys() - self._unreported:
+                self._queue.declare(len(self._tracks))
+        elif index in self._tracks and self._unreported.isdisjoint((index, self._video_index)):
+            self._queue.put(SoundPacket(packet, self._tracks[index]))
 
     def _copy(self, chunk: Chunk) -> Chunk:
         if chunk.programme and self._tap is None:
-            request = self._opened.request
-            self._tap, self._track = SoundTap(request.location, self._opened.options.sound_stream, self._queue), None
-            self._demuxer = SoundDemuxer(request, self._queue, self._tap.copies, self._stopping)
-            self._demuxer.thread.start()
+            self._tap, self._tracks = SoundTap(self._opened, self._muxed, self._queue, self._stopping), {}
         if self._tap:
             self._tap.add(chunk)
         return chunk
 
 
-class SoundTap:
-    """Copies one sound stream out of a transport stream. Unlike a demuxer, it follows each change of the tables."""
+@dataclass
+class _Copy:
+    """One sound stream's packets with the tables, on their way to a demuxer of its own."""
 
-    def __init__(self, name: object, wanted: int | None, queue: SoundQueue) -> None:
-        self._name, self._wanted, self._queue = name, wanted, queue
-        self._copies: SimpleQueue[tuple[Chunk, int, float] | None] = SimpleQueue()
+    sent: SimpleQueue[tuple[Chunk, int, float] | None]
+    demuxer: "SoundDemuxer"
+    sound: tuple[int, SoundOffer] | None = None  # with its PID
+    gathered: list[bytes] = field(default_factory=list)
+    starts: int = 0  # of PES packets, among those gathered
+    fresh: bool = False
+
+    def send(self) -> None:
+        data, self.gathered = b"".join(self.gathered), []
+        if self.sound and data and self.sent.qsize() < HELD_CHUNKS:
+            self.sent.put((Chunk(data, fresh=self.fresh, pid=self.sound[0]), self.starts, time.monotonic()))
+            self.fresh = False
+        self.starts = 0
+
+
+class SoundTap:
+    """Copies each sound stream out of a transport stream. Unlike a demuxer, it follows each change of the tables.
+
+    One demuxer for them all would hold every stream back for as long as it could not recognise one of them.
+    """
+
+    def __init__(self, opened: Opened, muxed: int | None, queue: SoundQueue, stopping: threading.Event) -> None:
+        """With `muxed`, only the first stream is taken, as the rendition in that place."""
+        self._opened, self._muxed, self._queue, self._stopping = opened, muxed, queue, stopping
         self._programme: Programme | None = None
-        self._sound: tuple[int, str] | None = None  # its PID and codec
-        self._kept: set[int] = set()
-        self._gathered: list[bytes] = []
-        self._starts = 0  # of PES packets, among those gathered
+        self._copies: dict[int, _Copy] = {}  # by place
+        self._by_pid: dict[int, _Copy] = {}
         self._pat = b""
-        self._fresh = False
         self._sent_s = 0.0
 
     def add(self, chunk: Chunk) -> None:
@@ -189,46 +223,68 @@ class SoundTap:
             return
         if chunk.programme != self._programme or chunk.fresh:
             self._choose(chunk.programme, anew=chunk.fresh)
-        data, kept = chunk.sound, self._kept
+        data = chunk.sound
         for at in range(0, len(data), PACKET_BYTES):
-            if (pid := (data[at + 1] & 0x1F) << 8 | data[at + 2]) in kept:
-                self._gathered.append(data[at : at + PACKET_BYTES])
-                if pid == PAT_PID:
-                    self._pat = self._gathered[-1]
-                elif data[at + 1] & UNIT_START and pid != chunk.programme.map_pid:
-                    self._starts += 1
-        if chunk.published or len(self._gathered) >= GATHER_PACKETS or time.monotonic() - self._sent_s > GATHER_S:
-            self._send()
-
-    def copies(self) -> Iterator[Chunk]:
-        """For another thread, until `close`."""
-        for chunk, starts, came_s in iter(self._copies.get, None):
-            yield chunk
-            if starts:
-                self._queue.note_read(starts, came_s)
+            packet = data[at : at + PACKET_BYTES]
+            if copy := self._by_pid.get(pid := (packet[1] & 0x1F) << 8 | packet[2]):
+                copy.gathered.append(packet)
+                copy.starts += bool(packet[1] & UNIT_START)
+            elif pid in (PAT_PID, chunk.programme.map_pid):
+                self._pat = packet if pid == PAT_PID else self._pat
+                for copy in self._by_pid.values():
+                    copy.gathered.append(packet)
+        due = chunk.published or time.monotonic() - self._sent_s > GATHER_S
+        self._sent_s = time.monotonic() if due else self._sent_s
+        for copy in self._by_pid.values():
+            if due or len(copy.gathered) >= GATHER_PACKETS:
+                copy.send()
 
     def close(self) -> None:
-        self._send()
-        self._copies.put(None)
+        for copy in self._copies.values():
+            copy.send()
+            copy.sent.put(None)
+        deadline_s = time.monotonic() + CLOSE_S
+        for copy in self._copies.values():
+            copy.demuxer.thread.join(max(0.0, deadline_s - time.monotonic()))
 
     def _choose(self, programme: Programme, *, anew: bool) -> None:
-        sound = next((one for one in programme.sounds.items() if self._wanted in (None, one[0])), None)
-        if sound is None and self._wanted is not None:
-            self._queue.declare(None, str(no_such_sound(self._name, self._wanted, programme.sounds)))
-        elif sound is None or sound != self._sound:
-            self._queue.declare(sound is not None)
-        if anew or sound != self._sound:
-            self._send()
-            self._gathered, self._fresh = [self._pat], True  # it came before the table that has changed
-        self._programme, self._sound = programme, sound
-        self._kept = {PAT_PID, programme.map_pid, sound[0]} if sound else {PAT_PID}
+        sounds = {place: (pid, programme.sounds[pid]) for place, pid in self._pids(programme).items()}
+        for place in sounds.keys() - self._copies.keys():
+            self._copies[place] = self._start(place)
+        for place, copy in self._copies.items():
+            if anew or sounds.get(place) != copy.sound:
+                copy.send()
+                copy.sound, copy.gathered, copy.fresh = sounds.get(place), [self._pat], True  # it came before the PMT
+            if copy.sound:
+                listed = self._opened.sounds[place].language if self._opened.sounds else ""
+                copy.demuxer.language = listed or copy.sound[1].language
+        self._programme, self._by_pid = programme, {pid: self._copies[place] for place, (pid, _) in sounds.items()}
 
-    def _send(self) -> None:
-        data, self._gathered, self._sent_s = b"".join(self._gathered), [], time.monotonic()
-        if self._sound and data and self._copies.qsize() < HELD_CHUNKS:
-            self._copies.put((Chunk(data, fresh=self._fresh, pid=self._sound[0]), self._starts, self._sent_s))
-            self._fresh = False
-        self._starts = 0
+    def _pids(self, programme: Programme) -> dict[int, int]:
+        """By place."""
+        if self._muxed is not None:
+            return dict(zip([self._muxed], programme.sounds, strict=False))
+        try:
+            pids = chosen_sounds(programme.sounds, self._opened.options.sound_stream, self._opened.request.location)
+        except InputError as error:
+            self._queue.declare(None, str(error))
+            return {}
+        if self._programme is None or programme.sounds != self._programme.sounds:
+            self._queue.declare(len(pids))
+        return dict(enumerate(pids))
+
+    def _start(self, place: int) -> _Copy:
+        sent: SimpleQueue[tuple[Chunk, int, float] | None] = SimpleQueue()
+
+        def chunks() -> Iterator[Chunk]:
+            for chunk, starts, came_s in iter(sent.get, None):
+                yield chunk
+                if starts:
+                    self._queue.note_read(place, starts, came_s)
+
+        demuxer = SoundDemuxer(self._opened.request, self._queue, chunks, self._stopping, place)
+        demuxer.thread.start()
+        return _Copy(sent, demuxer)
 
 
 class SoundDemuxer:
@@ -243,14 +299,20 @@ class SoundDemuxer:
         queue: SoundQueue,
         chunks: Callable[[], Iterator[Chunk]],
         stopping: threading.Event,
+        place: int,
         *,
         recorded: bool = False,
     ) -> None:
         self._request, self._queue, self._chunks, self._stopping = request, queue, chunks, stopping
         self._due_s = time.monotonic() - AHEAD_S
-        self._recorded = recorded
+        self._place, self._recorded = place, recorded
+        self.language = ""  # where a playlist or a table states it
         self._errors = ErrorLog(f"the sound of {request.location}")
         self.thread = threading.Thread(target=self._run, name=THREAD_NAME, daemon=True)
+
+    @property
+    def _which(self) -> str:
+        return f" from stream {self._place}" if self._queue.count > 1 else ""
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -261,7 +323,8 @@ class SoundDemuxer:
                 if self._stopping.is_set():  # its connection was closed under it
                     return
                 known = isinstance(error, InputError)
-                self._queue.failure = f"No sound is read: {error}" if known else self._errors.note(error)
+                words = f"No sound is read{self._which}: {error}" if known else self._errors.note(error)
+                self._queue.note_failure(self._place, words)
             if self._recorded:
                 return
             self._stopping.wait(RETRY_S)
@@ -282,9 +345,10 @@ class SoundDemuxer:
         # FFmpeg would count a bare stream's time from zero.
         if stream is None or not (reader.chunk.shift_s is not None or _is_timed(container)):
             if not self._stopping.is_set() and not reader.superseded:
-                self._queue.failure = f"{self._request.location} has sound in a form that cannot be read."
+                words = f"{self._request.location} has sound{self._which} in a form that cannot be read."
+                self._queue.note_failure(self._place, words)
             return
-        track = sound_track(stream)
+        track = sound_track(stream, self._place, self.language)
         with suppress(IndexError):  # as in Demuxer.packets
             for packet in container.demux(stream):
                 if self._recorded:
@@ -293,7 +357,7 @@ class SoundDemuxer:
                 if self._stopping.is_set():
                     return
                 if packet.size:
-                    self._queue.failure = None
+                    self._queue.note_failure(self._place, None)
                     self._queue.put(SoundPacket(packet, track, reader.chunk.shift_s or 0.0))
 
 

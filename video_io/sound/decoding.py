@@ -13,7 +13,8 @@ from core.media.samples import Samples
 from video_io.decode.timing import WRAP_S
 from video_io.inputs.demuxer import Packet, SoundTrack
 
-MAX_CHANNELS = 6
+MAX_CHANNELS = 64  # as in MADI; more than are measured, so that those left out can be named
+USUAL_ORDERS = 8  # past 7.1, a stream that names no channels is a bundle of tracks
 LOWEST_RATE, HIGHEST_RATE = 4000, 384_000  # a rate outside these is a damaged header
 BLOCK_S = 0.2
 GAP_S = 0.015  # a lost frame is longer, and the rounding of a timestamp shorter
@@ -92,8 +93,8 @@ class SoundDecoding:
         error_s, spread_s = median(errors_s), max(errors_s) - min(errors_s)
         if not self._settled or abs(error_s) > max(FINEST_STEP_S, ROUNDING_TICKS * self.track.tick_s, spread_s):
             self._start_s += error_s
-        channels = _channel_names(joined.layout.name, joined.layout.nb_channels)
-        block = Samples(_values(joined), joined.sample_rate, self._start_s, channels)
+        track, channels = self.track, _channel_names(joined.layout.name, joined.layout.nb_channels)
+        block = Samples(_values(joined), joined.sample_rate, self._start_s, channels, track.place, track.language)
         self._errors_s, self._start_s, self._length_s, self._settled = [], block.end_s, 0.0, True
         return [block]
 
@@ -116,11 +117,11 @@ def _values(frame: av.AudioFrame) -> NDArray[np.float32]:
 @lru_cache(maxsize=16)
 def _channel_names(layout: str, count: int) -> tuple[str, ...]:
     """Channels that the stream does not name are taken to be in the usual order for their number."""
-    for name in (layout, f"{min(count, MAX_CHANNELS)}c"):
+    for name in (layout, f"{count}c")[: 1 + (count <= USUAL_ORDERS)]:
         try:
-            names = tuple(channel.name for channel in av.AudioLayout(name).channels)[:MAX_CHANNELS]
+            names = tuple(channel.name for channel in av.AudioLayout(name).channels)
         except ValueError:
             continue
-        if len(set(names) - {"NONE", "UNK"}) == min(count, MAX_CHANNELS):
-            return names
-    return ()
+        if len(set(names) - {"NONE", "UNK"}) == count:
+            return names[:MAX_CHANNELS]
+    return ("",) * min(count, MAX_CHANNELS)

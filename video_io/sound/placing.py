@@ -52,6 +52,12 @@ class SoundPlacer:
         if stamp_s is not None and len(span.offsets_s) < OFFSET_PICTURES:
             span.offsets_s.append(time_s - stamp_s)
 
+    def twin(self) -> "SoundPlacer":
+        """For another stream of sound beside the same pictures."""
+        twin = SoundPlacer(across_jumps=self._across_jumps)
+        twin._spans.extend(_Span(span.first_s, span.last_s, list(span.offsets_s)) for span in self._spans)
+        return twin
+
     def add_sound(self, block: Samples) -> None:
         """Its `time_s` is its timestamp."""
         self._waiting.append(block)

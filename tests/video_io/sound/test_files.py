@@ -48,10 +48,10 @@ def test_each_sample_is_at_its_presentation_time_with_no_jitter(form, tmp_path):
     assert (blocks[2].values[0].std(), blocks[2].values.mean()) == pytest.approx((0.1, 0), abs=0.015)
 
 
-def test_of_eight_channels_the_first_six_are_read(tmp_path):
+def test_all_of_eight_channels_are_read(tmp_path):
     (block, *_) = read(clip(tmp_path / "a.mov", ("pcm_s24le", 8000, 8), seconds=0.4))
-    assert block.channels == ("FL", "FR", "FC", "LFE", "BL", "BR")
-    assert [lateness_ms(block, channel, channel) for channel in range(6)] == [0] * 6
+    assert block.channels == ("FL", "FR", "FC", "LFE", "BL", "BR", "SL", "SR")
+    assert [lateness_ms(block, channel, channel) for channel in range(8)] == [0] * 8
 
 
 def test_pictures_are_the_same_with_sound_and_lead_it(tmp_path):
@@ -143,7 +143,9 @@ def test_whether_there_is_sound_and_which(tmp_path):
     assert (VideoFile(silent).has_sound, VideoFile(two).has_sound) == (False, True)
     for unread in ({"no_sound": True}, {"rate": 30}):
         assert (VideoFile(two, InputOptions(**unread)).has_sound, read(two, **unread)) == (None, [])
-    assert lateness_ms(read(two)[1]) == pytest.approx(0, abs=0.6)
+    for stream in (0, 1):
+        block = [block for block in read(two) if block.stream == stream][1]
+        assert lateness_ms(block, number=10 * stream) == pytest.approx(0, abs=0.6)
     assert lateness_ms(read(two, sound_stream=2)[1], number=10) == pytest.approx(0, abs=0.6)
     with pytest.raises(InputError, match=r"no sound stream 0. Its sound streams are 1 \(aac\), 2 \(mp2\)"):
         read(two, sound_stream=0)

@@ -54,13 +54,17 @@ def test_sound_that_appears_changes_and_goes_never_breaks_the_pictures(tmp_path)
     assert (lateness_ms(first[2]), lateness_ms(second[2], number=10)) == pytest.approx((30, 30), abs=0.1)
 
 
-@pytest.mark.parametrize(("wanted", "number"), [(None, 10), (0x103, 20)])
-def test_the_followed_programme_gives_the_sound(wanted, number, tmp_path):
+@pytest.mark.parametrize(("wanted", "numbers"), [(None, [10, 20]), (0x103, [20])])
+def test_the_followed_programme_gives_the_sound(wanted, numbers, tmp_path):
     data = clip(tmp_path / "a.ts", MP2, MP2, MP2).read_bytes()
     data = with_programmes(data, {1: {0x101: 3}, 2: {0x102: 3, 0x103: 3, 0x100: 0x1B}})
     with sending(data) as url, receiving(url, InputOptions(programme=2, sound_stream=wanted), True) as video:
-        _, blocks = take_with_sound(video, heard_to(0.6))
-    assert lateness_ms(blocks[1], number=number) == pytest.approx(0, abs=0.1)
+        _, blocks = take_with_sound(
+            video, lambda _, so_far: len({b.stream for b in so_far if b.time_s > 0.6}) == len(numbers)
+        )
+    for stream, number in enumerate(numbers):
+        block = [block for block in blocks if block.stream == stream][1]
+        assert lateness_ms(block, number=number) == pytest.approx(0, abs=0.1)
 
 
 def test_a_sound_stream_that_is_not_there_is_named_and_the_pictures_go_on(tmp_path):

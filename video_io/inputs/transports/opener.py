@@ -29,13 +29,19 @@ Timeouts = tuple[float, float]
 
 
 @dataclass(frozen=True)
+class SoundRendition:
+    chunks: Callable[[threading.Event], Iterator[Chunk]] | None  # until told to stop; None if in the video's segments
+    language: str = ""
+
+
+@dataclass(frozen=True)
 class Opened:
     request: Request
     options: InputOptions
     chunks: Iterator[Chunk] | None = None  # None where FFmpeg is to open the request itself
     recorded: bool | None = False  # it would come all at once; None if that is for its header to say
     timed: bool = True  # False where the time at which a packet is read says nothing of when it was sent
-    sound: Callable[[threading.Event], Iterator[Chunk]] | None = None  # in segments of its own, until told to stop
+    sounds: tuple[SoundRendition, ...] = ()  # all that are to be read, if any has segments of its own
 
 
 class Opener:
@@ -137,8 +143,8 @@ class Opener:
         recorded = listing.finished and not self._segments.was_live
         chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index.load)
         apart = index.offers_sound if isinstance(index, dash.Manifest) else index.sound_is_apart(options.sound_stream)
-        sound = partial(self._sound_segments, http, index, recorded) if apart else None
-        return Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sound=sound)
+        sounds = (SoundRendition(partial(self._sound_segments, http, index, recorded)),) if apart else ()
+        return Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sounds=sounds)
 
     def _sound_segments(
         self, http: HttpClient, index: dash.Manifest | hls.Playlist, recorded: bool, stopping: threading.Event

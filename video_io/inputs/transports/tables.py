@@ -3,6 +3,8 @@
 import zlib
 from typing import NamedTuple
 
+from video_io.inputs.demuxer import SoundOffer
+
 PACKET_BYTES = 188
 SYNC = 0x47
 PAT_PID = 0
@@ -18,7 +20,7 @@ VIDEO_TYPES = {
 }
 SOUND_TYPES = {3: "mp2", 4: "mp2", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3", 0x8A: "dts"}
 # DVB and SMPTE send sound as private data, and name it in a descriptor.
-PRIVATE_DATA, REGISTRATION = 6, 5
+PRIVATE_DATA, REGISTRATION, LANGUAGE = 6, 5, 10
 SOUND_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dts", 0x7C: "aac"}
 SOUND_REGISTRATIONS = {b"Opus": "opus", b"BSSD": "s302m", b"AC-3": "ac3", b"EAC3": "eac3", b"AC-4": "ac4"}
 
@@ -33,7 +35,7 @@ class Stream(NamedTuple):
 
 class Programme(NamedTuple):
     map_pid: int
-    sounds: dict[int, str]  # the codec of each sound stream, by PID
+    sounds: dict[int, SoundOffer]  # by PID
 
 
 class Tables:
@@ -42,7 +44,7 @@ class Tables:
         self.map_pids: dict[int, int] = {}  # by programme
         self.clock_pids: dict[int, int] = {}
         self._streams: dict[int, list[Stream]] = {}
-        self._sounds: dict[int, dict[int, str]] = {}
+        self._sounds: dict[int, dict[int, SoundOffer]] = {}
         self._pat_parts: dict[int, dict[int, int]] = {}
         self._partial: dict[int, bytes] = {}
         self._last: dict[int, bytes] = {}
@@ -105,7 +107,7 @@ class Tables:
             kind, end = section[at], at + 5 + _field(section, at + 3, 12)
             streams.append(Stream(number, _field(section, at + 1, 13), kind))
             if codec := _sound(kind, section[at + 5 : end]):
-                sounds[streams[-1].pid] = codec
+                sounds[streams[-1].pid] = SoundOffer(codec, _language(section[at + 5 : end]))
             at = end
         self._streams[number], self.clock_pids[number] = streams, _field(section, 8, 13)
         self._sounds[number] = sounds
@@ -119,6 +121,12 @@ def _sound(kind: int, descriptors: bytes) -> str:
             return codec
         descriptors = descriptors[end:]
     return SOUND_TYPES.get(kind, "")
+
+
+def _language(descriptors: bytes) -> str:
+    while len(descriptors) >= 2 and descriptors[0] != LANGUAGE:
+        descriptors = descriptors[2 + descriptors[1] :]
+    return descriptors[2:5].decode() if descriptors[2:5].isalpha() else ""
 
 
 def _field(data: bytes, at: int, bits: int) -> int:
