@@ -9,7 +9,7 @@ import numpy as np
 from core.choices import Method
 from core.errors import InputError
 from core.features.batch import FeatureBatch
-from core.history.processed import ProcessedHistory
+from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory
 from core.media.ignored import rectangles
 from core.media.picture import Picture
@@ -109,6 +109,10 @@ class Estimator:
         geometry = self.geometry
         self._begin_video()
         self.expect(geometry)
+
+    @property
+    def newest(self) -> Instant:
+        return self._calibrator.video.instants[-1]
 
     @property
     def geometry(self) -> Geometry | None:

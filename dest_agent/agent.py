@@ -10,6 +10,7 @@ from datetime import timedelta
 
 from core.choices import Method
 from core.results.result import EventKind
+from dest_agent.chain import Chain
 from dest_agent.config import Changes, DestConfig, LinkConfig, changes_between
 from dest_agent.history.reader import PageQuery
 from dest_agent.history.rows import geometry_of
@@ -47,6 +48,8 @@ class DestAgent:
         self.notifier = Notifier(config.data_dir)
         self.maintenance = Maintenance(config.data_dir, config.maintenance, config.ladders)
         self.reload_failed = False
+        self.chain = Chain(self.maintenance.covers)
+        self._subscriptions = self.chain.subscriptions_for(config)
         self.links = {link.name: self._runner(link) for link in config.links}
         self.refusals: Counter[str] = Counter()
         self.stopping = threading.Event()
@@ -55,6 +58,7 @@ class DestAgent:
 
     def start(self) -> None:
         self.pictures.start()
+        self.chain.connect(self.links, self._subscriptions)
         self.notifier.start(_receivers(self.config), _watched(self.config))
         with suppress(sqlite3.Error):  # the writer reports a disk that fails
             for event in self.reader.open_events():
@@ -67,26 +71,29 @@ class DestAgent:
     def apply(self, config: DestConfig) -> Changes:
         """Go over to new settings. If it raises InputError, nothing has changed."""
         changes, receivers = changes_between(self.config, config), _receivers(config)
+        self._subscriptions = self.chain.subscriptions_for(config)
         endings = dict.fromkeys(changes.removed, Ending.WITHDRAWN)
         endings |= dict.fromkeys(changes.restarted, Ending.AGENT_STOPPED)
         _stop({self.links[name]: ending for name, ending in endings.items()})  # first, to free their inputs
         self.maintenance.configure(config.maintenance, config.ladders, wall_time())
         self.notifier.configure(receivers, _watched(config))
-        links = {}
+        fresh = (*changes.added, *changes.restarted)
+        links = {
+            link.name: self._runner(link) if link.name in fresh else self.links[link.name] for link in config.links
+        }
         for link in config.links:
-            if link.name not in (*changes.added, *changes.restarted):
-                links[link.name] = self.links[link.name]
-                links[link.name].set_limits(link.all_limits)
-                continue
-            links[link.name] = runner = self._runner(link)
-            self.notifier.restart(link.name)
-            self._record_absence(runner, "This link's settings were changed, and its measuring started again.")
-            runner.start()
+            links[link.name].reconfigure(link)
+        self.chain.connect(links, self._subscriptions)
+        for name in fresh:
+            self.notifier.restart(name)
+            self._record_absence(links[name], "This link's settings were changed, and its measuring started again.")
+            links[name].start()
         self.config, self.links = config, links
         return changes
 
     def stop(self) -> None:
         self.stopping.set()
+        self.chain.stop()
         _stop(dict.fromkeys(self.links.values(), Ending.AGENT_STOPPED))
         self._links_stopped.set()
         self.notifier.stop()
@@ -94,7 +101,9 @@ class DestAgent:
         self.pictures.stop(PICTURES_STOP_S)
 
     def _runner(self, link: LinkConfig) -> LinkRunner:
-        return LinkRunner(link, self.writer, self.pictures, self.notifier.observe)
+        return LinkRunner(
+            link, self.writer, self.pictures, self.notifier.observe, self.chain.point(link.name), self.chain.lock
+        )
 
     def _record_absence(self, runner: LinkRunner, words: str) -> Sample | None:
         """Gives the link's last sample, from which the absence is counted."""
@@ -138,7 +147,7 @@ def _watched(config: DestConfig) -> Watched:
 def _can_be_wrong(subject: Subject, link: LinkConfig) -> bool:
     if isinstance(subject, Figure) and subject not in link.all_limits:
         return False
-    group = subject.metric.withheld if isinstance(subject, Figure) else None
+    group = subject.group if isinstance(subject, Figure) else None
     if group == "sound" or subject in OF_SOUND:
         return not link.options.no_sound
     return link.method is Method.PRECISE or not (group == "quality" or subject is EventKind.DEGRADED)

@@ -5,9 +5,12 @@ import os
 import re
 from collections import Counter
 from dataclasses import dataclass, fields
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Self
+from urllib.parse import unquote, urlsplit
 
+import httpx
 from pydantic import (
     AfterValidator,
     ConfigDict,
@@ -61,6 +64,31 @@ def _host_name(name: str) -> str:
 Token = Annotated[SecretStr, AfterValidator(_token)]
 
 
+@dataclass(frozen=True)
+class Remote:
+    """A link of another agent."""
+
+    url: str
+    token: SecretStr | None
+    ca: Path | None
+
+    def __str__(self) -> str:
+        return f"{self.link!r} at {urlsplit(self.url).netloc}"
+
+    @property
+    def link(self) -> str:
+        return unquote(self.url.rpartition("/v1/links/")[2])
+
+    def check(self) -> None:
+        try:
+            url = httpx.URL(self.url)
+            usable = url.scheme in ("http", "https") and url.host and 0 < (url.port or 1) <= 65535
+        except (httpx.InvalidURL, ValueError):
+            usable = False
+        if not (usable and re.fullmatch(r"[^?#@\s]+/v1/links/[^/?#\s]+/?", self.url)):
+            raise InputError("Give a link's name, or its URL as in http://other-agent:8710/v1/links/encoder.")
+
+
 class LinkConfig(Frozen):
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
@@ -87,6 +115,11 @@ class LinkConfig(Frozen):
     options: InputOptions = InputOptions()
 
     @property
+    def remote(self) -> Remote | None:
+        after = self.after or ""
+        return Remote(after.rstrip("/"), self.after_token, self.after_ca) if "://" in after else None
+
+    @property
     def source_name(self) -> str:
         return self.source or self.name
 
@@ -108,13 +141,29 @@ class LinkConfig(Frozen):
 
     @model_validator(mode="before")
     @classmethod
-    def _token_from_environment(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict) or not isinstance(variable := keys.get("feature_token_env"), str):
-            return keys
-        token = os.environ.get(variable) or keys.get("feature_token")
-        if token is None:  # the variable is not named, in case it is the token itself
-            raise InputError("feature_token_env: the agent's environment has no variable of that name, or it is empty.")
-        return keys | {"feature_token": token, "feature_token_env": None}
+    def _tokens_from_environment(cls, keys: Any) -> Any:
+        for key in ("feature_token", "after_token"):
+            if isinstance(keys, dict) and isinstance(variable := keys.get(f"{key}_env"), str):
+                token = os.environ.get(variable) or keys.get(key)
+                if token is None:  # the variable is not named, in case it is the token itself
+                    raise InputError(
+                        f"{key}_env: the agent's environment has no variable of that name, or it is empty."
+                    )
+                keys = keys | {key: token, f"{key}_env": None}
+        return keys
+
+    @field_validator("after")
+    @classmethod
+    def _is_a_name_or_a_links_url(cls, after: str) -> str:
+        if after is not None and "://" in after:
+            Remote(after, None, None).check()
+        return after
+
+    @model_validator(mode="after")
+    def _has_no_idle_keys(self) -> Self:
+        if (self.after_token or self.after_ca) and not self.remote:
+            raise InputError("after_token and after_ca are for an `after` that is the URL of another agent's link.")
+        return self
 
     @field_validator("method")
     @classmethod
@@ -172,6 +221,32 @@ class DestConfig(WebhookSettings):
             raise InputError(f"{count} links are named {name!r}.")
         if sum(link.input == "-" for link in self.links) > 1:
             raise InputError("Only one link can read standard input.")
+        return self
+
+    @model_validator(mode="after")
+    def _links_form_chains(self) -> Self:
+        links = {link.name: link for link in self.links}
+        for link in self.links:
+            for key, name in (("after", None if link.remote else link.after), ("backup_of", link.backup_of)):
+                if name is not None and name not in links:
+                    raise InputError(f"Link {link.name!r}: {key}: no link is named {name!r}.")
+                if name is not None and links[name].source_name != link.source_name:
+                    theirs = links[name].source_name
+                    raise InputError(
+                        f"Link {link.name!r}: {key}: {name!r} has the source {theirs!r}. Give both the same."
+                    )
+            if link.backup_of and (
+                links[link.backup_of].backup_of or [each.backup_of for each in self.links].count(link.backup_of) > 1
+            ):
+                raise InputError(f"Link {link.name!r}: backup_of: a link has one backup, which has none itself.")
+            if any(
+                each.source_name == link.source_name and each.feature_token != link.feature_token for each in self.links
+            ):
+                raise InputError(f"The links of the source {link.source_name!r} must all have the same feature_token.")
+        try:
+            TopologicalSorter({link.name: [link.after] for link in self.links}).prepare()
+        except CycleError as error:
+            raise InputError(f"after: these links form a loop: {', '.join(map(repr, error.args[1]))}.") from None
         return self
 
     @model_validator(mode="after")
@@ -240,8 +315,9 @@ def changes_between(old: DestConfig, new: DestConfig) -> Changes:
 
 
 def _measuring(link: LinkConfig) -> LinkConfig:
-    """Limits and tokens are checked outside a link's measuring, so they change without costing its lock."""
-    return link.model_copy(update={"limits": {}, "feature_token": None})
+    """Limits, tokens and its place in a chain lie outside a link's measuring, and change without costing its lock."""
+    outside = ("feature_token", "after", "after_token", "after_ca", "backup_of", "ladder")
+    return link.model_copy(update={"limits": {}, **dict.fromkeys(outside)})
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -172,6 +172,15 @@ class LiveResult(Result):
     picture_time: datetime | None = Field(default=None, description="When the live picture arrived, if there is one.")
 
 
+class PointUpdate(Frozen):
+    """What a later point of the chain needs to know of a link."""
+
+    result: LiveResult
+    events: tuple[LiveEvent, ...] = Field(description="Recent incidents, each sent again whenever it changes.")
+    breaks: tuple[tuple[datetime, datetime], ...] = Field(description="Signalled ones, timed as `source_time` is.")
+    path: tuple[str, ...] = Field(description="Marks of this link and those before it, by which a loop is found.")
+
+
 class LinkList(Frozen):
     links: tuple[LiveResult, ...]
 

@@ -13,6 +13,7 @@ from core.estimator import Estimator
 from core.media.ignored import rectangles
 from core.media.picture import Picture
 from core.media.samples import Samples
+from core.results.hop import own_hop
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.reading import Evidence
 from core.results.result import FileResult
@@ -131,4 +132,4 @@ def run_estimator(
     estimator.update(final=True)
     result, evidence = estimator.summary()
     rate = round(8 * size_bytes / (end_s - (start_s or 0))) if size_bytes else None
-    return result.model_copy(update={"feature_bits_per_second": rate}), evidence
+    return result.model_copy(update={"feature_bits_per_second": rate, "hop": own_hop(result)}), evidence

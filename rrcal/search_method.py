@@ -9,6 +9,7 @@ from core.full_reference.search.field_search import active_fields, fields_of
 from core.full_reference.search.filtering import SearchResult, findings_of, pooled_curve, tracked
 from core.full_reference.search.survey import Probe, comparable, survey
 from core.media.picture import VideoFormat
+from core.results.hop import own_hop
 from core.results.reading import Evidence
 from core.results.reasons import explained
 from core.results.result import Notice, Status
@@ -36,6 +37,7 @@ def calibrate_by_search(
     _check(original.format, video.format, reach_s)
     probes = list(survey(original, reported(video, progress), original.format, (-reach_s, reach_s)))
     result = tracked(probes, original.format, sub_pixel) if probes else _motionless(original)
+    result = result.model_copy(update={"hop": own_hop(result)})
     return explained(result.warned(*warnings_of(original, video))), evidence_of(probes)
 
 

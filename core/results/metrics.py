@@ -4,7 +4,7 @@ Its names are released, and its order is that of the history's columns: add rows
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,7 @@ if TYPE_CHECKING:  # the command line reads this table as it starts
 
 
 class HopRule(StrEnum):
-    """How the figures of two points of a chain give that of the hop between them.
-
-    Shifts and offsets have neither, since a later scale or gain acts on them too.
-    """
+    """How the figures of two points of a chain give that of the hop between them."""
 
     DIFFERENCE = "difference"
     RATIO = "ratio"
@@ -53,6 +50,8 @@ class Metric:
     whole: bool = False
     signed: bool = False
     hop: HopRule | None = None
+    scaled_by: str | None = None  # the ratio by which a hop also multiplies what this figure was before it
+    step: float | None = None  # a larger change is a step, across which two points' figures cannot be compared
     limit: str | None = None  # its name among a link's limits, if it can have one
     chart: Chart | None = None
     heading: str | None = None  # its column in `rrcal status`, which several may share
@@ -61,6 +60,17 @@ class Metric:
     def withheld(self) -> str:
         """The key of `Result.withheld` that says why it is null."""
         return self.path.partition(".")[0]
+
+    @property
+    def hop_name(self) -> str:
+        """Its name in `Result.hop`."""
+        return self.limit or self.name
+
+    def of_hop(self) -> "Metric":
+        """What one hop adds to it, as a figure of its own."""
+        gauge = self.gauge and replace(self.gauge, name=f"hop_{self.gauge.name}", help="What this link's hop adds.")
+        name, label = f"hop_{self.hop_name}", f"{self.label} of this hop"
+        return replace(self, name=name, label=label, path=f"hop.{self.hop_name}", gauge=gauge, limit=name, chart=None)
 
     def value(self, result: "Result") -> float | None:
         found: Any = result
@@ -91,25 +101,29 @@ _GAINS, _OFFSETS = Chart("gain", "Gain", 0.1), Chart("offset", "Offset, levels",
 METRICS = (
     Metric("delay_ms", "Delay", "delay.ms", "ms", 1,
            _seconds("delay", "From a picture's arrival at the source agent to its arrival at the destination agent."),
-           hop=HopRule.DIFFERENCE, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
+           hop=HopRule.DIFFERENCE, step=10, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
     Metric("delay_frames", "Delay in frames", "delay.frames", "frames", 1, None, hop=HopRule.DIFFERENCE),
     Metric("delay_confidence", "Confidence", "delay.confidence", "", 2,
            Gauge("delay_confidence_ratio",
                  "A margin over the nearest rival delays, from 0 to 1. It is not a probability.")),
-    Metric("shift_x", "Shift right", "geometry.shift_x", "", 2, _SHIFT, {"axis": "x"}, signed=True, heading="shift"),
-    Metric("shift_y", "Shift down", "geometry.shift_y", "", 2, _SHIFT, {"axis": "y"}, signed=True, heading="shift"),
+    Metric("shift_x", "Shift right", "geometry.shift_x", "", 2, _SHIFT, {"axis": "x"}, signed=True,
+           hop=HopRule.DIFFERENCE, scaled_by="scale_x", step=0.5, heading="shift"),
+    Metric("shift_y", "Shift down", "geometry.shift_y", "", 2, _SHIFT, {"axis": "y"}, signed=True,
+           hop=HopRule.DIFFERENCE, scaled_by="scale_y", step=0.5, heading="shift"),
     Metric("scale_x", "Scale across", "geometry.scale_x", "", 3, _SCALE, {"axis": "x"},
-           hop=HopRule.RATIO, heading="scale"),
+           hop=HopRule.RATIO, step=0.004, heading="scale"),
     Metric("scale_y", "Scale down", "geometry.scale_y", "", 3, _SCALE, {"axis": "y"},
-           hop=HopRule.RATIO, heading="scale"),
+           hop=HopRule.RATIO, step=0.004, heading="scale"),
     Metric("y_gain", "Y gain", "levels.y.gain", "", 3, _GAIN, {"plane": "y"},
-           hop=HopRule.RATIO, limit="gain", chart=_GAINS, heading="gain"),
+           hop=HopRule.RATIO, step=0.02, limit="gain", chart=_GAINS, heading="gain"),
     Metric("y_offset", "Y offset", "levels.y.offset", "", 1, _OFFSET, {"plane": "y"},
-           signed=True, chart=_OFFSETS, heading="offset"),
+           signed=True, hop=HopRule.DIFFERENCE, scaled_by="y_gain", step=3, chart=_OFFSETS, heading="offset"),
     Metric("cb_gain", "Cb gain", "levels.cb.gain", "", 3, _GAIN, {"plane": "cb"}, hop=HopRule.RATIO, chart=_GAINS),
-    Metric("cb_offset", "Cb offset", "levels.cb.offset", "", 1, _OFFSET, {"plane": "cb"}, signed=True, chart=_OFFSETS),
+    Metric("cb_offset", "Cb offset", "levels.cb.offset", "", 1, _OFFSET, {"plane": "cb"},
+           signed=True, hop=HopRule.DIFFERENCE, scaled_by="cb_gain", chart=_OFFSETS),
     Metric("cr_gain", "Cr gain", "levels.cr.gain", "", 3, _GAIN, {"plane": "cr"}, hop=HopRule.RATIO, chart=_GAINS),
-    Metric("cr_offset", "Cr offset", "levels.cr.offset", "", 1, _OFFSET, {"plane": "cr"}, signed=True, chart=_OFFSETS),
+    Metric("cr_offset", "Cr offset", "levels.cr.offset", "", 1, _OFFSET, {"plane": "cr"},
+           signed=True, hop=HopRule.DIFFERENCE, scaled_by="cr_gain", chart=_OFFSETS),
     *(Metric(f"valid_{edge}", f"Valid region's {edge}", f"valid_region.{edge}", "", 0, _REGION, {"edge": edge},
              whole=True) for edge in ("top", "left", "bottom", "right")),
     Metric("bits_per_second", "Traffic", "traffic.bits_per_second", "bit/s", 0,
@@ -119,13 +133,13 @@ METRICS = (
            hop=HopRule.RATIO),
     Metric("lip_sync_ms", "Lip-sync", "sound.lip_sync_ms", "ms", 1,
            _seconds("lip_sync", "How much later the link made the sound than the picture."),
-           signed=True, hop=HopRule.DIFFERENCE, limit="lip_sync_ms", chart=Chart("lip-sync", "Lip-sync, ms", 20),
-           heading="lip-sync"),
+           signed=True, hop=HopRule.DIFFERENCE, step=10, limit="lip_sync_ms",
+           chart=Chart("lip-sync", "Lip-sync, ms", 20), heading="lip-sync"),
     Metric("sound_delay_ms", "Sound delay", "sound.delay_ms", "ms", 1,
-           _seconds("sound_delay", "The sound's own delay."), hop=HopRule.DIFFERENCE, heading="delay"),
+           _seconds("sound_delay", "The sound's own delay."), hop=HopRule.DIFFERENCE, step=10, heading="delay"),
     Metric("sound_gain_db", "Sound gain", "sound.gain_db", "dB", 1,
            Gauge("sound_gain_ratio", "The output's sound level over the source's, in amplitude.", amplitude),
-           signed=True, hop=HopRule.DIFFERENCE, limit="sound_gain_db", heading="gain"),
+           signed=True, hop=HopRule.DIFFERENCE, step=1, limit="sound_gain_db", heading="gain"),
     Metric("psnr_db", "PSNR", "quality.psnr_db", "dB", 1,
            Gauge("psnr_decibels", "Luma PSNR over the last 10 s, once delay, geometry and levels are undone."),
            hop=HopRule.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
@@ -133,3 +147,5 @@ METRICS = (
            Gauge("psnr_uncertainty_decibels", "Two standard errors of the PSNR, which comes from sampled pixels.")),
 )
 # fmt: on
+
+HOP_METRICS = tuple(metric.of_hop() for metric in METRICS if metric.hop and metric.limit)

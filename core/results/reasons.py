@@ -59,6 +59,8 @@ REASONS = {
     "hdr_against_sdr": "One end is HDR and the other is not",
     "no_source_sound": "The source sends no sound",
     "sound_unread": "The sound is not being read",
+    "upstream_unsettled": "The link before has no steady figure for these pictures",
+    "upstream_lost": "The link before cannot be followed",
     "method": "This method does not measure it",
 }
 FIGURES = ("delay", "speed", "geometry", "levels", "valid_region", "quality", "sound")

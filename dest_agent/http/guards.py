@@ -69,7 +69,7 @@ async def admit_reader(request: Request, given: Annotated[_Given, Depends(_READ_
 async def admit_source(link: str, request: Request, given: Annotated[_Given, Depends(_FEATURE_TOKEN)]) -> None:
     """It may call by any name, and is limited by its link, so that no other client at its address can stop it."""
     config: DestConfig = request.app.state.agent.config
-    tokens = {each.name: each.feature_token or config.feature_token for each in config.links}
+    tokens = {each.source_name: each.feature_token or config.feature_token for each in config.links}
     # Only the bearer of some token is told that a link does not exist.
     expected = [tokens[link]] if link in tokens else [*tokens.values(), *filter(None, [config.feature_token])]
     if not any(_opens(given, token) for token in expected):

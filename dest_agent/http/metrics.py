@@ -7,14 +7,14 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from core.results.metrics import METRICS, amplitude
+from core.results.metrics import HOP_METRICS, METRICS, amplitude
 from core.results.result import SoundStatus, Status
 from dest_agent.agent import DestAgent
 from dest_agent.models import IncidentKind, LiveResult
 from dest_agent.webhooks.notifier import Notifier
 
 KINDS = [kind for kinds in get_args(IncidentKind) for kind in kinds]
-HELP = {metric.gauge.name: metric.gauge.help for metric in METRICS if metric.gauge} | {
+HELP = {metric.gauge.name: metric.gauge.help for metric in (*METRICS, *HOP_METRICS) if metric.gauge} | {
     "status": "1 for the link's status and 0 for the others.",
     "warning": "1 while the link has this warning.",
     "sound_status": "1 for the sound's status and 0 for the others. Absent when the source sends no sound.",
@@ -83,7 +83,7 @@ class _AgentCollector(Collector):
 
 
 def _figures(result: LiveResult) -> Iterator[MetricPoint]:
-    for metric in METRICS:
+    for metric in (*METRICS, *HOP_METRICS):
         if metric.gauge and (value := metric.value(result)) is not None:
             yield MetricPoint(metric.gauge.name, dict(metric.gauge_labels), metric.gauge.scale(value))
 

@@ -8,10 +8,10 @@ from pydantic import ConfigDict, Field, model_validator
 
 from core.errors import InputError
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.metrics import METRICS, Metric
+from core.results.metrics import HOP_METRICS, METRICS, Metric
 from core.results.result import Frozen
 
-_METRICS = {metric.limit: metric for metric in METRICS if metric.limit}
+_METRICS = {metric.limit: metric for metric in (*METRICS, *HOP_METRICS) if metric.limit}
 _SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
 
 
@@ -25,6 +25,15 @@ class Figure(StrEnum):
     @property
     def metric(self) -> Metric:
         return _METRICS[self]
+
+    @property
+    def of_hop(self) -> bool:
+        return self.metric in HOP_METRICS
+
+    @property
+    def group(self) -> str:
+        """The part of a result that it comes from, such as "sound"."""
+        return _METRICS[self.removeprefix("hop_")].withheld
 
     @property
     def subject(self) -> str:

@@ -1,5 +1,6 @@
 """Where an incident is born. It is fed sightings and the time, and has no clock or thread of its own."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from datetime import datetime, timedelta
 from core.results.events import lasting
 from core.results.result import BREAKS, EventKind
 from dest_agent.incidents.limits import Figure, Limits
-from dest_agent.models import Ending, GapKind, IncidentKind, LiveEvent, LiveResult, StateKind
+from dest_agent.models import Ending, GapKind, IncidentKind, LiveEvent, LiveResult, SourceKind, StateKind
 
 Subject = IncidentKind | Figure  # what can be wrong: a figure is, while it is outside its limit
 
@@ -16,7 +17,14 @@ LASTING = (*BREAKS, EventKind.DEGRADED, EventKind.SOUND_LOSS)
 # How long it must be seen before it opens. A status already rests on a second or two of video, but a jump in delay
 # passes for other content until it is found.
 HOLD_S = 3.0
-_AT_ONCE = (EventKind.FREEZE, EventKind.BLACK, EventKind.DEGRADED, EventKind.SOUND_LOSS, *GapKind)
+_AT_ONCE: tuple[Subject, ...] = (
+    EventKind.FREEZE,
+    EventKind.BLACK,
+    EventKind.DEGRADED,
+    EventKind.SOUND_LOSS,
+    StateKind.BOTH_LOST,
+)
+_AT_ONCE += (*GapKind, *SourceKind)
 # Until its first match, a link may only be filling with a delay that the features do not yet reach.
 STARTING_S = 15.0
 _WHILE_STARTING = (*BREAKS, EventKind.SOUND_LOSS, StateKind.NO_SOUND, StateKind.OTHER_SOUND)
@@ -25,6 +33,11 @@ RESUMES_S, RESUMES_IF_MENDED_S = 60.0, 8.0
 SAME_ONSET_S = 0.5
 LONGEST_STEP_S = 3.0  # looks that are further apart say nothing of the time between
 FORGET_S = 10.0
+_UNREFERENCED: dict[IncidentKind, str] = {
+    EventKind.FREEZE: "the output was still",
+    EventKind.BLACK: "the output was black",
+    EventKind.SOUND_LOSS: "the output was silent",
+}
 KEPT = 8  # incidents of each subject, which later sightings may still revise
 
 
@@ -39,6 +52,8 @@ class Sighting:
     ending: Ending | None = None  # None while it lasts
     onset_seen: bool = True  # if not, it may have begun earlier
     video_s: float | None = None  # the presentation time at which it began, if it is in the video
+    referenced: bool = True
+    step_ms: float | None = None
 
     @property
     def ended_s(self) -> float:
@@ -53,6 +68,8 @@ class Observation:
     now_s: float  # the monotonic time of `result.time`
     sightings: tuple[Sighting, ...] = ()
     well: frozenset[Subject] = frozenset()
+    features_s: float = math.inf  # when features last came
+    breaks: tuple[tuple[float, float], ...] = ()  # that the input signals
 
 
 @dataclass(frozen=True)
@@ -73,6 +90,10 @@ class News:
     latest: Mapping[Subject, LiveEvent]  # of the incidents that have been open
     well: frozenset[Subject]
     limits: Limits
+    # Once their origins have been traced:
+    recent: tuple[LiveEvent, ...] = ()
+    alarming: frozenset[str] = frozenset()  # the ids of those that are this link's to tell
+    source_links: tuple[str, ...] = ()
 
 
 @dataclass
@@ -148,7 +169,7 @@ class IncidentLog:
             if track.evidence and subject not in ongoing:
                 track.evidence.unbroken = False
         if ongoing & {GapKind.NO_VIDEO, GapKind.NO_FEATURES}:
-            self.close(Ending.FEED_LOST, [subject for subject in self._tracks if not isinstance(subject, GapKind)])
+            self.close(Ending.FEED_LOST, self._tracks.keys() - ongoing - set(GapKind))
         opened = [each for track in self._tracks.values() for each in track.incidents if each.was_open]
         latest = {each.sighting.subject: each.event for each in opened}
         faults = tuple(dict.fromkeys(event.kind for event in latest.values() if event.open))
@@ -160,7 +181,8 @@ class IncidentLog:
         same = _same_incident(track, sighting)
         began_s = sighting.began_s
         if not (same and (same.event.open or sighting.onset_seen)):
-            starting = sighting.subject in _WHILE_STARTING and not (same or track.been_well or sighting.onset_seen)
+            starting = sighting.subject in _WHILE_STARTING and sighting.referenced
+            starting &= not (same or track.been_well or sighting.onset_seen)
             if sighting.ending is None:
                 track.evidence = Streak.extended(track.evidence, began_s, now_s)
                 if track.evidence.seen_s < (STARTING_S if starting else HOLD_S * (sighting.subject not in _AT_ONCE)):
@@ -201,7 +223,8 @@ class IncidentLog:
     def _begin(self, track: _Track, sighting: Sighting, began_s: float, time: datetime) -> _Incident:
         subject, time = sighting.subject, time.replace(microsecond=time.microsecond // 1000 * 1000)
         kind, figure = (StateKind.LIMIT, subject.value) if isinstance(subject, Figure) else (subject, None)
-        event = LiveEvent(time=time, kind=kind, figure=figure, duration_s=0, message=sighting.message, link=self._link)
+        seen = {"message": sighting.message, "referenced": sighting.referenced, "step_ms": sighting.step_ms}
+        event = LiveEvent(time=time, kind=kind, figure=figure, duration_s=0, link=self._link, **seen)
         incident = _Incident(event, began_s, sighting, was_open=False)
         self._changes[event.id] = Change(event, True, began_s, sighting)
         if sighting.ending is None or subject in LASTING:
@@ -214,11 +237,18 @@ class IncidentLog:
             return  # it tells only of the part before an interruption
         whole = sighting.onset_seen and abs(sighting.began_s - incident.began_s) < SAME_ONSET_S
         duration_s = round(sighting.duration_s if whole else max(0.0, sighting.ended_s - incident.began_s), 3)
-        message = lasting(EventKind(event.kind), 0, duration_s).message if event.kind in LASTING else event.message
+        message, referenced = event.message, event.referenced or sighting.referenced
+        if event.kind in LASTING:
+            words = (
+                None if referenced else f"With no features to compare it with, {_UNREFERENCED[event.kind]} for {{}}."
+            )
+            message = lasting(EventKind(event.kind), 0, duration_s, words).message
         incident.sighting, incident.was_open = sighting, incident.was_open or still_open
         incident.well_since &= not still_open
         ending = None if still_open else event.ending or sighting.ending
-        self._change(incident, duration_s=duration_s, message=message, open=still_open, ending=ending)
+        self._change(
+            incident, duration_s=duration_s, message=message, open=still_open, ending=ending, referenced=referenced
+        )
 
     def _end(self, incidents: Iterable[_Incident], ending: Ending) -> None:
         for incident in incidents:

@@ -22,6 +22,7 @@ VIDEO_SILENCE_S = 2.0
 OVERLOAD_S = 2.0  # an agent counts as overloaded this long after it last shed a frame
 TRAFFIC_REQUESTS = 30
 FOLLOW_UP_S = 0.9  # a source without video calls less often than this
+OPENING_S = 6.0  # for a new source agent to open its input and reach a key frame
 LATE_BATCH_S = 0.2
 LOSS_SEEN_S = 0.5  # a lost datagram is noticed late
 HOLE_S = 0.005  # the shortest in the sound; timestamps may be rounded
@@ -167,8 +168,17 @@ class SourceEnd(End):
             self._requests.clear()  # the rate is counted from after those that only set the clock
         self._requests.append(_Call(delivery.received_s, delivery.feature_bytes, delivery.wire_bytes, video_s))
 
+    @property
+    def _patience_s(self) -> float:
+        return FOLLOW_UP_S if self.timing.newest else OPENING_S
+
     def calling(self, now_s: float) -> bool:
         return self.last is not None and now_s - self.last.received_s < SILENCE_S
+
+    def has_no_video(self, now_s: float) -> bool:
+        """Its agent has gone on calling without any, which one that has only just started or stopped has not."""
+        empty_s = [call.received_s for call in self._requests if call.received_s > self.heard_s]
+        return self.calling(now_s) and len(empty_s) > 1 and empty_s[-1] - empty_s[0] > self._patience_s
 
     def silent(self, now_s: float) -> bool:
         # A source that is fed in segments has a jitter of half a segment, and calls while it waits for the next.

@@ -1,5 +1,6 @@
 """What each look at a live link shows to be wrong, and what well. The incident log makes incidents of it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from core.results import notices
@@ -7,7 +8,9 @@ from core.results.events import lasting
 from core.results.reading import Reading
 from core.results.result import BREAKS, Event, EventKind, Result, SoundStatus, Status
 from dest_agent.incidents.log import HOLD_S, LASTING, Sighting, Subject
-from dest_agent.models import Ending, GapKind, StateKind
+from dest_agent.models import Ending, GapKind, SourceKind, StateKind
+
+Gap = GapKind | SourceKind
 
 SHORT_REACH = "short_reach"
 WORTH_KEEPING_S = 0.9  # a second, less a frame: a shorter fault that is cut off may be only the feed's ragged end
@@ -28,7 +31,7 @@ class FaultWatch:
         self._started_s = started_s
         self._sightings: list[Sighting] = []
         self._well: set[Subject] = set()
-        self._gaps: dict[GapKind, Sighting] = {}
+        self._gaps: dict[Gap, Sighting] = {}
         self._unsettled: list[Sighting] = []  # all that will be known of them, if the timeline breaks now
         self._last: dict[EventKind, Sighting] = {}
         self._verdict: tuple[EventKind | None, float] = None, 0.0  # the last that was known, and its processed time
@@ -72,28 +75,28 @@ class FaultWatch:
         self._sightings += [Sighting(state, now_s, 0, each.message, onset_seen=False) for state, each in states.items()]
         self._well |= _well(reading) - {*shown, *states}
 
-    def add_event(self, event: Event) -> None:
-        """One whose time is on the destination's clock already."""
-        self._sightings.append(Sighting(event.kind, event.time_s, event.duration_s, event.message, Ending.MENDED))
+    def add(self, sightings: Iterable[Sighting], well: Iterable[Subject] = ()) -> None:
+        self._sightings += sightings
+        self._well.update(well)
 
     def cut(self, ending: Ending) -> None:
         """Nothing more will be seen of this timeline, so what is not settled stands as it is."""
         self._sightings += [replace(each, ending=each.ending or ending) for each in self._unsettled]
         self._unsettled, self._break = [], None
 
-    def open_gap(self, kind: GapKind, began_s: float, message: str) -> None:
+    def open_gap(self, kind: Gap, began_s: float, message: str) -> None:
         if kind is not GapKind.OVERLOAD:
             self.cut(Ending.FEED_LOST)
         self._gaps.setdefault(kind, Sighting(kind, began_s, 0, message, onset_seen=began_s != self._started_s))
 
-    def close_gap(self, kind: GapKind, ended_s: float, ending: Ending = Ending.MENDED) -> bool:
+    def close_gap(self, kind: Gap, ended_s: float, ending: Ending = Ending.MENDED) -> bool:
         """Whether there was one."""
         if gap := self._gaps.pop(kind, None):
             self._sightings.append(replace(gap, duration_s=max(0.0, ended_s - gap.began_s), ending=ending))
         return gap is not None
 
-    def note_well(self, subject: Subject) -> None:
-        self._well.add(subject)
+    def gap_began_s(self, kind: Gap) -> float | None:
+        return self._gaps[kind].began_s if kind in self._gaps else None
 
     def _sighted(self, event: Event, offset_s: float) -> Sighting:
         """A fault keeps the offset that first dated it, since that of video in bursts swings by a segment."""

@@ -1,5 +1,6 @@
 """One live link. It is fed requests, pictures, sound and the time, and has no clock or thread of its own."""
 
+import math
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -17,13 +18,14 @@ from core.results.reading import Measurement, Part, Reading, Series
 from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Result, Status
 from core.timing.arrival import NOTABLE_DOUBT_S
-from dest_agent.incidents.log import Observation, Sighting
-from dest_agent.link.admission import Delivery
+from dest_agent.incidents.log import STARTING_S, Observation, Sighting
+from dest_agent.link.admission import SILENCE_S, Delivery
+from dest_agent.link.dead_air import OutputAir, SourceAir
 from dest_agent.link.ends import OVERLOAD_S, End, InputState, ProcessedEnd, SourceEnd
 from dest_agent.link.faults import SHORT_REACH, FaultWatch
 from dest_agent.link.steps import DelaySteps
 from dest_agent.link.timing import LARGEST_UNCERTAINTY_S, DelayTimer, TimedDelay
-from dest_agent.models import Ages, Ending, GapKind, LiveResult, Motion, Trace
+from dest_agent.models import Ages, Ending, GapKind, LiveResult, Motion, SourceKind, Trace
 from video_io.live.input import Arrival
 
 MOTION_S = 10.0
@@ -52,7 +54,11 @@ class LiveLink:
         *,
         sound: bool = True,
         ignore: tuple[str, ...] = (),
+        source_frozen_after_s: float | None = None,
+        source_silent_after_s: float | None = None,
     ) -> None:
+        self._new_source_air = partial(SourceAir, source_frozen_after_s, source_silent_after_s)
+        self._output_air, self._blind_s = OutputAir(), (started_s + STARTING_S, -math.inf)
         self._limits = lip_sync_limits or LipSyncLimits()
         self._name, self._method = name, method
         self._new_estimator = partial(Estimator, method, max_delay_s, True, self._limits, sound=sound, ignore=ignore)
@@ -73,10 +79,12 @@ class LiveLink:
             self._begin_stream(self._source.heard_s)
             self._estimator.expect(geometry)
         if delivery.features:
-            self._faults.close_gap(GapKind.NO_FEATURES, delivery.received_s)
+            for kind in (GapKind.NO_FEATURES, SourceKind.NO_SOURCE_VIDEO):
+                self._faults.close_gap(kind, delivery.received_s)
         self._source.add(delivery)
         for message in delivery.features:
             self._estimator.add_features(message.batch)
+            self._source_air.add(message.batch)
 
     def add_arrival(self, arrival: Arrival) -> None:
         resumed = self._faults.close_gap(GapKind.NO_VIDEO, arrival.arrived_s)
@@ -86,10 +94,12 @@ class LiveLink:
         if self._video_from_s is None:
             self._video_from_s = arrival.picture.time_s
         self._estimator.add_picture(arrival.picture)
+        self._output_air.add(self._estimator.newest)
 
     def add_sound(self, samples: Samples) -> None:
         """After the pictures that have reached it."""
         self._processed.add_sound(samples)
+        self._output_air.add_sound(samples)
         self._estimator.add_sound(samples)
 
     @property
@@ -131,15 +141,14 @@ class LiveLink:
             traffic=self._source.traffic(now_s),
             lip_sync_limits=self._limits,
         )
-        for kind, end in ((GapKind.NO_VIDEO, live.dest), (GapKind.NO_FEATURES, live.source)):
-            if end and end.video:
-                self._faults.note_well(kind)
-        return Observation(explained(live), now_s, *self._faults.take(now_s))
+        self._faults.add((), [GapKind.NO_VIDEO] if live.dest.video else ())
+        self._note_dead_air(now_s)
+        return Observation(explained(live), now_s, *self._faults.take(now_s), self._source.heard_s)
 
     def close(self, now_s: float) -> tuple[Sighting, ...]:
         """What had not ended or settled."""
         self._faults.cut(Ending.AGENT_STOPPED)
-        for kind in GapKind:
+        for kind in (*GapKind, SourceKind.NO_SOURCE_VIDEO):
             self._faults.close_gap(kind, now_s, Ending.AGENT_STOPPED)
         return self._faults.take(now_s)[0]
 
@@ -151,6 +160,7 @@ class LiveLink:
 
     def _begin_stream(self, heard_s: float) -> None:
         self._estimator = self._new_estimator()
+        self._source_air = self._new_source_air()
         self._impaired.forget_source()
         self._source = SourceEnd(self._estimator.max_delay_s, heard_s, self._impaired)
         self._restart(Ending.FEED_LOST)
@@ -183,8 +193,7 @@ class LiveLink:
             self._impaired.lag_s = origin_s + last_delay_s
         reading = passed(self._with_reach(self._with_sound_timed(reading, timed, now_s)), self._impaired)
         self._faults.add_reading(reading, (self._video_from_s, self._processed.time_s), offset_s)
-        for step in (step for change in reading.lag_changes for step in self._steps.add_lag_change(change, offset_s)):
-            self._faults.add_event(step)
+        self._faults.add(step for each in reading.lag_changes for step in self._steps.add_lag_change(each, offset_s))
         result = reading.result
 
         def age_s(figure: object, time_s: float | None) -> float | None:
@@ -216,8 +225,7 @@ class LiveLink:
             return reading.resting_on({Part.MATCH: Measurement.void("damaged", DAMAGED)}), None
         if (timed := self._timer.time(match, self._source.timing, self._processed.envelope, now_s)) is None:
             return reading.resting_on({Part.DELAY: Measurement.void(UNTIMED.code, UNTIMED)}), None
-        for step in self._steps.add_delay(timed):
-            self._faults.add_event(step)
+        self._faults.add(self._steps.add_delay(timed))
         delay = result.delay.model_copy(update={"ms": round(timed.delay_s * 1000, 1), "frames": timed.frames})
         result = result.model_copy(update={"delay": delay})
         if (doubt_ms := timed.doubt_s * 1000) > NOTABLE_DOUBT_S * 1000:
@@ -249,7 +257,26 @@ class LiveLink:
         if self._processed.silent(now_s) and not self._processed.overloaded(now_s):
             self._faults.open_gap(GapKind.NO_VIDEO, self._processed.heard_s, self._processed.absence().message)
         if self._source.silent(now_s) and not self._source.overloaded(now_s):
-            self._faults.open_gap(GapKind.NO_FEATURES, self._source.heard_s, self._source.absence(now_s).message)
+            absence = self._source.absence(now_s)
+            self._faults.open_gap(GapKind.NO_FEATURES, self._source.heard_s, absence.message)
+            if self._source.has_no_video(now_s):
+                self._faults.open_gap(SourceKind.NO_SOURCE_VIDEO, self._source.heard_s, absence.message)
+            elif not self._source.calling(now_s):
+                self._faults.close_gap(SourceKind.NO_SOURCE_VIDEO, now_s - SILENCE_S, Ending.FEED_LOST)
+
+    def _note_dead_air(self, now_s: float) -> None:
+        if not self._no_features(now_s) and (offset_s := self._source.timing.likely_offset_s()) is not None:
+            sightings, well = self._source_air.look(offset_s)
+            self._faults.add(sightings, {*well, GapKind.NO_FEATURES, SourceKind.NO_SOURCE_VIDEO})
+        # The pictures whose features were lost go on arriving for as long as the link's delay.
+        since_s, until_s = self._blind_s
+        if (lost_s := self._faults.gap_began_s(GapKind.NO_FEATURES)) is not None:
+            since_s, until_s = max(lost_s, since_s) if self._source.timing.newest is None else lost_s, math.inf
+        elif until_s == math.inf:
+            until_s = now_s + (self._steps.last_delay_s or 0.0)
+        self._blind_s, end = (since_s, until_s), self._processed
+        blind = since_s < now_s < until_s and not self._no_video(now_s)
+        self._faults.add(self._output_air.look(since_s if blind else None, end.time_s, end.likely_offset_s))
 
     def _note_overload(self, now_s: float) -> list[Notice]:
         ends: dict[str, End] = {"source": self._source, "destination": self._processed}

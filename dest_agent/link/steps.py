@@ -6,8 +6,9 @@ from core.history.processed import DAMAGE_LASTS_S
 from core.results.events import LagChange, delay_step
 from core.results.impairments import MARGIN_S, ImpairedSpans, Impairment
 from core.results.reading import Match
-from core.results.result import Event
+from dest_agent.incidents.log import Sighting
 from dest_agent.link.timing import SAME_LAG_S, TimedDelay
+from dest_agent.models import Ending
 
 SMALLEST_STEP_S = 0.012
 CONCEALED_FRAMES = 3.5
@@ -16,8 +17,6 @@ LONGEST_CONCEALMENT_S = 15.0  # so that a link which always loses a little can s
 
 
 class DelaySteps:
-    """Its events are timed on the destination's clock."""
-
     def __init__(self) -> None:
         self.lag_s: float | None = None  # of the last delay, while neither timeline has broken since
         self._delays: deque[TimedDelay] = deque(maxlen=64)
@@ -43,14 +42,14 @@ class DelaySteps:
         self._believed = match
         return False
 
-    def add_lag_change(self, change: LagChange, arrival_offset_s: float) -> list[Event]:
+    def add_lag_change(self, change: LagChange, arrival_offset_s: float) -> list[Sighting]:
         """The estimator knows when the delay changed, and only the arrivals know by how much."""
         began_s = change.time_s + arrival_offset_s
         before = [delay for delay in self._delays if delay.arrived_s < began_s - MARGIN_S]
         after = [delay for delay in self._delays if delay.arrived_s > began_s]
         return _step(before[-1], after[-1], began_s) if before and after else []
 
-    def add_delay(self, delay: TimedDelay) -> list[Event]:
+    def add_delay(self, delay: TimedDelay) -> list[Sighting]:
         """Notice a step that the estimator cannot see, such as the same pictures arriving later."""
         unseen = self._delays and (self.lag_s is None or abs(delay.lag_s - self.lag_s) < SAME_LAG_S)
         steps = _step(self._delays[-1], delay, self._delays[-1].arrived_s) if unseen else []
@@ -59,7 +58,8 @@ class DelaySteps:
         return steps
 
 
-def _step(before: TimedDelay, after: TimedDelay, at_s: float) -> list[Event]:
+def _step(before: TimedDelay, after: TimedDelay, at_s: float) -> list[Sighting]:
     change_s = after.delay_s - before.delay_s
     notable = abs(change_s) > max(SMALLEST_STEP_S, 2 * before.jitter_s, 2 * after.jitter_s)
-    return [delay_step(at_s, change_s, after.delay_s)] if notable else []
+    step = delay_step(at_s, change_s, after.delay_s)
+    return [Sighting(step.kind, at_s, 0, step.message, Ending.MENDED, step_ms=round(1000 * change_s, 1))] * notable

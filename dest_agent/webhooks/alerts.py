@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from core.results.result import BREAKS, EventKind
+from dest_agent.incidents.causes import OF_THE_SOURCE
 from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import STARTING_S, News, Streak, Subject
-from dest_agent.models import Ending, GapKind, LiveEvent, StateKind
+from dest_agent.models import Ending, GapKind, LiveEvent, SourceKind, StateKind
 from dest_agent.webhooks import wording
 from dest_agent.webhooks.messages import Alert, Condition, Details, Fault, Message, MessageType
 
@@ -17,17 +18,17 @@ RELAPSE_S = 600.0  # a beginning this soon after an end doubles that wait
 QUIET_S, LONGEST_QUIET_S = 60.0, 900.0  # after an event, while more of its kind are only counted
 # A machine that has just stood still has heard nothing either, and a source agent that restarts is away for seconds.
 _HOLDS_S: dict[Subject, float] = {GapKind.NO_VIDEO: 0.3, GapKind.NO_FEATURES: 5.0}
-_SAME_MOMENT = timedelta(seconds=0.1)
+_HOLDS_S |= {SourceKind.NO_SOURCE_VIDEO: 0.3, StateKind.BOTH_LOST: 0.0}
 _NEAR = timedelta(seconds=1)
 
 CONDITIONS: dict[Subject, Condition] = {
     EventKind.FREEZE: Fault.FROZEN,
     EventKind.OTHER_CONTENT: Fault.MISMATCH,
     EventKind.SOUND_LOSS: Fault.SILENT_OUTPUT,
-    **{kind: Fault(kind) for kind in (*EventKind, *GapKind, *StateKind) if kind in set(Fault)},
+    **{kind: Fault(kind) for kind in (*EventKind, *GapKind, *StateKind, *SourceKind) if kind in set(Fault)},
     **{figure: figure for figure in Figure},
 }
-# An event adds nothing to a fault that was told while it lasted.
+# An event adds nothing to a fault whose end has yet to be told.
 _PART_OF: dict[Subject, tuple[Subject, ...]] = {
     **dict.fromkeys((*BREAKS, EventKind.SKIP, EventKind.RATE_DROP), (*BREAKS, GapKind.NO_VIDEO)),
     EventKind.DEGRADED: (EventKind.DEGRADED,),
@@ -74,21 +75,21 @@ class LinkAlerts:
         self.raised = {alert.kind: alert for alert in raised}
         self._states = {subject: _Hysteresis() for subject in CONDITIONS}
         self._digests = {kind: _Digest() for kind in EventKind}
-        self._break_ended: datetime | None = None
+        self._told: set[str] = set()  # of the recent incidents
 
     def add(self, news: News) -> list[Message]:
         if GapKind.AGENT_DOWN in news.result.faults:
             self.restart()
         messages = [self._judge(subject, news) for subject in CONDITIONS]
-        for change in news.changes:
-            event = change.event
-            if isinstance(event.kind, EventKind) and change.new and not event.open and not self._follows(event):
-                digest = self._digests[event.kind]
-                digest.last, digest.count = event, digest.count + 1
-            if event.kind in BREAKS:
-                self._break_ended = event.end
+        self._told &= {event.id for event in news.recent}
+        for event in news.recent:
+            if isinstance(event.kind, EventKind) and event.id in news.alarming - self._told and not event.open:
+                self._told.add(event.id)
+                if not self._follows(event):
+                    digest = self._digests[event.kind]
+                    digest.last, digest.count = event, digest.count + 1
         due = (digest.take(news.now_s) for digest in self._digests.values())
-        return [*filter(None, messages), *(_recorded(*each) for each in due if each)]
+        return [*filter(None, messages), *(_recorded(*each, news) for each in due if each)]
 
     def restart(self) -> None:
         """The link's measuring starts again, so it will have no video for a moment."""
@@ -109,9 +110,10 @@ class LinkAlerts:
         state, event, alert = self._states[subject], news.latest.get(subject), self.raised.get(CONDITIONS[subject])
         # With no video, a link would go unmeasured even if its features came.
         excused = subject is GapKind.NO_FEATURES and GapKind.NO_VIDEO in news.result.faults
-        if event and event.open and not excused:
+        if event and event.open and event.id in news.alarming and not excused:
             state.wrong, state.well = Streak.extended(state.wrong, news.now_s, news.now_s), None
             hold_s = _HOLDS_S.get(subject, 0.0) if state.been_well or subject not in _HOLDS_S else STARTING_S
+            self._told.add(event.id)
             if alert:
                 state.incidents.add(event.id)
             elif state.wrong.seen_s >= hold_s:
@@ -123,6 +125,7 @@ class LinkAlerts:
                 well_since = news.result.time - timedelta(seconds=news.now_s - state.well.since_s)
                 return self._end(subject, event if event and event.end >= alert.since else None, well_since, news)
         else:
+            state.well = None if event and event.open else state.well
             for streak in filter(None, (state.wrong, state.well)):
                 streak.unbroken = False
         return None
@@ -133,7 +136,9 @@ class LinkAlerts:
         state.settle_s = min(2 * state.settle_s, LONGEST_SETTLE_S) if relapse else SETTLE_S
         state.incidents = {event.id}
         alert = self.raised[kind] = Alert(id=event.id, link=self.link, kind=kind, since=event.time)
-        return _message(alert, event.time, wording.began(alert, event), began=True, **_facts(subject, news))
+        return _message(
+            alert, event.time, wording.began(_name(subject, news), alert, event), began=True, **_facts(subject, news)
+        )
 
     def _end(self, subject: Subject, last: LiveEvent | None, well_since: datetime, news: News) -> Message:
         """Its length is the incident's, or from the first to the last of those that it stands for."""
@@ -143,13 +148,11 @@ class LinkAlerts:
         state.ended_s, state.span = news.now_s, (alert.since, well_since)
         facts = _facts(subject, news) | {"duration_s": lasted_s, "ending": ending}
         facts["count"] = len(state.incidents | {alert.id})
-        return _message(alert, at, wording.ended(alert, at, lasted_s, news.result), began=False, **facts)
+        text = wording.ended(_name(subject, news), alert, at, lasted_s, news.result) + _steps(state.incidents, news)
+        return _message(alert, at, text, began=False, **facts)
 
     def _follows(self, event: LiveEvent) -> bool:
         """Whether it is part of a fault that has a message of its own."""
-        # A link that keeps its delay skips what it missed.
-        if event.kind is EventKind.SKIP and self._break_ended and abs(event.time - self._break_ended) < _SAME_MOMENT:
-            return True
         for subject in _PART_OF.get(event.kind, ()):
             alert = self.raised.get(CONDITIONS[subject])
             span = (alert.since, event.time) if alert else self._states[subject].span
@@ -162,22 +165,40 @@ def _lasted_s(alert: Alert, until: datetime) -> float:
     return max(0.0, round((until - alert.since).total_seconds(), 3))
 
 
+def _name(subject: Subject, news: News) -> str:
+    return (isinstance(subject, SourceKind) and news.result.source_name) or news.result.link
+
+
+def _steps(causes: set[str], news: News) -> str:
+    lasting = (EventKind.DELAY_STEP, EventKind.LIP_SYNC_STEP)
+    return wording.aftermath([event for event in news.recent if event.cause in causes and event.kind in lasting][-2:])
+
+
 def _facts(subject: Subject, news: News) -> dict[str, object]:
-    if not isinstance(subject, Figure):
-        return {"result": news.result}
-    return {"result": news.result, "value": subject.metric.value(news.result), "limit": news.limits.get(subject)}
+    facts: dict[str, object] = {"result": news.result, "source": news.result.source_name}
+    if isinstance(subject, Figure):
+        facts |= {"value": subject.metric.value(news.result), "limit": news.limits.get(subject)}
+    return facts | ({"links": news.source_links} if subject in OF_THE_SOURCE else {})
 
 
 def _message(alert: Alert, at: datetime, text: str, *, began: bool, **facts: object) -> Message:
     of_fault = MessageType.FAULT_BEGAN if began else MessageType.FAULT_ENDED
     of_limit = MessageType.LIMIT_LEFT if began else MessageType.LIMIT_RETURNED
-    about = {"link": alert.link, "kind": alert.kind, "incident": alert.id, "since": alert.since}
+    about: dict[str, object] = {"link": alert.link, "kind": alert.kind, "incident": alert.id, "since": alert.since}
+    if alert.kind in (CONDITIONS[kind] for kind in SourceKind):
+        about |= {"link": None, "links": (alert.link,)}
     of_type = of_limit if isinstance(alert.kind, Figure) else of_fault
     return Message(type=of_type, timestamp=at, text=text, data=Details.model_validate(about | facts))
 
 
-def _recorded(event: LiveEvent, count: int) -> Message:
-    about = {"link": event.link, "kind": EventKind(event.kind), "incident": event.id, "since": event.time}
+def _recorded(event: LiveEvent, count: int, news: News) -> Message:
+    about: dict[str, object] = {
+        "link": event.link,
+        "kind": EventKind(event.kind),
+        "incident": event.id,
+        "since": event.time,
+    }
+    about["source"] = news.result.source_name
     details = Details.model_validate(about | {"duration_s": event.duration_s, "ending": event.ending, "count": count})
-    text = wording.event_recorded(event, count)
+    text = wording.event_recorded(event, count, _steps({event.id}, news))
     return Message(type=MessageType.EVENT_RECORDED, timestamp=event.time, text=text, data=details)

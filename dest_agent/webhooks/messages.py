@@ -25,6 +25,11 @@ class Fault(StrEnum):
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"
+    BOTH_LOST = "both_lost"
+    NO_SOURCE_VIDEO = "no_source_video"
+    SOURCE_BLACK = "source_black"
+    SOURCE_FROZEN = "source_frozen"
+    SOURCE_SILENT = "source_silent"
 
 
 Condition = Fault | Figure  # what can go wrong and stay wrong
@@ -53,7 +58,7 @@ class Alert(Frozen):
 
 
 class Details(Frozen):
-    link: str | None = None
+    link: str | None = Field(default=None, description="The origin; null for a fault of the source itself.")
     kind: Condition | EventKind | None = None
     incident: str | None = Field(default=None, description="The event's `id`, and the same in a beginning and its end.")
     since: datetime | None = None
@@ -64,6 +69,8 @@ class Details(Frozen):
     count: int | None = Field(default=None, description="How many incidents of this kind the message stands for.")
     result: LiveResult | None = None
     ending: Ending | None = Field(default=None, description="The incident's, in an end or an event.")
+    source: str | None = None
+    links: tuple[str, ...] = Field(default=(), description="For what all links of a source have alike, those links.")
 
 
 class Message(Frozen):

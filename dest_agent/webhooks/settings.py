@@ -92,7 +92,8 @@ class WebhookConfig(Frozen):
         return [link for link in self.links if _composed(link) not in known]
 
     def wants(self, message: Message) -> bool:
-        of_link = not self.links or _composed(message.data.link or "") in map(_composed, self.links)
+        about = {_composed(link) for link in (message.data.link, *message.data.links) if link}
+        of_link = not self.links or not about.isdisjoint(map(_composed, self.links))
         return of_link and message.type.partition(".")[0] in self.types and message.data.kind not in self.mute
 
     def body_of(self, message: Message) -> bytes:

@@ -1,6 +1,7 @@
 """The `text` of each message, in the markup that Slack and its likes read."""
 
 import html
+from collections.abc import Iterable
 from datetime import datetime
 
 from core.results.events import in_words
@@ -24,6 +25,11 @@ _FAULTS = {
     Fault.SWAPPED_CHANNELS: ("Sound channels are swapped", "The sound channels are in order again"),
     Fault.INVERTED_POLARITY: ("A sound channel is inverted", "No sound channel is inverted any more"),
     Fault.MIRRORED: ("The picture is mirrored or upside down", "The picture is the right way round again"),
+    Fault.BOTH_LOST: ("Both the main link and its backup are lost", "The main link or its backup is back"),
+    Fault.NO_SOURCE_VIDEO: ("The source has no video", "The source has video again"),
+    Fault.SOURCE_BLACK: ("The source is black and silent", "The source is no longer black and silent"),
+    Fault.SOURCE_FROZEN: ("The source is still", "The source moves again"),
+    Fault.SOURCE_SILENT: ("The source is silent", "The source has sound again"),
 }
 
 
@@ -33,19 +39,19 @@ def literal(text: str) -> str:
     return f"`{html.escape(line, quote=False)}`"
 
 
-def began(alert: Alert, event: LiveEvent) -> str:
+def began(name: str, alert: Alert, event: LiveEvent) -> str:
     if isinstance(alert.kind, Figure):
-        return _line(alert.link, event.message.removesuffix("."), event.time)
-    line = _line(alert.link, _FAULTS[alert.kind][0], event.time)
+        return _line(name, event.message.removesuffix("."), event.time)
+    line = _line(name, _FAULTS[alert.kind][0], event.time)
     # These have several causes, and the incident says which.
     return f"{line} {literal(event.message)}" if alert.kind in (Fault.NO_VIDEO, Fault.NO_FEATURES) else line
 
 
-def ended(alert: Alert, at: datetime, lasted_s: float, result: LiveResult) -> str:
+def ended(name: str, alert: Alert, at: datetime, lasted_s: float, result: LiveResult) -> str:
     if isinstance(kind := alert.kind, Figure):
         words = f"{kind.subject} is {kind.text(kind.metric.value(result) or 0)}, within its limits again"
-        return _line(alert.link, f"{words} after {_span(lasted_s)}", at)
-    return _line(alert.link, f"{_FAULTS[kind][1]}, after {_span(lasted_s)}", at)
+        return _line(name, f"{words} after {_span(lasted_s)}", at)
+    return _line(name, f"{_FAULTS[kind][1]}, after {_span(lasted_s)}", at)
 
 
 def withdrawn(alert: Alert, at: datetime) -> str:
@@ -53,8 +59,13 @@ def withdrawn(alert: Alert, at: datetime) -> str:
     return _line(alert.link, f"{subject} is no longer watched, since the settings changed", at)
 
 
-def event_recorded(event: LiveEvent, count: int) -> str:
-    line = _line(event.link, html.escape(event.message.removesuffix("."), quote=False), event.time)
+def aftermath(steps: Iterable[LiveEvent]) -> str:
+    """What a fault left changed."""
+    return "".join(f" {html.escape(step.message, quote=False)}" for step in steps)
+
+
+def event_recorded(event: LiveEvent, count: int, steps: str) -> str:
+    line = _line(event.link, html.escape(event.message.removesuffix("."), quote=False), event.time) + steps
     return line if count == 1 else f"{line} That is the last of {count} such events since the last message."
 
 

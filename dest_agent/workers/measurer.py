@@ -92,6 +92,8 @@ class Measurer:
             config.lip_sync_limits,
             sound=sound,
             ignore=config.ignore,
+            source_frozen_after_s=config.source_frozen_after,
+            source_silent_after_s=config.source_silent_after,
         )
         due_s, interrupted = 0.0, True
         while not self._dismissed:

@@ -14,11 +14,12 @@ from core.results.result import Geometry, Notice, Status
 from dest_agent.config import LinkConfig
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
-from dest_agent.incidents.limits import Limits
 from dest_agent.incidents.log import Change, IncidentLog, News, Observation, Sighting
-from dest_agent.link.admission import SILENCE_S, Admission, Delivery, SecondSource, SourceCall
+from dest_agent.incidents.origins import Neighbours, Origins
+from dest_agent.incidents.point import Point
+from dest_agent.link.admission import SILENCE_S, Delivery
 from dest_agent.link.live import BEHIND, STALE_S
-from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, Refusal
+from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, PointUpdate
 from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.store import PictureStore
 from dest_agent.workers.measurer import RETRY_S, Failure, Report, wall_time
@@ -33,24 +34,34 @@ FAILURE_SHOWN_S = 2.0  # a restart is over too soon for a reader to see it
 RIVAL = Notice(code="second_source", message="A second source agent is calling under this link's name, and is refused.")
 FAILED = Notice(code="internal_error", message="Measuring failed and is starting again. The agent's log has the cause.")
 
+_LASTING = ("faults", "incidents", "planned", "source_name")  # a result's fields that do not go stale with it
+
 Observer = Callable[[News], None]  # it must not wait
 
 
 class LinkRunner:
-    """`admit` and `result` are for the event loop, which never waits for the worker."""
+    """`deliver` and `result` are for the event loop, which never waits for the worker."""
 
-    def __init__(self, config: LinkConfig, history: HistoryWriter, pictures: PictureStore, observer: Observer) -> None:
+    def __init__(
+        self,
+        config: LinkConfig,
+        history: HistoryWriter,
+        pictures: PictureStore,
+        observer: Observer,
+        point: Point,
+        lock: threading.RLock,
+    ) -> None:
+        self.point, self._origins = point, Origins(config.name, point)
         self.config, self._observer = config, observer
         self.motion = Motion()
         self.event_counts: Counter[str] = Counter()
         self._history, self._pictures = history, pictures
         self._picture: Still | None = None
         self._geometry: Geometry | None = None  # the last, which a new worker tries first
-        self._admission = Admission()
-        self._log, self._logging = IncidentLog(config.name, config.all_limits), threading.RLock()
+        self._log, self._logging = IncidentLog(config.name, config.all_limits), lock
         self._deliveries: queue.SimpleQueue[Delivery | Change | None] = queue.SimpleQueue()
         self._worker: Worker | None = None
-        self._rival_s = self._sampled_s = self._last_failed_s = float("-inf")
+        self.rival_s = self._sampled_s = self._last_failed_s = float("-inf")
         self._failure: Sighting | None = None
         self._published = time.monotonic(), self._blank(Status.NO_VIDEO)
         self._ending = Ending.AGENT_STOPPED
@@ -81,23 +92,25 @@ class LinkRunner:
             worker.kill()
         with self._logging:
             self._log.close(self._ending)
-            self._store(self._log.take())
+            self._store_changes()
 
-    def admit(self, request: SourceCall) -> None:
-        if self._deliveries.qsize() >= WAITING_REQUESTS:
-            raise Refusal(429, "busy", "This link has not yet taken in the features that came before.")
-        try:
-            delivery = self._admission.admit(request)
-        except SecondSource:
-            self._rival_s = request.received_s
-            raise
-        if delivery:
-            self._deliveries.put(delivery)
+    @property
+    def busy(self) -> bool:
+        return self._deliveries.qsize() >= WAITING_REQUESTS
+
+    def deliver(self, delivery: Delivery) -> None:
+        self._deliveries.put(delivery)
 
     def result(self) -> LiveResult:
         made_s, result = self._published
         fresh = time.monotonic() - made_s < STALE_S or self._failure is not None
-        return result if fresh else self._blank(Status.ACQUIRING, BEHIND).model_copy(update={"faults": result.faults})
+        return (
+            result
+            if fresh
+            else self._blank(Status.ACQUIRING, BEHIND).model_copy(
+                update={name: getattr(result, name) for name in _LASTING}
+            )
+        )
 
     def picture(self) -> bytes | None:
         """The live picture, for only as long as the result that came with it is served."""
@@ -112,12 +125,27 @@ class LinkRunner:
     def record(self, sighting: Sighting) -> None:
         with self._logging:
             self._log.add(sighting, time.monotonic(), wall_time())
-            self._store(self._log.take())
+            self._store_changes()
 
-    def set_limits(self, limits: Limits) -> None:
+    def place(self, neighbours: Neighbours) -> None:
         with self._logging:
-            self._log.set_limits(limits)
-            self._store(self._log.take())
+            self._origins.neighbours = neighbours
+
+    def reconfigure(self, config: LinkConfig) -> None:
+        """With settings that differ only outside its measuring."""
+        with self._logging:
+            self.config = config
+            self._log.set_limits(config.all_limits)
+            self._store_changes()
+
+    def point_update(self) -> PointUpdate | None:
+        """With every incident that a later point may still ask about."""
+        with self._logging:
+            last, events = self.point.last, tuple(known.event for known in self.point.incidents())
+        return last and last.model_copy(update={"events": events})
+
+    def _store_changes(self) -> None:
+        self._store(self._origins.absorb(self._log.take(), time.monotonic()))
 
     def _store(self, changes: Iterable[Change]) -> None:
         for change in changes:
@@ -178,7 +206,7 @@ class LinkRunner:
             self.record(replace(failure, duration_s=now_s - failure.began_s, ending=Ending.MENDED))
         warnings = [*result.warnings, *[FAILED] * (now_s - self._last_failed_s < FAILURE_SHOWN_S)]
         # A source that has restarted is refused too, until the one before it has been silent long enough.
-        if now_s - self._rival_s < SILENCE_S and result.status not in (Status.NO_VIDEO, Status.NO_FEATURES):
+        if now_s - self.rival_s < SILENCE_S and result.status not in (Status.NO_VIDEO, Status.NO_FEATURES):
             warnings.append(RIVAL)
         warnings += self._history.warnings()
         if self.config.pictures and (problem := self._pictures.problem):
@@ -202,7 +230,8 @@ class LinkRunner:
 
     def _publish(self, seen: Observation) -> News:
         with self._logging:
-            news = self._log.observe(seen)
+            seen = self._origins.placed(seen)
+            news = self._origins.traced(self._log.observe(seen), seen)
             self._store(news.changes)
         result, before, now_s = news.result, self._published[1], time.monotonic()
         changed = result.status is not before.status

@@ -47,6 +47,14 @@ def test_a_legacy_code_page_is_not_guessed(load):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        (LINK + 'after = "nowhere"', "after: no link is named 'nowhere'"),
+        (LINK + 'after = "Köln"', "these links form a loop: 'Köln', 'Köln'"),
+        (LINK + 'after = "http://other:8710/encoder"', "link 1: after: Give a link's name, or its URL"),
+        (LINK + 'after = "http://me:hunter2@other/v1/links/a"', "after: Give a link's name, or its URL"),
+        (LINK + 'after_ca = "ca.pem"', "are for an `after` that is the URL"),
+        (LINK + 'backup_of = "Köln"', "backup_of: a link has one backup"),
+        (LINK + LINK.replace("Köln", "b") + 'after = "Köln"', "'Köln' has the source 'Köln'. Give both the same"),
+        (LINK + LINK.replace("Köln", "b") + f'source = "Köln"\nfeature_token = "{"f" * 32}"', "the same feature_token"),
         ('lisen = "x"\n' + LINK, "no key 'lisen'. The nearest is 'listen'"),
         (LINK + LINK + "max-delay = 3", "link 2: there is no key 'max-delay'. The nearest is 'max_delay'"),
         (LINK + 'listen = "127.0.0.1:1"', "link 1: the key 'listen' belongs above the first"),

@@ -39,7 +39,9 @@ class Update:
 class SimulatedLink:
     """Set the attributes between calls of `run` to make faults. The destination's clock tells true time."""
 
-    def __init__(self, video, delay_s, method=Method.PRECISE, source_clock=lambda true_s: true_s, max_delay_s=None):
+    def __init__(
+        self, video, delay_s, method=Method.PRECISE, source_clock=lambda true_s: true_s, max_delay_s=None, **settings
+    ):
         self.delay_s = delay_s  # raising it is a stall that resumes late: the timestamps run on unbroken
         self.held_frames = 0  # delay that is in the pictures, as from a frame store
         self.segment_frames = 1  # so many reach the destination together, when the last of them is due
@@ -50,7 +52,7 @@ class SimulatedLink:
         self.source_has_video = self.dest_has_video = self.connected = True
         self.source_sheds = self.dest_sheds = self.frozen = self.damaged = False
         self.now_s, self.update_s = 0.0, UPDATE_S
-        self._new_link = partial(LiveLink, "lab", method, max_delay_s)
+        self._new_link = partial(LiveLink, "lab", method, max_delay_s, **settings)
         self._frame_s, self._pictures, self._source_clock = video.frame_s, programme(video, seed=5), source_clock
         self._random = np.random.default_rng(5)
         self._frames, self._due_s, self._stream_id = 0, 0.0, 0

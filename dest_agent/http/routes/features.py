@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from fastapi import APIRouter, Request, Response
 from starlette.types import Scope
 
-from core.choices import Method
 from dest_agent.http.guards import read_body
-from dest_agent.http.routes import Link
+from dest_agent.http.routes import Agent
 from dest_agent.link.admission import SourceCall
+from dest_agent.models import Refusal
 from protocol.codec import WANT_TI4, decode
 from protocol.messages import FeatureMessage
 
@@ -28,18 +28,21 @@ router = APIRouter()
     responses={200: {"description": "Taken, and this link wants TI4 as well.", "content": _BYTES}},
     openapi_extra={"requestBody": {"required": True, "content": _BYTES}},
 )
-async def send_features(runner: Link, request: Request) -> Response:
-    """Take one clock message and then any number of feature messages, or refuse them all."""
-    body = await read_body(request)
-    link, connection = runner.config.name, request.state.connection
+async def send_features(link: str, agent: Agent, request: Request) -> Response:
+    """Take one clock message and then any number of feature messages, or refuse them all. `link` is a source's name."""
+    if (source := agent.chain.sources.get(link)) is None:
+        runner = agent.links.get(link)
+        words = runner and f"This link takes its features from the source {runner.config.source_name!r}."
+        raise Refusal(404, "unknown_link", words or "This agent has no link or source of that name.")
+    body, connection = await read_body(request), request.state.connection
     # A source that has been admitted has an allowance of its own, which other callers cannot use up.
     request.app.state.link_limit.take((link, connection.kept_for == link), time.monotonic())
     messages = await asyncio.get_running_loop().run_in_executor(_DECODER, decode, body)
     lacks_ti4 = any(isinstance(message, FeatureMessage) and message.batch.ti4 is None for message in messages)
-    wanted = lacks_ti4 and runner.config.method is Method.CASCADE
+    wanted = lacks_ti4 and source.wants_ti4
     response = Response(WANT_TI4, media_type=MSGPACK) if wanted else Response(status_code=204)
     http_bytes = _request_head_bytes(request.scope) + _response_bytes(response)
-    runner.admit(SourceCall(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
+    source.admit(SourceCall(messages, request.state.received_s, time.monotonic(), len(body), http_bytes))
     connection.kept_for = link
     return response
 

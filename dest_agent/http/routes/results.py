@@ -12,9 +12,10 @@ from core.results.reasons import REASONS
 from dest_agent.agent import DestAgent
 from dest_agent.http.guards import OPEN_STREAMS
 from dest_agent.http.routes import UNAVAILABLE, Agent, Link
-from dest_agent.models import FigureList, FigureSpec, LinkList, LiveResult, Motion, Refusal
+from dest_agent.models import FigureList, FigureSpec, LinkList, LiveEvent, LiveResult, Motion, Refusal
 
 STREAM_POLL_S = 0.1
+_UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 router = APIRouter()
 probes = APIRouter(responses=UNAVAILABLE)  # they speak of the agent, not of its links, and need no token
@@ -65,8 +66,7 @@ async def _stream_place(request: Request) -> AsyncIterator[None]:
 @router.get("/v1/links/{link}/stream", response_class=EventStream, dependencies=[Depends(_stream_place)])
 async def stream_link(runner: Link, agent: Agent) -> EventStream:
     """Server-sent events: each new result, as JSON."""
-    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return EventStream(_results(runner.config.name, agent), headers=headers)
+    return EventStream(_results(runner.config.name, agent), headers=_UNBUFFERED)
 
 
 async def _results(link: str, agent: DestAgent) -> AsyncIterator[str]:
@@ -76,6 +76,22 @@ async def _results(link: str, agent: DestAgent) -> AsyncIterator[str]:
         if (result := runner.result()) is not sent:
             sent = result
             yield f"data: {result.model_dump_json()}\n\n"
+        await asyncio.sleep(STREAM_POLL_S)
+
+
+@router.get("/v1/links/{link}/point", response_class=EventStream, dependencies=[Depends(_stream_place)])
+async def stream_point(runner: Link, agent: Agent) -> EventStream:
+    """Server-sent events for an agent whose link comes after this one: each new result, with what has gone wrong."""
+    return EventStream(_point_updates(runner.config.name, agent), headers=_UNBUFFERED)
+
+
+async def _point_updates(link: str, agent: DestAgent) -> AsyncIterator[str]:
+    last, sent = None, set[LiveEvent]()
+    while not agent.stopping.is_set() and (runner := agent.links.get(link)):
+        if (newest := runner.point.last) is not last and (update := runner.point_update()):
+            last, fresh = newest, tuple(event for event in update.events if event not in sent)
+            sent = set(update.events)
+            yield f"data: {update.model_copy(update={'events': fresh}).model_dump_json()}\n\n"
         await asyncio.sleep(STREAM_POLL_S)
 
 

@@ -209,7 +209,8 @@ def test_a_dead_input_gives_nulls_and_a_gap_and_then_locks_again(link, switch, s
     setattr(link, switch, True)
     after = link.run(6)
     assert_reads(during + after, DELAY_S)
-    (gap,) = events(during + after)
+    gap, *others = events(during + after)
+    assert [other.kind for other in others] == ["no_source_video"] * (code == "no_source_video")
     assert gap.kind == status
     assert (gap.time - BEGINNING).total_seconds() == pytest.approx(4, abs=0.2)
     assert 3 <= gap.duration_s <= 4.2

@@ -7,6 +7,8 @@ from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import EventKind
 from dest_agent.incidents.limits import Figure, Limit, with_default
 from dest_agent.incidents.log import IncidentLog, Sighting
+from dest_agent.incidents.origins import Origins
+from dest_agent.incidents.point import Point
 from dest_agent.models import Ending, GapKind
 from dest_agent.webhooks.alerts import CONDITIONS, LinkAlerts
 from tests.support.hooks import NOON, observation
@@ -20,6 +22,7 @@ class Day:
     def __init__(self, new=False, link="lab", raised=(), **limits):
         limits = with_default({Figure(name): Limit(**bounds) for name, bounds in limits.items()}, LipSyncLimits())
         self.link, self.log, self.alerts = link, IncidentLog(link, limits), LinkAlerts(link, raised)
+        self.origins = Origins(link, Point())
         self.now_s, self.messages, self.told, self.record = 0.0, [], [], {}
         if not new:
             self.passes(10, sound={"status": "locked"})
@@ -44,7 +47,7 @@ class Day:
         return self
 
     def look(self, seen):
-        news = self.log.observe(seen)
+        news = self.origins.traced(self.log.observe(seen), seen)
         self.record |= {change.event.id: change.event for change in news.changes}
         self.hear(self.alerts.add(news))
 
@@ -62,7 +65,7 @@ class Day:
         ("no_video", ("no_video", "no_video"), None, 0.5),
         ("no_features", ("no_features", "no_source"), None, 5),
         ("degraded", ("locked", "degraded_picture"), None, 0),
-        ("silent_output", ("locked", "silent_output"), "silent_output", 0),
+        ("silent_output", ("locked", "silent_output"), "silent_output", 1.5),
         ("no_sound", ("locked", "no_sound"), "no_sound", 3),
         ("other_sound", ("locked", "other_sound"), "other_sound", 3),
         ("dead_channel", ("locked", "dead_channel"), "locked", 3),
@@ -157,17 +160,24 @@ def test_lip_sync_has_the_limits_of_its_warning_unless_it_has_its_own():
 
 def test_a_short_fault_and_a_step_come_as_events_and_gaps_do_not():
     day = Day().records("freeze", 8, 0.4, "The output froze for 400 ms.").records("skip", 8.4, 0.4)
-    day.records("delay_step", 9).records("overload", 1, 3).records("no_features", 1, 3).records("agent_down", 0, 1)
-    assert day.told == [(10, "event.recorded", "freeze"), (10, "event.recorded", "delay_step")]
+    day.records("delay_step", 1).records("overload", 1, 3).records("no_features", 1, 3).records("agent_down", 0, 1)
+    assert day.passes(5).told == [(10, "event.recorded", "freeze"), (11.5, "event.recorded", "delay_step")]
     assert day.messages[0].text == "`lab`: The output froze for 400 ms (2026-01-05 12:00:08 UTC)."
 
 
 @pytest.mark.parametrize("recorded_after_s", [1, 10])
 def test_a_fault_that_was_told_is_not_told_again_as_an_event(recorded_after_s):
-    day = Day().passes(1, "frozen").passes(recorded_after_s).records("freeze", 9.9, 1.5).records("delay_step", 11.4)
+    day = (
+        Day()
+        .passes(1, "frozen")
+        .passes(recorded_after_s)
+        .records("freeze", 9.9, 1.5)
+        .records("delay_step", 11.4, words="It rose.")
+    )
     day.passes(20).records("freeze", day.now_s - 1, 0.3)
-    assert [kind for _, of_type, kind in day.told if of_type == "event.recorded"] == ["delay_step", "freeze"]
+    assert [kind for _, of_type, kind in day.told if of_type == "event.recorded"] == ["freeze"]
     assert day.messages[-1].data.duration_s == 0.3
+    assert day.messages[1].text.endswith(" It rose.") == (recorded_after_s < 5)
 
 
 def test_events_that_keep_coming_are_counted_and_none_is_lost():

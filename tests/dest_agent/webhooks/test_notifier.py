@@ -9,6 +9,8 @@ import pytest
 
 from core.errors import InputError
 from dest_agent.incidents.log import IncidentLog
+from dest_agent.incidents.origins import Origins
+from dest_agent.incidents.point import Point
 from dest_agent.webhooks.alerts import CONDITIONS
 from dest_agent.webhooks.messages import Alert
 from dest_agent.webhooks.notifier import Notifier
@@ -39,9 +41,9 @@ def notifying(folder, *receivers):
 
 
 def fail(notifier, link="lab", code="frozen_output"):
-    log = IncidentLog(link, {})
-    notifier.observe(log.observe(observation(0, link=link)))
-    notifier.observe(log.observe(observation(0, "frozen", code, link=link)))
+    log, origins = IncidentLog(link, {}), Origins(link, Point())
+    for seen in (observation(0, link=link), observation(0, "frozen", code, link=link)):
+        notifier.observe(origins.traced(log.observe(seen), seen))
 
 
 def soon(look):

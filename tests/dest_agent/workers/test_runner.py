@@ -1,6 +1,7 @@
 """A link's runner, with a worker that only says what it is told to."""
 
 import queue
+import threading
 import time
 from contextlib import closing
 
@@ -9,6 +10,7 @@ import pytest
 from dest_agent.config import LinkConfig
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.log import Observation
+from dest_agent.incidents.point import Point
 from dest_agent.link.live import STALE_S
 from dest_agent.models import LiveResult, Motion
 from dest_agent.pictures.store import PictureStore
@@ -43,7 +45,9 @@ def rig(tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "RETRY_S", RETRY_S)
     with closing(HistoryWriter(tmp_path)) as history:
         config, pictures = LinkConfig(name="lab", input="-"), PictureStore(tmp_path, 1)
-        runner = runners.LinkRunner(config, history, pictures, lambda news: results.put(news.result))
+        runner = runners.LinkRunner(
+            config, history, pictures, lambda news: results.put(news.result), Point(), threading.RLock()
+        )
         runner.start()
         yield messages, results, starts_s
         runner.stop()
