@@ -6,11 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
+from core.captions import CaptionWatch
 from core.choices import Method
 from core.errors import InputError
 from core.features.batch import FeatureBatch
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory
+from core.loudness import LoudnessWatch
 from core.media.ignored import rectangles
 from core.media.picture import Picture
 from core.media.samples import Samples
@@ -79,6 +81,7 @@ class Estimator:
         self._limits, self._with_sound = lip_sync_limits or LipSyncLimits(), sound
         keep_s = max_delay_s * (1 if live else 2) + SPARE_FEATURES_S
         self._source, self._source_sound = SourceHistory(keep_s), SourceSound(keep_s + SPARE_FEATURES_S)
+        self._captions, self._loudness = CaptionWatch(keep_s, live=live), LoudnessWatch(max_delay_s, live=live)
         self._begin_video()
         self._lag_s = 0.0
 
@@ -89,25 +92,31 @@ class Estimator:
 
     def add_features(self, batch: FeatureBatch) -> None:
         self._source.add(batch)
+        self._captions.add_features(batch)
         if self._with_sound:
             self._source_sound.add(batch)
+            self._loudness.add_features(batch)
 
     def add_sound(self, samples: Samples) -> None:
         """The output's sound, which may come a second or two before or after its pictures."""
         if self._with_sound:
             self._sound.add(samples)
+            self._loudness.add_sound(samples)
 
     def add_picture(self, picture: Picture) -> None:
         video = self._calibrator.video
         if self._live and video.instants and picture.time_s <= video.instants[-1].time_s - video.format.frame_s:
             self.restart_video()
         self._calibrator.add(picture)
+        self._captions.add_picture(picture)
         self._sound.note_picture(picture.time_s)
 
     def restart_video(self) -> None:
         """Forget the processed video and its sound, whose timeline broke. The source's features stay."""
         geometry = self.geometry
         self._begin_video()
+        self._captions.restart_video()
+        self._loudness.restart_video()
         self.expect(geometry)
 
     @property
@@ -143,6 +152,7 @@ class Estimator:
             return Reading(Result(status=Status.NO_FEATURES, method=self._method))
         search = LagRange.about(origin_s, self.max_delay_s, live=self._live)
         reading = self._sound.update(self._calibrator.update(search, final=final), search, final=final)
+        reading = self._loudness.update(self._captions.update(reading), video.end_s)
         if reading.match:
             self._lag_s = reading.match.processed_s - reading.match.source_s
         elif not self._lag_s:
@@ -154,7 +164,7 @@ class Estimator:
     def summary(self) -> tuple[FileResult, Evidence]:
         """The result over the whole of a file, after its final update."""
         picture, evidence = self._calibrator.summary(LagRange.about(0, self.max_delay_s, live=False))
-        result = rounded(self._sound.summary(picture))
+        result = rounded(self._loudness.summary(self._captions.summary(self._sound.summary(picture))))
         return gated(result, self._comparable(result), ImpairedSpans()), evidence
 
     def motion(self, seconds: float) -> tuple[Series, Series]:

@@ -11,7 +11,7 @@ from pydantic import Field, create_model, model_validator
 from core.choices import Scan
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.metrics import METRICS, Chart, HopRule
-from core.results.result import EventKind, Frozen, Result, SoundStatus, Status
+from core.results.result import CaptionKind, EventKind, Frozen, Result, SoundStatus, Status
 
 
 class Ages(Frozen):
@@ -71,6 +71,7 @@ class StateKind(StrEnum):
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"
+    CAPTIONS_LOST = "captions_lost"
     LIMIT = "limit"  # a figure is outside its limit
     BOTH_LOST = "both_lost"  # a link and its backup
 
@@ -190,6 +191,10 @@ def _sample_fields() -> Iterator[tuple[str, Any]]:
     channels = 'The source of each output channel, such as "1 0i x": i is inverted, and x is none.'
     following: dict[str, list[tuple[str, Any, str | None]]] = {
         "speed": [("sound_status", SoundStatus, None)],
+        "source_true_peak_dbtp": [
+            ("source_captions", tuple[CaptionKind, ...], "The kinds that the source carried."),
+            ("captions", tuple[CaptionKind, ...], "The kinds that the output carried."),
+        ],
         "sound_gain_db": [("sound_channels", str, channels)],
         "psnr_uncertainty_db": [
             ("warnings", tuple[str, ...], "The codes of the result's warnings."),

@@ -36,8 +36,10 @@ def encode(message: Message) -> bytes:
     if isinstance(message, ClockMessage):
         return bytes(msgpack.packb([VERSION, CLOCK, *_clock_fields(message)]))
     fields = to_fields(message)
-    unsent = 0 if fields.spots else 1 if fields.sound else 2 if fields.doubt_ms else 3
-    return bytes(msgpack.packb([VERSION, FEATURES, *fields[: len(fields) - unsent]]))
+    sent, doubt_at = list(fields), FeatureFields._fields.index("doubt_ms")
+    while len(sent) > doubt_at and (sent[-1] is None or (len(sent) == doubt_at + 1 and not fields.doubt_ms)):
+        sent.pop()  # the optional fields are left out from the end, while they say nothing
+    return bytes(msgpack.packb([VERSION, FEATURES, *sent]))
 
 
 def decode(body: bytes) -> list[Message]:

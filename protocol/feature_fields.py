@@ -10,13 +10,15 @@ from pydantic import Field, StrictBytes
 from core.choices import Matrix, Scan
 from core.features.batch import FeatureBatch
 from core.features.extraction import MAX_BATCH_FRAMES
+from core.features.loudness import LoudnessSteps
 from core.features.motion import FRAMES_APART
 from core.features.psnr_pixels import STRIDE
 from core.features.sound import SoundFeatures
-from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Floats, Plane, VideoFormat
+from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Captions, Floats, Plane, VideoFormat
 from protocol import sections
 from protocol.errors import ProtocolError, require
 from protocol.field_types import MICROSECONDS, Microseconds, Word
+from protocol.loudness_section import pack_loudness, unpack_loudness
 from protocol.messages import FeatureMessage
 from protocol.sound_section import pack_sound, unpack_sound
 
@@ -58,6 +60,8 @@ class FeatureFields(NamedTuple):
     doubt_ms: Any = None  # appended to version 1, and sent only where there is any
     sound: Any = None  # likewise
     spots: Any = None
+    captions: Any = None
+    loudness: Any = None
 
 
 def to_fields(message: FeatureMessage) -> FeatureFields:
@@ -85,6 +89,8 @@ def to_fields(message: FeatureMessage) -> FeatureFields:
         doubt_ms=round(message.doubt_s * 1000),
         sound=None if batch.sound is None else pack_sound(batch.sound, start_us),
         spots=None if batch.psnr_pixels is None else batch.psnr_pixels.tobytes(),
+        captions=None if batch.captions is None else batch.captions.value,
+        loudness=None if batch.loudness is None else pack_loudness(batch.loudness, start_us),
     )
 
 
@@ -105,6 +111,8 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
         tracks=None if fields.tracks is None else sections.unpack_tracks(fields.tracks, video, fields.frames),
         sound=_sound(fields),
         psnr_pixels=_psnr_pixels(fields),
+        captions=_captions(fields.captions),
+        loudness=_loudness(fields),
     )
     offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
     # Version 1 let a sender append anything here.
@@ -117,6 +125,17 @@ def _sound(fields: FeatureFields) -> SoundFeatures | None:
     if isinstance(fields.sound, bytes):
         with suppress(ProtocolError):
             return unpack_sound(fields.sound, fields.start_us)
+    return None
+
+
+def _captions(code: Any) -> Captions | None:
+    return Captions(code & (~Captions(0)).value) if type(code) is int and code >= 0 else None
+
+
+def _loudness(fields: FeatureFields) -> LoudnessSteps | None:
+    if isinstance(fields.loudness, bytes):
+        with suppress(ProtocolError):
+            return unpack_loudness(fields.loudness, fields.start_us)
     return None
 
 

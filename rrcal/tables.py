@@ -8,13 +8,13 @@ from core.results.reasons import in_words
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from core.results.result import Level, Result, Sound, SoundChannel
+    from core.results.result import EndLoudness, Level, Result, Sound, SoundChannel
 
 NOT_MEASURED = "not measured"
 MAX_EVENT_ROWS = 12
 # These have rows in words of their own. Any other figure of the table of metrics gets a plain row.
 _WORDED: tuple[str, ...] = ("delay.", "speed", "geometry.", "valid_region.", "levels.", "traffic.", "quality.psnr_db")
-_WORDED += ("quality.uncertainty_db", "sound.lip_sync_ms", "sound.delay_ms", "sound.gain_db")
+_WORDED += ("quality.uncertainty_db", "sound.lip_sync_ms", "sound.delay_ms", "sound.gain_db", "loudness.")
 
 
 def result_table(result: "Result", title: str | None = None) -> "Table":
@@ -52,6 +52,13 @@ def result_rows(result: "Result") -> list[tuple[str, str]]:
     listed = [("status", f"{result.status} ({result.method} method)")]
     listed += [(name, words or _not_measured(result, path)) for name, path, words in rows]
     listed += _sound_rows(result.sound) if result.sound else [("sound", _not_measured(result, "sound"))]
+    for end in ("source", "output") if result.loudness else ():
+        words = _loudness(getattr(result.loudness, end)) or _not_measured(result, f"loudness.{end}.true_peak_dbtp")
+        listed.append((f"{end} loudness", words))
+    if (captions := result.captions) and (captions.source or captions.output):
+        for end, kinds in captions:
+            words = _not_measured(result, "captions.source") if kinds is None else ", ".join(kinds) or "none"
+            listed.append((f"{end} captions", words))
     if result.feature_bits_per_second is not None:
         listed.append(("features", f"{result.feature_bits_per_second:,} bit/s"))
     events = getattr(result, "events", ())
@@ -87,6 +94,14 @@ def _sound_rows(sound: "Sound") -> list[tuple[str, str]]:
         ("sound gain", NOT_MEASURED if sound.gain_db is None else f"{sound.gain_db:+z.1f} dB"),
     ]
     return rows + [(f"channel {number}", _channel(channel)) for number, channel in enumerate(sound.channels or ())]
+
+
+def _loudness(end: "EndLoudness | None") -> str:
+    forms = {"integrated_lufs": "{:z.1f} LUFS", "short_term_lufs": "short-term {:z.1f} LUFS"}
+    forms["true_peak_dbtp"] = "true peak {:z.1f} dBTP"
+    return ", ".join(
+        form.format(value) for name, form in forms.items() if (value := getattr(end, name, None)) is not None
+    )
 
 
 def _channel(channel: "SoundChannel") -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from core.features.batch import FeatureBatch
 from core.features.extraction import Extractor
+from core.features.loudness import LoudnessMeter
 from core.features.sound import SoundExtractor, SoundFeatures
 from core.media.picture import Picture
 from core.media.samples import Samples
@@ -35,6 +36,7 @@ class FeatureEncoder:
         self._extractor: Extractor | None = None
         self._credit_bits = 0.0
         self._sound = SoundExtractor()
+        self._loudness = LoudnessMeter()
         self._end_s: float | None = None  # of the last message
 
     def add(self, picture: Picture) -> FeatureMessage | None:
@@ -48,6 +50,7 @@ class FeatureEncoder:
     def add_sound(self, samples: Samples) -> None:
         """Its features leave with the next pictures'."""
         self._sound.add(samples)
+        self._loudness.add(samples)
 
     def flush(self) -> FeatureMessage | None:
         batch = self._extractor.flush() if self._extractor else None
@@ -65,6 +68,7 @@ class FeatureEncoder:
             unpaid_s = batch.end_s - (batch.start_s if self._end_s is None else self._end_s) - paid_s
             allowance += min(max(unpaid_s, 0) * bits_per_second, sound_bits)
             batch = replace(batch, sound=sound)
+        batch = replace(batch, loudness=self._loudness.take(batch.end_s + SOUND_AHEAD_S))
         self._end_s = batch.end_s
         message = FeatureMessage(self._stream_id, self._sequence, batch)
         self._sequence += 1

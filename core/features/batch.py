@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from core.features.loudness import LoudnessSteps
 from core.features.sound import SoundFeatures
-from core.media.picture import Flags, Floats, Plane, VideoFormat
+from core.media.picture import Captions, Flags, Floats, Plane, VideoFormat
 from core.results.result import Region
 
 
@@ -55,6 +56,8 @@ class FeatureBatch:
     tracks: Tracks | None = None
     sound: SoundFeatures | None = None  # whatever was ready, so it may be of a little before or after these frames
     psnr_pixels: Plane | None = None  # by frame and PSNR pixel
+    captions: Captions | None = None  # those that carried text; None from a source that does not say
+    loudness: LoudnessSteps | None = None
 
     @property
     def start_s(self) -> float:

@@ -12,7 +12,7 @@ from core.features.psnr_pixels import take_psnr_pixels
 from core.features.sampled_frame import SamplingPlan, sampled_features
 from core.features.valid_region import frame_region, original_region
 from core.features.working import WorkingPicture, working_luma
-from core.media.picture import Picture, Plane, VideoFormat
+from core.media.picture import NO_CAPTIONS, Picture, Plane, VideoFormat
 from core.media.raster import Raster
 from core.results.result import Region
 
@@ -40,6 +40,7 @@ class Extractor:
         self._thumbnails: list[Raster] = []
         self._psnr_pixels: list[Plane] = []
         self._sampled: SampledFeatures | None = None
+        self._captions = NO_CAPTIONS
 
     def add(self, picture: Picture, *, with_ti4: bool) -> FeatureBatch | None:
         if not self._times_s:
@@ -52,6 +53,7 @@ class Extractor:
         self._thumbnails += small if self._thumbnails else small * 2  # the first frame stands in for the one before it
         self._psnr_pixels.append(take_psnr_pixels(picture, self._first_index + len(self._times_s)))
         self._times_s.append(picture.time_s)
+        self._captions |= picture.captions
         complete = picture.time_s + self.format.frame_s - self._times_s[0] >= BATCH_S
         if self._sampled is None and (complete or picture.index % SAMPLING_PHASES == self._batches % SAMPLING_PHASES):
             self._sampled = self._sampled_features(picture, luma)
@@ -72,9 +74,11 @@ class Extractor:
             sampled=self._sampled,
             tracks=self._tracks(),
             psnr_pixels=np.array(self._psnr_pixels),
+            captions=self._captions,
         )
         self._thumbnails = self._thumbnails[-self.format.instants_per_frame :]
         self._times_s, self._motions, self._psnr_pixels, self._sampled = [], [], [], None
+        self._captions = NO_CAPTIONS
         self._batches += 1
         return batch
 

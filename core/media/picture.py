@@ -1,6 +1,7 @@
 """Pictures as every algorithm sees them."""
 
 from dataclasses import dataclass, field
+from enum import Flag
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,19 @@ MAX_RATE = 120
 # Codes of ITU-T H.273 that mean what another does: BT.601 and BT.2020 have BT.709's curve.
 _SAME_TRANSFER, _SAME_PRIMARIES = {6: 1, 14: 1, 15: 1}, {7: 6}
 ASPECT_SLACK = 0.005  # a container may round the displayed width to a pixel
+
+
+class Captions(Flag):
+    """Kinds of caption. The values are those of the protocol."""
+
+    CEA_608 = 1
+    CEA_708 = 2
+    DVB_SUBTITLES = 4
+    TELETEXT = 8
+    OTHER = 16  # a track of text, or of another kind of bitmap
+
+
+NO_CAPTIONS = Captions(0)
 
 
 @dataclass(frozen=True)
@@ -106,3 +120,4 @@ class Picture:
     index: int  # frames decoded before this one
     format: VideoFormat
     damaged: bool = False  # since the picture before, data was lost or could not be decoded
+    captions: Captions = NO_CAPTIONS  # those that have carried text since the picture before

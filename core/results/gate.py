@@ -23,11 +23,13 @@ _SPOILT_BY: dict[Part, dict[tuple[Impairment, ...], str]] = {
     Part.SOUND_VERDICT: {MISSED: "frames_missed", (Impairment.SOUND_UNREAD,): "sound_unread"},
     Part.LIP_SYNC: {MISSED: "frames_missed"},
     Part.SOUND_GAIN: {(Impairment.SOUND_DAMAGED,): "damaged"},
+    Part.CAPTIONS: {MISSED: "frames_missed"},
 }
 _FAKED_BY: dict[EventKind, tuple[Impairment, ...]] = {
     **dict.fromkeys((EventKind.FREEZE, EventKind.SKIP, EventKind.RATE_DROP), MISSED),
     **dict.fromkeys((EventKind.OTHER_CONTENT, EventKind.DEGRADED), MISSED),
     EventKind.SOUND_LOSS: (*MISSED, Impairment.SOUND_UNREAD),
+    EventKind.SOUND_GAIN_CHANGE: (Impairment.SOUND_UNREAD, Impairment.SOUND_DAMAGED),
     EventKind.LIP_SYNC_STEP: (Impairment.SOUND_UNREAD, Impairment.CONCEALED_LAG),
 }
 _PICTURE = ("delay", "speed", "geometry", "levels", "valid_region", "quality")
@@ -39,6 +41,7 @@ _GOES_WITH: dict[Part, tuple[tuple[str, ...], frozenset[str]]] = {
     Part.TRANSFER: (("levels", "quality"), notices.LEVEL_CODES),
     Part.LEVELS: (("levels",), notices.LEVEL_CODES),
     Part.SOUND: (("sound",), notices.SOUND_CODES),
+    Part.CAPTIONS: (("captions",), frozenset([notices.CAPTIONS_LOST.code])),
 }
 
 

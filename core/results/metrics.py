@@ -96,6 +96,10 @@ _GAIN = Gauge("gain_ratio", "processed = gain * source + offset.")
 _OFFSET = Gauge("offset_levels", "processed = gain * source + offset, in 8-bit levels.")
 _REGION = Gauge("valid_region_pixels", "The edges of the source pixels that hold picture at both ends.")
 _GAINS, _OFFSETS = Chart("gain", "Gain", 0.1), Chart("offset", "Offset, levels", 10)
+_SHORT_TERM = Gauge("loudness_short_term_lufs", "Loudness over the last 3 s, by ITU-R BS.1770.")
+_INTEGRATED = Gauge("loudness_integrated_lufs", "Gated loudness over the last 10 minutes, by ITU-R BS.1770.")
+_PEAK = Gauge("true_peak_ratio", "The highest true peak of the last 10 s, against full scale.", amplitude)
+_LOUDNESS = Chart("loudness", "Short-term loudness, LUFS", 10)
 
 # fmt: off
 METRICS = (
@@ -145,6 +149,18 @@ METRICS = (
            hop=HopRule.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
     Metric("psnr_uncertainty_db", "PSNR's uncertainty", "quality.uncertainty_db", "dB", 1,
            Gauge("psnr_uncertainty_decibels", "Two standard errors of the PSNR, which comes from sampled pixels.")),
+    Metric("short_term_lufs", "Output short-term loudness", "loudness.output.short_term_lufs", "LUFS", 1,
+           _SHORT_TERM, {"end": "output"}, limit="short_term_lufs", chart=_LOUDNESS),
+    Metric("integrated_lufs", "Output integrated loudness", "loudness.output.integrated_lufs", "LUFS", 1,
+           _INTEGRATED, {"end": "output"}, limit="integrated_lufs"),
+    Metric("true_peak_dbtp", "Output true peak", "loudness.output.true_peak_dbtp", "dBTP", 1,
+           _PEAK, {"end": "output"}, limit="true_peak_dbtp"),
+    Metric("source_short_term_lufs", "Source short-term loudness", "loudness.source.short_term_lufs", "LUFS", 1,
+           _SHORT_TERM, {"end": "source"}, chart=_LOUDNESS),
+    Metric("source_integrated_lufs", "Source integrated loudness", "loudness.source.integrated_lufs", "LUFS", 1,
+           _INTEGRATED, {"end": "source"}),
+    Metric("source_true_peak_dbtp", "Source true peak", "loudness.source.true_peak_dbtp", "dBTP", 1,
+           _PEAK, {"end": "source"}),
 )
 # fmt: on
 

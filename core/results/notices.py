@@ -143,6 +143,10 @@ CHANNELS_DIFFER = Notice(
     code="channels_differ",
     message="The sound was mixed down or up to other channels. Check the encoder's channel layout.",
 )
+CAPTIONS_LOST = Notice(
+    code="captions_lost",
+    message="The source carries captions, and the output does not. Check the link's encoder and multiplexer.",
+)
 _LIP_SYNC_CODE = "lip_sync"
 _SOUND_NOTICES = (
     NO_SOUND,

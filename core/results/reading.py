@@ -47,6 +47,7 @@ class Part(Enum):
     SOUND_VERDICT = auto()  # that it is absent or silent
     LIP_SYNC = auto()
     SOUND_GAIN = auto()
+    CAPTIONS = auto()  # that they are lost
 
 
 @dataclass(frozen=True)

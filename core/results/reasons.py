@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from core.choices import Method
-from core.results.result import Levels, Result, Sound, SoundStatus, Status
+from core.results.result import Levels, Loudness, Result, Sound, SoundStatus, Status
 
 Explained = TypeVar("Explained", bound=Result)
 
@@ -61,15 +61,17 @@ REASONS = {
     "sound_unread": "The sound is not being read",
     "upstream_unsettled": "The link before has no steady figure for these pictures",
     "upstream_lost": "The link before cannot be followed",
+    "older_source": "The source's features are from an older rrcal",
+    "little_sound": "Too little sound has been heard",
     "method": "This method does not measure it",
 }
-FIGURES = ("delay", "speed", "geometry", "levels", "valid_region", "quality", "sound")
+FIGURES = ("delay", "speed", "geometry", "levels", "valid_region", "quality", "sound", "loudness", "captions")
 
 _UNMEASURED = {
     Method.PRECISE: (),
     Method.STANDARD: ("speed", "quality"),
     Method.CASCADE: ("speed", "geometry", "levels", "valid_region", "quality"),
-    Method.SEARCH: ("speed", "valid_region", "quality", "sound", "levels.cb", "levels.cr"),
+    Method.SEARCH: ("speed", "valid_region", "quality", "sound", "loudness", "captions", "levels.cb", "levels.cr"),
 }
 _BY_STATUS = {
     Status.STILL: "still_source",
@@ -99,6 +101,7 @@ def explained(result: Explained) -> Explained:
     of_chroma = first([*_OF_CHROMA, "uncertain_levels"], of_geometry)
     reasons = dict.fromkeys(FIGURES, of_geometry) | dict.fromkeys(("delay", "speed", "sound"), of_link)
     reasons["levels"] = of_luma
+    reasons |= {"loudness": given.get("sound", of_link), "captions": of_link}
     if result.levels == Levels():
         result = result.model_copy(update={"levels": None})
     nulls = {name: reason for name, reason in reasons.items() if getattr(result, name) is None}
@@ -107,9 +110,24 @@ def explained(result: Explained) -> Explained:
         nulls |= {f"levels.{name}": reason for name, reason in planes.items() if getattr(result.levels, name) is None}
     if result.sound:
         nulls |= _of_sound(result.sound, given, given.get("delay", of_link))
+    if result.loudness:
+        nulls |= _of_loudness(result.loudness, given.get("sound"))
+    if result.captions and result.captions.source is None:
+        nulls["captions.source"] = "older_source"
     unmeasured = dict.fromkeys(_UNMEASURED[result.method], "method")
     withheld = {name: unmeasured.get(name) or given.get(name, reason) for name, reason in nulls.items()}
     return result.model_copy(update={"withheld": withheld})
+
+
+def _of_loudness(loudness: Loudness, of_sound: str | None) -> dict[str, str]:
+    absent = {"source": of_sound or "older_source", "output": of_sound if of_sound == "sound_unread" else "no_sound"}
+    nulls = {}
+    for end, reason in absent.items():
+        if (figures := getattr(loudness, end)) is None:
+            nulls[f"loudness.{end}"] = reason
+        else:
+            nulls |= {f"loudness.{end}.{name}": "little_sound" for name, value in figures if value is None}
+    return nulls
 
 
 def _of_sound(sound: Sound, given: Mapping[str, str], of_delay: str) -> dict[str, str]:

@@ -116,6 +116,42 @@ class Sound(Frozen):
     channels: tuple[SoundChannel, ...] | None = Field(default=None, description="One for each output channel.")
 
 
+class EndLoudness(Frozen):
+    """By ITU-R BS.1770 and EBU R 128, of the first sound stream, or the mono tracks that make one."""
+
+    short_term_lufs: float | None = Field(default=None, description="Over the last 3 s; in a file, the highest.")
+    integrated_lufs: float | None = Field(default=None, description="Gated, over the last 10 minutes or a whole file.")
+    true_peak_dbtp: float | None = Field(default=None, description="The highest of the last 10 s, or of a whole file.")
+
+
+class ChannelLevel(Frozen):
+    stream: int
+    language: str | None = None
+    name: str = Field(default="", description='Such as "FL" or "LFE"; empty where the stream gives none.')
+    rms_db: float | None = Field(default=None, description="Over the last 0.6 s, against full scale; null in silence.")
+
+
+class Loudness(Frozen):
+    source: EndLoudness | None = None
+    output: EndLoudness | None = None
+    meters: tuple[ChannelLevel, ...] = Field(default=(), description="Live, one for each output channel.")
+
+
+class CaptionKind(StrEnum):
+    CEA_608 = "cea_608"
+    CEA_708 = "cea_708"
+    DVB_SUBTITLES = "dvb_subtitles"
+    TELETEXT = "teletext"
+    OTHER = "other"
+
+
+class CarriedCaptions(Frozen):
+    """The kinds that carried text in the last 30 s, or anywhere in a file."""
+
+    source: tuple[CaptionKind, ...] | None = Field(default=None, description="Null if the features do not say.")
+    output: tuple[CaptionKind, ...] = ()
+
+
 class Quality(Frozen):
     """Of the pictures that match the source, once delay, geometry and levels are undone."""
 
@@ -144,6 +180,7 @@ class EventKind(StrEnum):
     DEGRADED = "degraded"
     SOUND_LOSS = "sound_loss"
     LIP_SYNC_STEP = "lip_sync_step"
+    SOUND_GAIN_CHANGE = "sound_gain_change"
 
 
 BREAKS = (EventKind.FREEZE, EventKind.BLACK, EventKind.OTHER_CONTENT)  # the output did not show the programme
@@ -180,6 +217,8 @@ class Result(Frozen):
     valid_region: Region | None = None
     quality: Quality | None = None
     sound: Sound | None = Field(default=None, description="Null when the source sends no sound.")
+    loudness: Loudness | None = None
+    captions: CarriedCaptions | None = None
     hop: Hop | None = None
     withheld: dict[str, str] = Field(
         default_factory=dict, description='For each null figure above, such as "delay" or "levels.y", a code for why.'

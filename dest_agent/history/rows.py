@@ -31,6 +31,8 @@ def sample_of(result: LiveResult) -> Sample:
         sound_status=sound and sound.status,
         sound_channels=" ".join(map(_channel_code, sound.channels)) if sound and sound.channels else None,
         warnings=tuple(dict.fromkeys(warning.code for warning in result.warnings)),
+        source_captions=result.captions and result.captions.source,
+        captions=result.captions and result.captions.output,
         faults=result.faults,
         planned=result.planned,
         withheld=result.withheld,

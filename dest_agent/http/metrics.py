@@ -8,7 +8,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from core.results.metrics import HOP_METRICS, METRICS, amplitude
-from core.results.result import SoundStatus, Status
+from core.results.result import CaptionKind, SoundStatus, Status
 from dest_agent.agent import DestAgent
 from dest_agent.models import IncidentKind, LiveResult
 from dest_agent.webhooks.notifier import Notifier
@@ -20,6 +20,7 @@ HELP = {metric.gauge.name: metric.gauge.help for metric in (*METRICS, *HOP_METRI
     "sound_status": "1 for the sound's status and 0 for the others. Absent when the source sends no sound.",
     "lip_sync_limit_seconds": "The least (early, below 0) and the most (late) lip-sync that this link allows.",
     "sound_channel_gain_ratio": "An output channel's amplitude over its source channel's; negative if inverted.",
+    "captions": "1 if this end has carried text in this kind of caption in the last 30 s, and else 0.",
     "clock_offset_seconds": "The destination's monotonic clock minus the source's.",
     "clock_uncertainty_seconds": "How far the clock offset, and so the delay, may be out.",
     "jitter_seconds": "Mean lateness of frames against the earliest ones.",
@@ -78,7 +79,7 @@ class _AgentCollector(Collector):
             result = runner.result()
             counts = runner.event_counts
             events = (MetricPoint("events_total", {"kind": kind}, counts[kind]) for kind in KINDS)
-            for point in (*_figures(result), *_sound(result), *_health(result), *events):
+            for point in (*_figures(result), *_sound(result), *_captions(result), *_health(result), *events):
                 yield point._replace(labels={"link": link} | point.labels)
 
 
@@ -101,6 +102,12 @@ def _sound(result: LiveResult) -> Iterator[MetricPoint]:
             labels = {"channel": str(number), "source": str(channel.source)}
             polarity = -1 if channel.inverted else 1
             yield MetricPoint("sound_channel_gain_ratio", labels, polarity * amplitude(channel.gain_db))
+
+
+def _captions(result: LiveResult) -> Iterator[MetricPoint]:
+    for end, carried in result.captions or ():
+        for kind in CaptionKind if carried is not None else ():
+            yield MetricPoint("captions", {"end": end, "kind": kind}, kind in carried)
 
 
 def _health(result: LiveResult) -> Iterator[MetricPoint]:

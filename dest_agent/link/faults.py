@@ -23,6 +23,7 @@ _OF_CHANNELS = {
     StateKind.INVERTED_POLARITY: notices.INVERTED_POLARITY,
 }
 _STATES = {**_OF_SOUND, **_OF_CHANNELS, StateKind.MIRRORED: notices.MIRRORED}
+_STATES[StateKind.CAPTIONS_LOST] = notices.CAPTIONS_LOST
 OF_SOUND: tuple[Subject, ...] = (EventKind.SOUND_LOSS, *_OF_SOUND, *_OF_CHANNELS)
 
 
@@ -158,6 +159,7 @@ def _well(reading: Reading) -> set[Subject]:
         BREAKS: reading.match,
         (EventKind.DEGRADED,): result.quality,
         (StateKind.MIRRORED,): result.geometry,
+        (StateKind.CAPTIONS_LOST,): result.captions and result.captions.output,
         (EventKind.SOUND_LOSS, *_OF_SOUND): sound in (SoundStatus.LOCKED, SoundStatus.PERIODIC),
         tuple(_OF_CHANNELS): sound is SoundStatus.LOCKED,
     }

@@ -30,6 +30,7 @@ class Fault(StrEnum):
     SOURCE_BLACK = "source_black"
     SOURCE_FROZEN = "source_frozen"
     SOURCE_SILENT = "source_silent"
+    CAPTIONS_LOST = "captions_lost"
 
 
 Condition = Fault | Figure  # what can go wrong and stay wrong

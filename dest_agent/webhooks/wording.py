@@ -30,6 +30,7 @@ _FAULTS = {
     Fault.SOURCE_BLACK: ("The source is black and silent", "The source is no longer black and silent"),
     Fault.SOURCE_FROZEN: ("The source is still", "The source moves again"),
     Fault.SOURCE_SILENT: ("The source is silent", "The source has sound again"),
+    Fault.CAPTIONS_LOST: ("The output has lost the source's captions", "The captions are back"),
 }
 
 

@@ -7,6 +7,8 @@ import av
 from av.video.frame import PictureType
 
 from core.choices import Scan
+from core.media.picture import NO_CAPTIONS, Captions
+from video_io.decode.captions import ClosedCaptions
 from video_io.decode.hevc import FieldPairs, HevcRepeats
 from video_io.decode.pictures import Decoded
 from video_io.decode.timing import Stamp
@@ -121,14 +123,19 @@ class Decoding:
         self._refused = self._corrupt = self._told_faults = 0
         self._marked = False  # by the demuxer
         self._last: Stamp | None = None
+        self._closed_captions, self._captions = ClosedCaptions(), NO_CAPTIONS
+        self._subtitles: deque[tuple[int | None, Captions]] = deque(maxlen=MAX_REORDERING)  # by their packets' pts
 
     @property
     def faults(self) -> int:
         """Frames that could not be decoded whole. One that was refused may be counted as lost too."""
         return max(self._refused, self._drops.lost_frames) + self._corrupt
 
-    def add(self, packet: Packet) -> list[Decoded]:
+    def add(self, packet: Packet, subtitles: Captions = NO_CAPTIONS) -> list[Decoded]:
+        """`subtitles` came just before it. They go with its frame, however long the decoder's threads hold that."""
         self._drops.enter(packet)
+        if subtitles:
+            self._subtitles.append((packet.pts, subtitles))
         self._marked |= packet.is_corrupt
         return self._decode(packet)
 
@@ -147,12 +154,22 @@ class Decoding:
             self._refused += self._last is not None and packet is not None
             return []
         self._corrupt += sum(frame.is_corrupt for frame in frames)
-        wholes = [whole for frame in frames if (whole := self._whole(frame))]
+        wholes = [whole for frame in frames if (whole := self._captioned(frame))]
         if wholes:
             if self._marked or self.faults > self._told_faults:
                 wholes[0] = wholes[0]._replace(damaged=True)
             self._marked, self._told_faults = False, self.faults
         return wholes
+
+    def _captioned(self, frame: av.VideoFrame) -> Decoded | None:
+        self._captions |= self._closed_captions.of(frame)
+        for pts, subtitles in [*self._subtitles]:
+            if pts is None or frame.pts is None or pts <= frame.pts:
+                self._subtitles.remove((pts, subtitles))
+                self._captions |= subtitles
+        if (whole := self._whole(frame)) and self._captions:
+            whole, self._captions = whole._replace(captions=self._captions), NO_CAPTIONS
+        return whole
 
     def _whole(self, frame: av.VideoFrame) -> Decoded | None:
         stamp, last = self._drops.stamp(frame), self._last

@@ -10,7 +10,7 @@ from av.video.reformatter import ColorTrc
 
 from core.choices import Scan
 from core.errors import InputError
-from core.media.picture import Picture, Tags, VideoFormat
+from core.media.picture import NO_CAPTIONS, Captions, Picture, Tags, VideoFormat
 from video_io.decode.planes import PlaneReader
 from video_io.decode.timing import Stamp
 from video_io.inputs.demuxer import Track
@@ -29,6 +29,7 @@ class Decoded(NamedTuple):
     stamp: Stamp
     woven: Scan | None = None  # the order of its fields, where they were coded as two pictures
     damaged: bool = False
+    captions: Captions = NO_CAPTIONS
 
 
 class PictureMaker:
@@ -59,7 +60,7 @@ class PictureMaker:
         if frame.interlaced_frame and not (self._format.interlaced or self._options.scan or self._planes.transposed):
             self._format = replace(self._format, scan=self._flagged_scan(decoded))
         try:
-            return Picture(*self._planes.read(frame), time_s, index, self._format, decoded.damaged)
+            return Picture(*self._planes.read(frame), time_s, index, self._format, decoded.damaged, decoded.captions)
         except av.FFmpegError:
             raise InputError(f"{self._track.location}: {frame.format.name} pixels cannot be converted.") from None
 

@@ -1,13 +1,14 @@
 """A stored stream's frames."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import av
 from av.stream import Discard
 
 from core.choices import Scan
+from video_io.decode.captions import SubtitleStreams
 from video_io.decode.decoding import Decoding
 from video_io.decode.pictures import Decoded
 from video_io.inputs.demuxer import Demuxer, Packet
@@ -60,11 +61,13 @@ class HeldSound:
 class Frames:
     """Iterating goes on from wherever the demuxer stands."""
 
-    def __init__(self, demuxer: Demuxer, scan: Scan | None) -> None:
+    def __init__(self, demuxer: Demuxer, scan: Scan | None, pids: Collection[int] | None = ()) -> None:
+        """Subtitles are read from these `pids`, or with None from all streams."""
         self._demuxer, self._decoding = demuxer, Decoding(demuxer.track, scan)
         self._unreadable, self._unused = False, 0
-        self._streams: list[av.VideoStream | av.AudioStream] = [demuxer.stream]
         self._listener: Callable[[Packet], object] = lambda _: None
+        self._subtitles = SubtitleStreams()
+        self._streams = [demuxer.stream, *self._subtitles.attach(demuxer, pids)]
         self._sound = HeldSound()
         self.last_duration_s = 0.0
 
@@ -92,12 +95,14 @@ class Frames:
     def _decoded(self) -> Iterator[Decoded]:
         try:
             for packet in self._demuxer.packets(*self._streams):
+                if self._subtitles.add_packet(packet):
+                    continue
                 if packet.stream_index != self._demuxer.stream.index:
                     self._hand_over(self._sound.add_sound(packet))
                     continue
                 self.last_duration_s = float((packet.duration or 0) * self._demuxer.track.tick_s)
                 self._sound.add_video(packet)
-                yield from self._decoding.add(packet)
+                yield from self._decoding.add(packet, self._subtitles.take())
                 if self._decoding.bad_run > MAX_BAD_PACKETS:
                     break
         except av.FFmpegError:

@@ -44,7 +44,7 @@ class VideoFile:
                 pid = video_pid(raw, self._location, self._options)
             self._options = replace(self._options, stream=pid, programme=None)
         with Demuxer(self._request, self._options) as demuxer:
-            self._sound_pids = self._programme_pids(demuxer)
+            self._pids = self._programme_pids(demuxer)
             sounds = [] if self._options.no_sound else self._sound_streams(demuxer)
             unknown = [place for place, one in enumerate(sounds) if sound_track(one, place).decoder is None]
             found = survey(demuxer, self._options)
@@ -77,7 +77,7 @@ class VideoFile:
             # The scan that was judged at the start holds for as long as the size does.
             judged = PictureMaker(demuxer.track, replace(self._options, scan=self.format.scan), self.format.rate)
             flagged = PictureMaker(demuxer.track, self._options, self.format.rate)
-            timeline, time_s, frames = Timeline(), 0.0, Frames(demuxer, self._options.scan)
+            timeline, time_s, frames = Timeline(), 0.0, Frames(demuxer, self._options.scan, self._pids)
             sound, streams = SoundStreams(across_jumps=True), self._sound_streams(demuxer) if with_sound else []
             tracks = {stream.index: sound_track(stream, place) for place, stream in enumerate(streams)}
             frames.overhear(streams, lambda packet: sound.add_packet(packet, tracks[packet.stream_index]))
@@ -100,7 +100,8 @@ class VideoFile:
             self._check_whole(demuxer, frames, time_s + max(self.format.frame_s, frames.last_duration_s))
 
     def _programme_pids(self, demuxer: Demuxer) -> set[int] | None:
-        if demuxer.track.demuxer != "mpegts" or self._options.no_sound or not demuxer.container.streams.audio:
+        streams = demuxer.container.streams
+        if demuxer.track.demuxer != "mpegts" or not (streams.subtitles or streams.audio):
             return None
         with RawInput(self._request, None) as raw:
             return programme_pids(raw, demuxer.stream.id)
@@ -111,7 +112,7 @@ class VideoFile:
 
     def _sound_streams(self, demuxer: Demuxer) -> list[av.AudioStream]:
         wanted = self._options.sound_stream
-        return choose_sounds(demuxer.container, demuxer.stream.index, wanted, self._location, self._sound_pids)
+        return choose_sounds(demuxer.container, demuxer.stream.index, wanted, self._location, self._pids)
 
     def _in_order(self, frames: Frames, timeline: Timeline) -> Iterator[Decoded]:
         """After a loss, a decoder may give out an old frame late. That is no jump, since the next frame goes on."""

@@ -83,7 +83,7 @@ class Demuxer:
     def __exit__(self, *_: object) -> None:
         self.container.close()
 
-    def packets(self, *streams: av.VideoStream | av.AudioStream) -> Iterator[Packet]:
+    def packets(self, *streams: av.stream.Stream) -> Iterator[Packet]:
         """Those of these streams, or of all. None is empty, which would end a decoder."""
         # At the end PyAV makes an empty packet for each stream, and fails on one that appeared after the opening.
         with suppress(IndexError):

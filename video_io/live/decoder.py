@@ -100,7 +100,7 @@ class LiveDecoder:
             self._index += 1
             return
         self._needs_key = False
-        frames = self._decoding.add(received.packet)
+        frames = self._decoding.add(received.packet, received.subtitles)
         if self._reordering:
             self._reordering.note_packet(received)
         yield from self._take(frames, received)

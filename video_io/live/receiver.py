@@ -12,7 +12,9 @@ import av
 from av.container import Flags
 
 from core.errors import InputError
+from core.media.picture import NO_CAPTIONS, Captions
 from core.results.result import Notice
+from video_io.decode.captions import SubtitleStreams
 from video_io.inputs.demuxer import Demuxer, Packet, Track, explain
 from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
@@ -46,6 +48,7 @@ class Received:
     idle_before: bool
     doubt_s: float = 0.0  # it may have been there to take this much sooner
     oversize: bool = False  # too long for MPEG-TS to state its length
+    subtitles: Captions = NO_CAPTIONS  # those that came since the packet before
 
 
 class PacketReceiver:
@@ -59,6 +62,7 @@ class PacketReceiver:
         self._datagrams = self._location.kind is Kind.SDP or self._location.scheme in ("rtp", "udp")
         self._drops = KernelDrops(self._location) if self._datagrams else None
         self._count = 0
+        self._subtitles = SubtitleStreams()
         self.sound = SoundQueue()
         self._given_up: Track | None = None
         self.finite = self._location.kind is Kind.STDIN  # it cannot come back once it has ended
@@ -84,7 +88,8 @@ class PacketReceiver:
                 if opened := self._opener.open(held, (self._opening_s, self._silence_s)):
                     sound = held.enter_context(SoundReceiver(opened, self.sound))
                     if opened.chunks:
-                        yield from self._carried(opened, ChunkReader(sound.passing(opened.chunks)), sound)
+                        chunks = map(self._subtitles.add_chunk, sound.passing(opened.chunks))
+                        yield from self._carried(opened, ChunkReader(chunks), sound)
                     else:
                         yield from self._own(opened, sound)
             if pipe:
@@ -151,6 +156,7 @@ class PacketReceiver:
     ) -> Iterator[Received]:
         demuxer.container.flags &= ~cast(int, Flags.gen_pts.value)  # it reads ahead
         sound.attach(demuxer)
+        self._subtitles.attach(None if reader and reader.chunk.programme else demuxer)
         track, published = demuxer.track, None
         longest_bytes = LONGEST_PES_BYTES if demuxer.container.format.name == "mpegts" else math.inf
         heard_s = due_s = time.monotonic()
@@ -168,6 +174,7 @@ class PacketReceiver:
             if not reader and arrived_s - heard_s > self._silence_s and not (video and self._opener.pipe):
                 raise InputError(f"{track.location} is sending no video.")
             sound.add(packet)
+            self._subtitles.add_packet(packet)
             if not video:
                 continue
             if packet.dts is not None:
@@ -186,10 +193,12 @@ class PacketReceiver:
             if reader:
                 reader.note_video(self._silence_s)
             if reader and (segment := reader.chunk.published):
-                yield Received(packet, track, self._count, segment.seen_s, due_s, segment != published, segment.doubt_s)
-                published = segment
+                fresh, published = segment != published, segment
+                received = Received(packet, track, self._count, segment.seen_s, due_s, fresh, segment.doubt_s)
             else:
-                yield Received(packet, track, self._count, arrived_s, due_s, idle, oversize=packet.size > longest_bytes)
+                oversize = packet.size > longest_bytes
+                received = Received(packet, track, self._count, arrived_s, due_s, idle, oversize=oversize)
+            yield replace(received, subtitles=subtitles) if (subtitles := self._subtitles.take()) else received
             heard_s, asked_s = arrived_s, _waiting_clock_s()
 
 

@@ -8,6 +8,7 @@ from core.results.reasons import FIGURES, REASONS
 from core.results.result import Event, Result
 
 LEVEL = {"gain": 1.164, "offset": 0}
+LOUDNESS = {"short_term_lufs": -20, "integrated_lufs": -23, "true_peak_dbtp": -3}
 WHOLE = Result(
     status="locked",
     method="precise",
@@ -18,6 +19,8 @@ WHOLE = Result(
     valid_region={"top": 0, "left": 0, "bottom": 144, "right": 176},
     quality={"psnr_db": 38, "uncertainty_db": 0.3},
     sound={"status": "locked", "lip_sync_ms": 25, "delay_ms": 425, "gain_db": 0, "channels": [{"gain_db": 0}]},
+    loudness=dict.fromkeys(("source", "output"), LOUDNESS),
+    captions={"source": [], "output": []},
     warnings=(notices.MIRRORED, notices.RANGE_STRETCHED),
 )
 OF_SOUND = "sound.lip_sync_ms sound.delay_ms sound.gain_db sound.channels"
