@@ -63,9 +63,8 @@ def _load(model: type[_Settings], path: Path | None, options: dict[str, Any]) ->
 def _flag(place: list[str]) -> str:
     if "limits" in place:
         return ": ".join(["--limit", *place[2:]])
-    return "--" + {"name": "link", "url": "webhook", "allowed_hosts": "allowed-host"}.get(place[-1], place[-1]).replace(
-        "_", "-"
-    )
+    flags = {"name": "link", "url": "webhook", "format": "webhook-format", "allowed_hosts": "allowed-host"}
+    return "--" + flags.get(place[-1], place[-1]).replace("_", "-")
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -45,17 +45,12 @@ class MessageType(StrEnum):
     TEST = "test.sent"
 
 
+BEGINNINGS = (MessageType.FAULT_BEGAN, MessageType.LIMIT_LEFT)
+ENDS = (MessageType.FAULT_ENDED, MessageType.LIMIT_RETURNED)
+
+
 def new_message_id() -> str:
     return f"msg_{uuid.uuid4().hex}"
-
-
-class Alert(Frozen):
-    """A fault, or a time outside a limit, whose beginning has been told. It has the id of its first incident."""
-
-    id: str
-    link: str
-    kind: Condition
-    since: datetime
 
 
 class Details(Frozen):
@@ -79,3 +74,13 @@ class Message(Frozen):
     timestamp: datetime = Field(description="When it happened, which is not when it was sent.")
     text: str
     data: Details = Details()
+
+
+class Alert(Frozen):
+    """A fault, or a time outside a limit, whose beginning has been told. It has the id of its first incident."""
+
+    id: str
+    link: str
+    kind: Condition
+    since: datetime
+    beginning: Message | None = None  # as it is stored, less its result

@@ -7,17 +7,19 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import News, Subject
+from dest_agent.webhooks import alertmanager, wording
 from dest_agent.webhooks.alerts import LinkAlerts
 from dest_agent.webhooks.courier import Courier
-from dest_agent.webhooks.messages import Message, new_message_id
+from dest_agent.webhooks.messages import BEGINNINGS, ENDS, Alert, Details, Message, MessageType, new_message_id
 from dest_agent.webhooks.outbox import Health, Letter
 from dest_agent.webhooks.receiver import Receiver
 from dest_agent.webhooks.store import Store
 
 log = logging.getLogger(__name__)
 
-SAVE_AGAIN_S = 1.0
+TICK_S = 1.0
 STOP_S = 0.2
 
 Watched = Mapping[str, Collection[Subject]]  # for every link, what its settings let it find wrong
@@ -31,6 +33,9 @@ class Notifier:
         self._inherited, raised = self.store.load()
         links = {alert.link for alert in raised}
         self._alerts = {link: LinkAlerts(link, [each for each in raised if each.link == link]) for link in links}
+        self._beginnings = {alert.id: alert.beginning or _beginning_of(alert) for alert in raised}
+        self._ends: list[tuple[float, Message, Message]] = []  # of late: when, the end, and its beginning
+        self._resend_s = 0.0
         self._couriers: dict[str, Courier] = {}
         self._lock = threading.Lock()
         self._changed, self._stopping = threading.Event(), threading.Event()
@@ -57,6 +62,7 @@ class Notifier:
             self._set_couriers(receivers)
             # A webhook can no longer list a link that is gone, so its last messages go by the earlier lists.
             self._post(self._watch(watched if receivers else {}), earlier or receivers)
+            self._resend_s = 0.0
         self._changed.set()
 
     def restart(self, link: str) -> None:
@@ -95,19 +101,54 @@ class Notifier:
 
     def _post(self, messages: Iterable[Message], receivers: Sequence[Receiver]) -> None:
         for message in messages:
-            message_id, now = new_message_id(), datetime.now(UTC)
+            message_id, now, incident = new_message_id(), datetime.now(UTC), message.data.incident or ""
+            beginning = self._beginnings.pop(incident, None) if message.type in ENDS else None
+            if beginning:
+                self._ends.append((time.monotonic(), _less_result(message), beginning))
+            elif message.type in BEGINNINGS:
+                self._beginnings[incident] = _less_result(message)
+                self._ends = [each for each in self._ends if each[1].data.incident != incident]  # it has resumed
             for receiver in receivers:
                 if (courier := self._couriers.get(receiver.name)) and receiver.config.wants(message):
-                    courier.add(Letter(receiver.name, message_id, now, courier.receiver.config.body_of(message)))
+                    body = courier.receiver.config.body_of(message, beginning)
+                    courier.add(Letter(receiver.name, message_id, now, body))
             self._changed.set()
+
+    def _resend(self) -> None:
+        """Tell each Alertmanager what is firing, unless it has yet to take what came before."""
+        with self._lock:
+            if (now_s := time.monotonic()) < self._resend_s:
+                return
+            self._resend_s = now_s + alertmanager.RESEND_S
+            self._ends = [each for each in self._ends if now_s - each[0] < alertmanager.END_REPEATED_S]
+            state = [*((each, each) for each in self._beginnings.values()), *(each[1:] for each in self._ends)]
+            for name, courier in self._couriers.items():
+                config = courier.receiver.config
+                wanted = [each for each in state if config.wants(each[1])] if config.to_alertmanager else []
+                if wanted and not courier.letters():
+                    courier.add(Letter(name, new_message_id(), datetime.now(UTC), alertmanager.body_of(wanted)))
 
     def _keep(self) -> None:
         last = False
         while not last:
-            self._changed.wait(SAVE_AGAIN_S if self.store.failing else None)
+            self._resend()
+            if not (self._changed.wait(TICK_S) or self.store.failing):
+                continue
             self._changed.clear()
             last = self._stopping.is_set()
             with self._lock:
                 letters = [letter for courier in self._couriers.values() for letter in courier.letters()]
                 raised = [alert for alerts in self._alerts.values() for alert in alerts.raised.values()]
+                raised = [each.model_copy(update={"beginning": self._beginnings.get(each.id)}) for each in raised]
             self.store.save(letters, raised)
+
+
+def _less_result(message: Message) -> Message:
+    return message.model_copy(update={"data": message.data.model_copy(update={"result": None})})
+
+
+def _beginning_of(alert: Alert) -> Message:
+    """Version 1 of the queue kept none."""
+    of_type = MessageType.LIMIT_LEFT if isinstance(alert.kind, Figure) else MessageType.FAULT_BEGAN
+    data = Details(link=alert.link, kind=alert.kind, incident=alert.id, since=alert.since)
+    return Message(type=of_type, timestamp=alert.since, text=wording.still_open(alert), data=data)

@@ -12,6 +12,7 @@ from email.utils import parsedate_to_datetime
 import httpx
 
 from core.errors import InputError
+from dest_agent.webhooks import alertmanager
 from dest_agent.webhooks.settings import WebhookConfig
 from dest_agent.webhooks.signing import headers_for, key_of
 
@@ -33,6 +34,9 @@ class Receiver:
     def __init__(self, config: WebhookConfig) -> None:
         self.config, self.name = config, config.label
         self._url = httpx.URL(config.url.get_secret_value())
+        if config.to_alertmanager:
+            path = self._url.path.rstrip("/").removesuffix(alertmanager.PATH)
+            self._url = self._url.copy_with(path=path + alertmanager.PATH)
         self._keys = [key_of(secret.get_secret_value()) for secret in config.secret]
         try:
             self._trust = ssl.create_default_context(cafile=config.ca)
@@ -41,6 +45,7 @@ class Receiver:
             raise InputError(f"Webhook {self.name}: ca: {words}") from None
 
     def post(self, message_id: str, body: bytes, now: datetime, timeout_s: float = TIMEOUT_S) -> Answer:
+        body = alertmanager.dated(body, now) if self.config.to_alertmanager else body
         headers = {"content-type": "application/json", "user-agent": "rrcal"}
         headers |= headers_for(message_id, body, self._keys, int(now.timestamp()))
         if self._url.userinfo:

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 from core.errors import InputError
 from core.results.result import EventKind, Frozen
 from dest_agent.incidents.limits import Figure
+from dest_agent.webhooks import alertmanager
 from dest_agent.webhooks.messages import Fault, Message
 from dest_agent.webhooks.signing import key_of
 
@@ -77,9 +78,20 @@ class WebhookConfig(Frozen):
     links: Annotated[tuple[str, ...], _ONE_OR_MORE] = Field(default=(), description="None listed means all.")
     types: Annotated[tuple[Literal["fault", "limit", "event"], ...], _ONE_OR_MORE] = ("fault", "limit", "event")
     mute: Annotated[tuple[Annotated[str, AfterValidator(_kind)], ...], _ONE_OR_MORE] = ()
+    format: Literal["rrcal", "alertmanager"] = "rrcal"
     text_only: StrictBool = False
     ca: Path | None = None
     proxy: WebAddress | None = None
+
+    @model_validator(mode="after")
+    def _has_one_format(self) -> Self:
+        if self.text_only and self.to_alertmanager:
+            raise InputError("text_only is for a chat, and Alertmanager would refuse it. Remove it, or the format.")
+        return self
+
+    @property
+    def to_alertmanager(self) -> bool:
+        return self.format == "alertmanager"
 
     @property
     def label(self) -> str:
@@ -96,7 +108,9 @@ class WebhookConfig(Frozen):
         of_link = not self.links or not about.isdisjoint(map(_composed, self.links))
         return of_link and message.type.partition(".")[0] in self.types and message.data.kind not in self.mute
 
-    def body_of(self, message: Message) -> bytes:
+    def body_of(self, message: Message, beginning: Message | None = None) -> bytes:
+        if self.to_alertmanager:
+            return alertmanager.body_of([(message, beginning)])
         return message.model_dump_json(include={"text"} if self.text_only else None).encode()
 
 

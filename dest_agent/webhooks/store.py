@@ -9,18 +9,21 @@ from pathlib import Path
 
 from core.errors import InputError
 from dest_agent import sqlite_file
-from dest_agent.webhooks.messages import Alert
+from dest_agent.webhooks.messages import Alert, Message
 from dest_agent.webhooks.outbox import Letter
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "webhooks.sqlite"
-SCHEMA_VERSION = 1
-_TABLES = (
-    "CREATE TABLE letters (place INTEGER PRIMARY KEY, webhook TEXT NOT NULL, message_id TEXT NOT NULL, "
-    "made TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (webhook, message_id))",
-    "CREATE TABLE incidents (id TEXT PRIMARY KEY, link TEXT NOT NULL, kind TEXT NOT NULL, since TEXT NOT NULL)",
+_MIGRATIONS = (
+    (
+        "CREATE TABLE letters (place INTEGER PRIMARY KEY, webhook TEXT NOT NULL, message_id TEXT NOT NULL, "
+        "made TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (webhook, message_id))",
+        "CREATE TABLE incidents (id TEXT PRIMARY KEY, link TEXT NOT NULL, kind TEXT NOT NULL, since TEXT NOT NULL)",
+    ),
+    ("ALTER TABLE incidents ADD COLUMN beginning TEXT",),
 )
+SCHEMA_VERSION = len(_MIGRATIONS)
 
 
 class Store:
@@ -53,8 +56,8 @@ class Store:
         try:
             with self._connected() as connection, connection:
                 connection.execute("BEGIN IMMEDIATE")
-                if not self._version(connection):
-                    for statement in (*_TABLES, f"PRAGMA user_version = {SCHEMA_VERSION}"):
+                for version in range(self._version(connection), SCHEMA_VERSION):
+                    for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
                         connection.execute(statement)
                 self._write(connection, letters, incidents)
         except (sqlite3.Error, OSError, ValueError) as error:
@@ -75,8 +78,7 @@ class Store:
     def _read(connection: sqlite3.Connection) -> tuple[list[Letter], list[Alert]]:
         rows = connection.execute("SELECT webhook, message_id, made, body FROM letters ORDER BY place")
         letters = [Letter(webhook, id_, datetime.fromisoformat(made), body) for webhook, id_, made, body in rows]
-        rows = connection.execute("SELECT id, link, kind, since FROM incidents")
-        return letters, [Alert(id=id_, link=link, kind=kind, since=since) for id_, link, kind, since in rows]
+        return letters, [_alert_of(*row) for row in connection.execute("SELECT * FROM incidents")]
 
     @staticmethod
     def _write(connection: sqlite3.Connection, letters: Collection[Letter], incidents: Collection[Alert]) -> None:
@@ -88,7 +90,14 @@ class Store:
             [(*key, letter.made.isoformat(), letter.body) for key, letter in waiting.items() if key not in stored],
         )
         connection.execute("DELETE FROM incidents")
-        connection.executemany(
-            "INSERT INTO incidents VALUES (?, ?, ?, ?)",
-            [(each.id, each.link, each.kind.value, each.since.isoformat()) for each in incidents],
-        )
+        connection.executemany("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", map(_row_of, incidents))
+
+
+def _row_of(alert: Alert) -> tuple[str | None, ...]:
+    beginning = alert.beginning.model_dump_json() if alert.beginning else None
+    return alert.id, alert.link, alert.kind.value, alert.since.isoformat(), beginning
+
+
+def _alert_of(id_: str, link: str, kind: str, since: str, beginning: str | None = None) -> Alert:
+    told = Message.model_validate_json(beginning) if beginning else None
+    return Alert.model_validate({"id": id_, "link": link, "kind": kind, "since": since, "beginning": told})

@@ -55,6 +55,12 @@ def ended(name: str, alert: Alert, at: datetime, lasted_s: float, result: LiveRe
     return _line(name, f"{_FAULTS[kind][1]}, after {_span(lasted_s)}", at)
 
 
+def still_open(alert: Alert) -> str:
+    """For one whose beginning was not kept."""
+    words = f"{alert.kind.subject} is outside its limits" if isinstance(alert.kind, Figure) else _FAULTS[alert.kind][0]
+    return _line(alert.link, words, alert.since)
+
+
 def withdrawn(alert: Alert, at: datetime) -> str:
     subject = alert.kind.subject if isinstance(alert.kind, Figure) else f"The fault {literal(alert.kind)}"
     return _line(alert.link, f"{subject} is no longer watched, since the settings changed", at)

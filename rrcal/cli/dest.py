@@ -12,7 +12,7 @@ from core.results.metrics import METRICS
 from rrcal.cli.agent_process import INPUT_HELP, FeatureToken, Hangups, ReadToken, run_agent
 from rrcal.cli.input_options import Ignore, with_live_input_options
 from rrcal.cli.runtime import hand_over_promptly, loading_modules
-from rrcal.cli.webhook import Webhooks, WebhookSecret, webhook_settings
+from rrcal.cli.webhook import WebhookFormat, Webhooks, WebhookSecret, webhook_settings
 from video_io.inputs.options import InputOptions
 
 
@@ -74,6 +74,7 @@ def dest(
     tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM chain.")] = None,
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
     webhook: Webhooks = None,
+    webhook_format: WebhookFormat = None,
     webhook_secret: WebhookSecret = None,
 ) -> None:
     """Read video where it leaves a link, measure the link, and serve the results and a dashboard.
@@ -120,7 +121,7 @@ def dest(
         from dest_agent.http.server import serve
         from video_io.live.input import LiveInput
 
-    read_config = partial(load_config, config, settings | webhook_settings(webhook, webhook_secret))
+    read_config = partial(load_config, config, settings | webhook_settings(webhook, webhook_format, webhook_secret))
     checked = read_config()
     if len(checked.links) == 1:  # among several, a mistake in one input must not stop the others
         LiveInput(checked.links[0].input, checked.links[0].options, with_sound=True).close()

@@ -11,18 +11,25 @@ from core.errors import InputError
 Webhooks = Annotated[
     list[str] | None, typer.Option(metavar="URL", help="Post faults here as JSON, in place of the file's. Repeatable.")
 ]
+WebhookFormat = Annotated[
+    str | None, typer.Option(metavar="NAME", help="What --webhook is sent: rrcal (the default) or alertmanager.")
+]
 WebhookSecret = Annotated[
     str | None, typer.Option(metavar="SECRET", help="Sign with this (whsec_...), unless a webhook has its own.")
 ]
 
 
-def webhook_settings(urls: list[str] | None, secret: str | None) -> dict[str, Any]:
-    given = {"webhooks": [{"url": url} for url in urls or ()], "webhook_secret": secret}
+def webhook_settings(urls: list[str] | None, format_name: str | None, secret: str | None) -> dict[str, Any]:
+    if format_name and not urls:
+        raise InputError("--webhook-format is for --webhook. In a file, each [[webhooks]] table has its own `format`.")
+    webhooks = [{"url": url, "format": format_name or "rrcal"} for url in urls or ()]
+    given = {"webhooks": webhooks, "webhook_secret": secret}
     return {key: value for key, value in given.items() if value not in (None, [])}
 
 
 def send_test(
     webhook: Webhooks = None,
+    webhook_format: WebhookFormat = None,
     webhook_secret: WebhookSecret = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file with [[webhooks]].")] = None,
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only the webhook of this name.")] = None,
@@ -33,7 +40,8 @@ def send_test(
     from dest_agent.webhooks.messages import Message, MessageType, new_message_id
     from dest_agent.webhooks.receiver import Receiver
 
-    receivers = [Receiver(each) for each in load_webhooks(config, webhook_settings(webhook, webhook_secret))]
+    flags = webhook_settings(webhook, webhook_format, webhook_secret)
+    receivers = [Receiver(each) for each in load_webhooks(config, flags)]
     if not receivers:
         raise InputError("Give --webhook URL, or --config FILE with a [[webhooks]] table in it.")
     if not (chosen := [receiver for receiver in receivers if name in (None, receiver.name)]):

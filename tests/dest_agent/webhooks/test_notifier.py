@@ -138,9 +138,9 @@ def test_todays_messages_have_every_field_of_version_1(tmp_path):
 def test_a_queue_that_is_newer_is_refused_and_left_alone(tmp_path):
     path = tmp_path / FILE_NAME
     with closing(sqlite3.connect(path)) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     content = path.read_bytes()
-    with pytest.raises(InputError, match="schema version 2"):
+    with pytest.raises(InputError, match="schema version 3"):
         Notifier(tmp_path)
     assert path.read_bytes() == content
 
