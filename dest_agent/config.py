@@ -189,7 +189,7 @@ class DestConfig(WebhookSettings):
 
     listen: str = "127.0.0.1:8710"
     data_dir: Path = Path("rrcal-data")
-    retention_days: float = Field(default=30, strict=True, gt=0, le=36_500)
+    retention_days: float = Field(default=40, strict=True, gt=0, le=36_500)  # a month, and time to report it
     pictures_max_mb: float = Field(default=200, strict=True, ge=1, le=2000)
     pictures_retention_days: float = Field(default=7, strict=True, gt=0, le=36_500)
     feature_token: Token | None = None

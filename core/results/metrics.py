@@ -55,6 +55,7 @@ class Metric:
     limit: str | None = None  # its name among a link's limits, if it can have one
     chart: Chart | None = None
     heading: str | None = None  # its column in `rrcal status`, which several may share
+    reported: bool = False  # whether the report gives its percentiles
 
     @property
     def withheld(self) -> str:
@@ -105,7 +106,8 @@ _LOUDNESS = Chart("loudness", "Short-term loudness, LUFS", 10)
 METRICS = (
     Metric("delay_ms", "Delay", "delay.ms", "ms", 1,
            _seconds("delay", "From a picture's arrival at the source agent to its arrival at the destination agent."),
-           hop=HopRule.DIFFERENCE, step=10, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay"),
+           hop=HopRule.DIFFERENCE, step=10, limit="delay_ms", chart=Chart("delay", "Delay, ms", 20), heading="delay",
+           reported=True),
     Metric("delay_frames", "Delay in frames", "delay.frames", "frames", 1, None, hop=HopRule.DIFFERENCE),
     Metric("delay_confidence", "Confidence", "delay.confidence", "", 2,
            Gauge("delay_confidence_ratio",
@@ -138,7 +140,7 @@ METRICS = (
     Metric("lip_sync_ms", "Lip-sync", "sound.lip_sync_ms", "ms", 1,
            _seconds("lip_sync", "How much later the link made the sound than the picture."),
            signed=True, hop=HopRule.DIFFERENCE, step=10, limit="lip_sync_ms",
-           chart=Chart("lip-sync", "Lip-sync, ms", 20), heading="lip-sync"),
+           chart=Chart("lip-sync", "Lip-sync, ms", 20), heading="lip-sync", reported=True),
     Metric("sound_delay_ms", "Sound delay", "sound.delay_ms", "ms", 1,
            _seconds("sound_delay", "The sound's own delay."), hop=HopRule.DIFFERENCE, step=10, heading="delay"),
     Metric("sound_gain_db", "Sound gain", "sound.gain_db", "dB", 1,
@@ -146,7 +148,8 @@ METRICS = (
            signed=True, hop=HopRule.DIFFERENCE, step=1, limit="sound_gain_db", heading="gain"),
     Metric("psnr_db", "PSNR", "quality.psnr_db", "dB", 1,
            Gauge("psnr_decibels", "Luma PSNR over the last 10 s, once delay, geometry and levels are undone."),
-           hop=HopRule.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR"),
+           hop=HopRule.DIFFERENCE, limit="psnr_db", chart=Chart("psnr", "Luma PSNR, dB", 10), heading="PSNR",
+           reported=True),
     Metric("psnr_uncertainty_db", "PSNR's uncertainty", "quality.uncertainty_db", "dB", 1,
            Gauge("psnr_uncertainty_decibels", "Two standard errors of the PSNR, which comes from sampled pixels.")),
     Metric("short_term_lufs", "Output short-term loudness", "loudness.output.short_term_lufs", "LUFS", 1,

@@ -108,19 +108,22 @@ class HistoryReader:
         return None
 
     @contextmanager
+    def connection(self) -> Iterator[sqlite3.Connection]:
+        """Out of turn, for long work that would keep the other queries waiting."""
+        try:
+            with closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True, timeout=1)) as database:
+                database.row_factory = sqlite3.Row
+                database.text_factory = lambda text: text.decode(errors="replace")
+                yield database
+        except sqlite3.Error as error:
+            if is_damage(error):
+                self.damage = error
+            raise
+
+    @contextmanager
     def _database(self) -> Iterator[sqlite3.Connection]:
-        with self.turn:
-            try:
-                with closing(
-                    sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True, timeout=1)
-                ) as database:
-                    database.row_factory = sqlite3.Row
-                    database.text_factory = lambda text: text.decode(errors="replace")
-                    yield database
-            except sqlite3.Error as error:
-                if is_damage(error):
-                    self.damage = error
-                raise
+        with self.turn, self.connection() as database:
+            yield database
 
     def _models(self, model: type[_Model], rows: Iterable[sqlite3.Row]) -> tuple[_Model, ...]:
         """A row that makes no sense, being spoilt or of a newer release's kind, does not hide the others."""

@@ -70,11 +70,15 @@ def fields_of(model: type[Sample | LiveEvent], cells: Mapping[str, Any]) -> dict
 
 def to_csv(link: str | None, model: type[Sample | LiveEvent], rows: Iterable[Sample | LiveEvent]) -> str:
     """`link` is for the rows that do not name their own."""
+    columns = list(dict.fromkeys(["link", *model.model_fields]))
+    return csv_of(columns, ({"link": link} | row.model_dump(mode="json") for row in rows))
+
+
+def csv_of(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(["link", *model.model_fields])))
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    for row in rows:
-        cells = {"link": link} | row.model_dump(mode="json")
+    for cells in rows:
         writer.writerow({column: _as_text(cell) for column, cell in cells.items()})
     return text.getvalue()
 

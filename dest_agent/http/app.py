@@ -1,6 +1,7 @@
 """The HTTP application: routes behind their guards, and one shape for every refusal."""
 
 import sqlite3
+import threading
 import time
 from http import HTTPStatus
 
@@ -13,7 +14,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from dest_agent.agent import DestAgent
 from dest_agent.http import dashboard, guards
 from dest_agent.http.metrics import registry_of
-from dest_agent.http.routes import REFUSALS, features, maintenance, past, pictures, results
+from dest_agent.http.routes import REFUSALS, features, maintenance, past, pictures, report, results
 from dest_agent.models import Refusal
 from protocol.errors import Cause, ProtocolError
 
@@ -35,8 +36,9 @@ def create_app(agent: DestAgent) -> FastAPI:
     app.state.address_limit = guards.RateLimit(guards.CLIENT_REQUESTS_PER_SECOND, "from one address")
     app.state.link_limit = guards.RateLimit(guards.LINK_REQUESTS_PER_SECOND, "to one link")
     app.state.open_streams = 0
+    app.state.report_turn = threading.Lock()
     app.include_router(features.router, dependencies=[Depends(guards.admit_source)], responses=REFUSALS)
-    for router in (results.router, past.router, pictures.router):
+    for router in (results.router, past.router, pictures.router, report.router):
         app.include_router(router, dependencies=[Depends(guards.admit_reader)], responses=REFUSALS)
     app.include_router(maintenance.router, dependencies=[Depends(guards.admit_maintainer)], responses=REFUSALS)
     app.include_router(results.probes)

@@ -16,6 +16,7 @@ from rrcal.cli.frames import frames
 from rrcal.cli.link import link
 from rrcal.cli.maintenance import maintenance
 from rrcal.cli.pattern import pattern
+from rrcal.cli.report import report
 from rrcal.cli.runtime import use_one_thread_for_arithmetic
 from rrcal.cli.source import source
 from rrcal.cli.status import status
@@ -52,6 +53,7 @@ app.command(context_settings=FROM_ENVIRONMENT)(source)
 app.command(context_settings=FROM_ENVIRONMENT)(dest)
 app.command(context_settings=FROM_ENVIRONMENT)(status)
 app.add_typer(maintenance, name="maintenance")
+app.command(context_settings=FROM_ENVIRONMENT)(report)
 app.command("test-webhook", context_settings=FROM_ENVIRONMENT)(send_test)
 app.command()(extract)
 app.command()(calibrate)

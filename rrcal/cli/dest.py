@@ -50,7 +50,7 @@ def dest(
         Path | None, typer.Option(metavar="DIR", help="Where history is kept; rrcal-data by default.")
     ] = None,
     retention_days: Annotated[
-        float | None, typer.Option(metavar="DAYS", help="How long history is kept; 30 by default.")
+        float | None, typer.Option(metavar="DAYS", help="How long history is kept; 40 by default.")
     ] = None,
     pictures: Annotated[
         bool, typer.Option("--pictures", help="Show the output live, and keep small pictures of each event.")

@@ -9,7 +9,8 @@ import numpy as np
 
 from core.full_reference.pairing import psnr_db
 from core.full_reference.search.filtering import Scene
-from core.media.picture import Floats, VideoFormat
+from core.maths.axis import Axis
+from core.media.picture import VideoFormat
 from core.results.reading import Evidence, Series
 from core.results.result import Delay, Levels
 from rrcal.file_tools.align import Scores
@@ -31,29 +32,6 @@ class Plotted:
     dots: bool = False
 
 
-@dataclass(frozen=True)
-class _Axis:
-    low: float
-    high: float
-    start_px: float
-    end_px: float
-
-    @classmethod
-    def holding(cls, values: Floats, start_px: float, end_px: float, least_span: float) -> "_Axis":
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        margin = max(0.04 * (high - low), (least_span - high + low) / 2, 1e-6)
-        return cls(low - margin, high + margin, start_px, end_px)
-
-    def px(self, value: float) -> float:
-        return round(self.start_px + (value - self.low) / (self.high - self.low) * (self.end_px - self.start_px), 1)
-
-    def ticks(self) -> list[float]:
-        rough = (self.high - self.low) / 7
-        decade = 10.0 ** math.floor(math.log10(rough))
-        step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
-        return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
-
-
 def chart(
     title: str, x_label: str, y_label: str, curves: Sequence[Plotted], mark_x: float | None = None, least_y: float = 0
 ) -> str:
@@ -61,8 +39,8 @@ def chart(
     curves = [Plotted(t.name, _thinned(t.series), t.dots) for t in curves if np.isfinite(t.series.y).any()]
     if not curves:
         return ""
-    x = _Axis.holding(np.concatenate([curve.series.x for curve in curves]), LEFT, WIDTH - RIGHT, 0)
-    y = _Axis.holding(np.concatenate([curve.series.y for curve in curves]), HEIGHT - BOTTOM, TOP, least_y)
+    x = Axis.holding(np.concatenate([curve.series.x for curve in curves]), LEFT, WIDTH - RIGHT, 0)
+    y = Axis.holding(np.concatenate([curve.series.y for curve in curves]), HEIGHT - BOTTOM, TOP, least_y)
     parts = [_frame(x, y, x_label, y_label)]
     if mark_x is not None and x.low <= mark_x <= x.high:
         parts.append(f'<path class="mark" d="M{x.px(mark_x)} {TOP}V{HEIGHT - BOTTOM}"/>')
@@ -88,7 +66,7 @@ def _thinned(series: Series) -> Series:
     return Series(series.x[sorted(kept)], y[sorted(kept)])
 
 
-def _frame(x: _Axis, y: _Axis, x_label: str, y_label: str) -> str:
+def _frame(x: Axis, y: Axis, x_label: str, y_label: str) -> str:
     floor = HEIGHT - BOTTOM
     grid = [f"M{x.px(tick)} {TOP}V{floor}" for tick in x.ticks()]
     grid += [f"M{LEFT} {y.px(tick)}H{WIDTH - RIGHT}" for tick in y.ticks()]
@@ -100,7 +78,7 @@ def _frame(x: _Axis, y: _Axis, x_label: str, y_label: str) -> str:
     return "".join(parts)
 
 
-def _path(curve: Plotted, x: _Axis, y: _Axis) -> str:
+def _path(curve: Plotted, x: Axis, y: Axis) -> str:
     steps, drawing = [], False
     for across, up in zip(curve.series.x.tolist(), curve.series.y.tolist(), strict=True):
         if not math.isnan(up):
