@@ -13,6 +13,7 @@ from core.results.reading import Match, Measurement, Part, Reading
 from core.results.result import Event, FileResult, Notice, Sound, SoundStatus
 from core.sound.channels import ChannelWatch
 from core.sound.fit import MARGIN_S, SoundFit
+from core.sound.gain_steps import GainSteps
 from core.sound.line import LagLine
 from core.sound.lip_sync import LipSync, limit_notices
 from core.sound.loss import AUDIBLE_DB, SILENT_DB, LossFinder
@@ -44,6 +45,7 @@ class SoundMeter:
         self._output = OutputSound(OUTPUT_KEPT_S, live=live)
         self._tracker: Tracker | None = None
         self._channels, self._lip_sync = ChannelWatch(), LipSync()
+        self._gain_steps = GainSteps()
         self._loss = LossFinder(source, self._output, REACH_S)
         self._record = SoundRecord(limits)
         self._unproven: list[tuple[SoundFit, tuple[Notice, ...]]] = []  # a loop may yet show these to be mistaken
@@ -150,6 +152,7 @@ class SoundMeter:
                 events = self._loss.add(start_s, end_s, line, gain_db, timed=timed, periodic=periodic)
         if found:
             self._note_fit(found, tracker)
+            events += self._gain_steps.add(found)
         elif tracker.finding is SearchOutcome.SEVERAL:
             self._unfitted_s, self._other = 0.0, False
             if self._last and not (tracker.trusted or tracker.proven):
