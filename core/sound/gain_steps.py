@@ -4,6 +4,7 @@ The gain of a compressor or a filter follows the programme, so a change must be 
 """
 
 from collections import deque
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from core.media.picture import Floats
 from core.results.result import Event, EventKind
 from core.sound.fit import SoundFit
 
-SMALLEST_STEP_DB = 1.5
-STEADY_FITS, STEADY_DB = 8, 0.4  # of about half a second each, of which all but one are this near their median
-MOVING_FITS = 8  # a fader may take this long
+# Correlated channels add up to 3 dB more in a mix than others do.
+SMALLEST_STEP_DB, SMALLEST_MIXED_STEP_DB = 2.0, 4.0
+STEADY_FITS = 8  # on each side, of about half a second each
+MOVING_FITS = (1, 4)  # between the two: a cut, or a fader
+# The step, over the fits' mean distance from their side's median. An even slide has 6 at most.
+CLEAR = 8.0
 FAINTEST_DB = -55.0  # a codec's own gain wanders in fainter sound
 DEAD_DB = 25.0  # a channel whose share of the output moves by this much has died or come back
 
@@ -29,9 +33,7 @@ class _Gain(NamedTuple):
 
 class GainSteps:
     def __init__(self) -> None:
-        self._recent: deque[_Gain] = deque(maxlen=STEADY_FITS)
-        self._steady: list[_Gain] = []  # the last run that was
-        self._unsteady_fits = 0  # since then
+        self._recent: deque[_Gain] = deque(maxlen=2 * STEADY_FITS + max(MOVING_FITS))
         self._layouts: object = None
 
     def add(self, found: SoundFit) -> list[Event]:
@@ -39,7 +41,7 @@ class GainSteps:
         if not (sums := found.sums) or not sums.blocks:
             return []
         if sums.layouts != self._layouts:
-            self._layouts, self._steady = sums.layouts, []
+            self._layouts = sums.layouts
             self._recent.clear()
         source_db, output_db = (
             float(decibels(energy.sum() / sums.blocks)) for energy in (sums.source_energy, sums.output_energy)
@@ -48,31 +50,35 @@ class GainSteps:
             return []
         shares_db = decibels(sums.output_energy / sums.blocks) - output_db
         self._recent.append(_Gain(found.end_s, output_db - source_db, source_db, shares_db))
-        self._unsteady_fits += 1
-        middle_db = _median_db(list(self._recent))
-        after = [each for each in self._recent if abs(each.gain_db - middle_db) <= STEADY_DB]
-        if len(after) < STEADY_FITS - 1:
-            return []
-        before, quick = self._steady, self._unsteady_fits <= STEADY_FITS + MOVING_FITS
-        self._steady, self._unsteady_fits = after, 0
-        if not (before and quick and _is_step(before, after)):
-            return []
-        step_db = middle_db - _median_db(before)
-        words = (
-            f"The sound's gain {'rose' if step_db > 0 else 'fell'} by {abs(step_db):.1f} dB, to {middle_db:+z.1f} dB."
-        )
-        return [Event(kind=EventKind.SOUND_GAIN_CHANGE, time_s=round(before[-1].end_s, 3), duration_s=0, message=words)]
+        recent, mixed = list(self._recent), len(sums.source_energy) != len(sums.output_energy)
+        for moving in MOVING_FITS:
+            before, after = recent[: -STEADY_FITS - moving][-STEADY_FITS:], recent[-STEADY_FITS:]
+            if len(before) == STEADY_FITS and _is_step(before, after, mixed):
+                self._recent = deque(after, self._recent.maxlen)
+                return [_event(recent, _median_db(before), _median_db(after))]
+        return []
 
 
 def _median_db(gains: list[_Gain]) -> float:
-    return float(np.median([each.gain_db for each in gains]))
+    return median(each.gain_db for each in gains)
 
 
-def _is_step(before: list[_Gain], after: list[_Gain]) -> bool:
+def _is_step(before: list[_Gain], after: list[_Gain], mixed: bool) -> bool:
     step_db = _median_db(after) - _median_db(before)
+    if (size_db := abs(step_db)) < (SMALLEST_MIXED_STEP_DB if mixed else SMALLEST_STEP_DB):
+        return False
+    strays_db = np.abs([[each.gain_db - _median_db(side) for each in side] for side in (before, after)])
     # A compressor gives less gain only to louder sound, and by no more than it is louder.
     less, more = (after, before) if step_db < 0 else (before, after)
     louder_db = min(each.source_db for each in less) - max(each.source_db for each in more)
-    shares_db = [np.max([each.shares_db for each in gains], axis=0) for gains in (before, after)]
+    shares_db = [np.max([each.shares_db for each in side], axis=0) for side in (before, after)]
     died = (np.abs(shares_db[1] - shares_db[0]) > DEAD_DB) & (np.maximum(*shares_db) > -DEAD_DB / 2)
-    return abs(step_db) >= SMALLEST_STEP_DB and louder_db < abs(step_db) - 2 * STEADY_DB and not died.any()
+    steady = CLEAR * strays_db.mean() < size_db and strays_db.max() < size_db / 2
+    return bool(steady and louder_db < size_db / 2 and not died.any())
+
+
+def _event(recent: list[_Gain], before_db: float, after_db: float) -> Event:
+    step_db = after_db - before_db
+    time_s = max(each.end_s for each in recent[:-STEADY_FITS] if abs(each.gain_db - before_db) < abs(step_db) / 2)
+    words = f"The sound's gain {'rose' if step_db > 0 else 'fell'} by {abs(step_db):.1f} dB, to {after_db:+z.1f} dB."
+    return Event(kind=EventKind.SOUND_GAIN_CHANGE, time_s=round(time_s, 3), duration_s=0, message=words)

@@ -32,7 +32,7 @@ def test_a_cut_is_one_event_in_a_file_and_live():
 
 def test_a_fader_that_takes_two_seconds_is_one_too():
     found = changes(SoundLink(SOURCE, faded([8, 10], [-6, -3])).file().events)
-    assert found == [(pytest.approx(8.3, abs=0.6), "rose", pytest.approx((3, -3), abs=0.2))]
+    assert found == [(pytest.approx(9, abs=0.6), "rose", pytest.approx((3, -3), abs=0.2))]
 
 
 @pytest.mark.parametrize(
