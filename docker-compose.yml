@@ -1,7 +1,8 @@
 # A lab. `docker compose up`, then open http://127.0.0.1:8710.
 #
-#   programme ──video──> link (adds the faults) ──video──> dest
-#       └──────video──> source ─────────────────features────┘
+#   programme ──> link (adds the faults) ──> transcoder
+#       │           └─────────video──> dest <──video──┘
+#       └───────> source ──features─────┘
 #
 # `docker compose --profile monitoring up` adds Prometheus and Grafana. docs/deploying.md has the variables.
 
@@ -46,9 +47,14 @@ services:
       --lip-sync 0.08 --at 60:delay=0.7 --at 75:lip-sync=0 --at 90:freeze=1 --repeat 120}
     healthcheck: *serves-video
 
+  transcoder:
+    <<: *rrcal
+    command: link tcp://link:9000 tcp://0.0.0.0:9000 --delay 0.6 --output-size 320x180
+    healthcheck: *serves-video
+
   source:
     <<: *rrcal
-    command: source tcp://programme:9000 --to http://dest:8710 --link lab
+    command: source tcp://programme:9000 --to http://dest:8710 --link studio
     # It opens no port, so ask the destination whether it is heard.
     healthcheck:
       <<: *health
@@ -61,9 +67,9 @@ services:
   dest:
     <<: *rrcal
     # No tokens, because the port is published on loopback only.
-    command: dest tcp://link:9000 --link lab --listen 0.0.0.0:8710 --no-auth --pictures
+    command: dest --config /etc/rrcal/links.toml --listen 0.0.0.0:8710 --no-auth
     ports: ["127.0.0.1:${LAB_PORT:-8710}:8710"]
-    volumes: ["history:/data"]
+    volumes: ["history:/data", "./deploy/lab:/etc/rrcal:ro"]
     healthcheck:
       <<: *health
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8710/healthz')"]

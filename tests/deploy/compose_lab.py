@@ -32,6 +32,7 @@ class Applied:
 
 DEFAULT = Applied(400, (4, -2), 1.02, 0.9, 6, 80)  # how the schedule in docker-compose.yml begins
 CHOSEN = Applied(900, (-3, 5), 0.98, 1.05, -8, -25)
+TRANSCODER_MS = 600
 
 
 @pytest.fixture(scope="module")
@@ -60,9 +61,9 @@ def steady_lab(lab, chosen_faults):
     return lab
 
 
-def get(lab, route="", **query):
+def get(lab, route="", link="lab", **query):
     # This is plain HTTP. Loading the authorities for each poll would take up to half a core from the lab.
-    reply = httpx.get(f"{lab.url}/v1/links/lab{route}", params=query, trust_env=False, verify=False)
+    reply = httpx.get(f"{lab.url}/v1/links/{link}{route}", params=query, trust_env=False, verify=False)
     return reply.raise_for_status().json()
 
 
@@ -153,6 +154,32 @@ def test_the_image_holds_the_dashboard(lab):
 
 def test_the_lab_measures_chosen_faults(steady_lab):
     check_figures(steady_lab, CHOSEN)
+
+
+def test_the_second_hop_has_only_its_own_figures(steady_lab):
+    def measured():
+        hop = get(steady_lab, link="transcoder")["hop"]
+        return None not in (hop["delay_ms"], hop["gain"], hop["lip_sync_ms"]) and hop
+
+    hop = wait_for(measured, timeout_s=45, every_s=0.2)
+    assert hop["after"] == "lab"
+    assert hop["delay_ms"] == pytest.approx(TRANSCODER_MS, abs=DELAY_TOLERANCE_MS)
+    assert hop["gain"] == pytest.approx(1, abs=0.02)
+    assert hop["lip_sync_ms"] == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize(("service", "origin"), [("transcoder", "transcoder"), ("link", "lab")])
+def test_a_loss_at_the_end_of_the_chain_names_the_hop_that_stopped(steady_lab, service, origin):
+    def losses():
+        incidents = get(steady_lab, link="transcoder")["incidents"]
+        return [each["origin"] for each in incidents if each["kind"] == "no_video" and each["duration_s"] > 5]
+
+    wait_for(lambda: get(steady_lab, link="transcoder")["status"] == "locked", every_s=0.2)
+    steady_lab.docker("stop", service)
+    try:
+        assert wait_for(losses, every_s=0.2) == [origin]
+    finally:
+        steady_lab.docker("start", service)
 
 
 @pytest.mark.parametrize(

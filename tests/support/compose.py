@@ -14,7 +14,7 @@ from tests.support.agents import ROOT
 from tests.support.chain import free_port
 
 WHEELS = "build/wheels"
-SERVICES = ("programme", "link", "source", "dest")
+SERVICES = ("programme", "link", "transcoder", "source", "dest")
 BASE_SCRIPT = "deploy/debian-base.sh"
 OWN_BASE = "Or set BASE_IMAGE to an image with Python 3.11 that you have pulled."
 
