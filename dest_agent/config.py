@@ -73,7 +73,11 @@ class Remote:
     ca: Path | None
 
     def __str__(self) -> str:
-        return f"{self.link!r} at {urlsplit(self.url).netloc}"
+        return f"{self.link!r} at {self.agent}"
+
+    @property
+    def agent(self) -> str:
+        return urlsplit(self.url).netloc
 
     @property
     def link(self) -> str:

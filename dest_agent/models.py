@@ -161,6 +161,7 @@ class LiveResult(Result):
     faults: tuple[IncidentKind, ...] = Field(default=(), description="The kinds of the link's open incidents.")
     incidents: tuple[LiveEvent, ...] = Field(default=(), description="The open incidents themselves.")
     source_name: str | None = Field(default=None, description="The name that the link's source agent sends under.")
+    after_agent: str | None = Field(default=None, description="HOST:PORT, if `hop.after` is another agent's link.")
     planned: bool = Field(default=False, description="Whether a maintenance window or a signalled break is on.")
     backup: Backup | None = None
     age: Ages = Ages()

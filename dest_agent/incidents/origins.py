@@ -34,6 +34,7 @@ class Neighbours:
     source: str | None = None
     source_links: tuple[str, ...] = ()
     after: str | None = None
+    after_agent: str | None = None
     upstream: Point | None = None
     same_source: tuple[Point, ...] = ()
     renditions: tuple[Point, ...] = ()
@@ -68,7 +69,8 @@ class Origins:
         self._breaks = [*inherited, *((start_s - delay_s, end_s - delay_s) for start_s, end_s in seen.breaks)]
         in_break = any(start_s <= now_s - delay_s < end_s for start_s, end_s in self._breaks)
         planned = in_break or near.in_maintenance(result.time, result.time)
-        result = self._with_hop(result, now_s).model_copy(update={"source_name": near.source, "planned": planned})
+        place = {"source_name": near.source, "after_agent": near.after_agent, "planned": planned}
+        result = self._with_hop(result, now_s).model_copy(update=place)
         return (
             self._with_partner(replace(seen, result=result), near.partner)
             if near.partner

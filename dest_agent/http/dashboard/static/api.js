@@ -23,8 +23,6 @@ export const getLinks = () => get("v1/links");
 
 export const getFigures = () => get("v1/figures");
 
-export const getEvents = (query) => get(`v1/events?${new URLSearchParams(query)}`);
-
 export const getOfLink = (link, route, query = {}) =>
   get(`v1/links/${encodeURIComponent(link)}/${route}?${new URLSearchParams(query)}`);
 

@@ -1,7 +1,8 @@
 // One link's present figures, in type.
 
+import { hopDelay, hopFigures } from "./chains.js";
 import { byId, fill, html } from "./dom.js";
-import { NOT_MEASURED, duration, eventTitle, eventTone, number, reasonFor, stateOf } from "./words.js";
+import { NOT_MEASURED, duration, eventTitle, eventTone, number, originWords, reasonFor, signed, stateOf } from "./words.js";
 
 const OLD_S = 10;
 
@@ -20,9 +21,15 @@ export function withheld(result, path) {
   return reason ? html("span", { class: "reason" }, reason) : NOT_MEASURED;
 }
 
-export function showIncidents(incidents, nowS) {
+export function backupWords({ backup }) {
+  const skew = backup?.skew_ms == null ? "" : `, skew ${signed(backup.skew_ms, 0, "ms")}`;
+  return backup ? `Backup${skew}` : "";
+}
+
+export function showIncidents({ incidents }, nowS) {
+  const words = (event) => [eventTitle(event, nowS), originWords(event)].filter(Boolean).join(", ");
   const row = (event) =>
-    html("li", { class: "status", "data-tone": eventTone(event), title: event.message }, eventTitle(event, nowS));
+    html("li", { class: "status", "data-tone": eventTone(event), title: event.message }, words(event));
   fill(byId("incidents"), ...incidents.map(row));
 }
 
@@ -37,7 +44,20 @@ function showState(result) {
   const explained = result.warnings.length || reasonFor(result, "delay"); // the agent's own words say more
   const meaning = explained ? "" : state.meaning;
   fill(byId("delay-note"), [meaning, ...delayNotes(result)].filter(Boolean).join(" · "));
+  fill(byId("hop"), ...hopNotes(result));
   fill(byId("warnings"), ...result.warnings.map((warning) => html("li", {}, warning.message)));
+}
+
+function hopNotes(result) {
+  const { hop, backup, planned } = result;
+  const delay = reasonFor(result, "hop.delay_ms")?.toLowerCase() ?? hopDelay(result);
+  const added = [delay, ...hopFigures(result).map(({ words }) => words)].join(" · ");
+  const lines = [
+    hop?.after && ["Hop after ", html("bdi", {}, hop.after), `: ${added}`],
+    backup && [`${backupWords(result)} · its main is `, html("bdi", {}, backup.of)],
+    planned && ["Maintenance or a signalled break is on."],
+  ];
+  return lines.filter(Boolean).map((line) => html("div", {}, ...line));
 }
 
 function delayNotes(result) {

@@ -1,6 +1,6 @@
 // Polls the agent and keeps the page true to what it last said.
 
-import { askingForToken, getEvents, getFigures, getLinks, getOfLink, repeat, setUpToken } from "./api.js";
+import { askingForToken, getFigures, getLinks, getOfLink, repeat, setUpToken } from "./api.js";
 import { byId, fill } from "./dom.js";
 import { showFigures, showIncidents } from "./figures.js";
 import { showGeometry } from "./geometry.js";
@@ -14,7 +14,6 @@ import { currentView, setUpTheme } from "./view.js";
 import { duration, learnWords, moment, second } from "./words.js";
 
 const POLL_MS = 500;
-const MOST_INCIDENTS = 1000;
 const results = new Results();
 let table = null; // of figures
 // The link and range on show. It is replaced when they change, which disowns the answers still on their way.
@@ -62,7 +61,7 @@ function showLink(result, range) {
   const open = result.incidents.map(({ id }) => id).join();
   if (open !== shown.open) Object.assign(shown, { open, pastDueMs: 0 }); // even on a range that is seldom fetched
   showFigures(result);
-  showIncidents(result.incidents, results.agentTimeS);
+  showIncidents(result, results.agentTimeS);
   showPresent(result);
   showGeometry(result);
   showLive(result);
@@ -77,12 +76,6 @@ async function pollLinks() {
   const answer = table && (await getLinks());
   if (answer) results.accept(answer.links);
   render();
-}
-
-async function pollIncidents() {
-  if (results.agentTimeS === null) return;
-  const answer = await getEvents({ start: Math.floor(results.agentTimeS), limit: MOST_INCIDENTS });
-  results.openIncidents = answer?.events.filter((event) => event.open) ?? [];
 }
 
 async function pollPictures() {
@@ -112,7 +105,6 @@ addEventListener("hashchange", render);
 // On its own timer too, because a request to a hung agent brings no answer to act on.
 setInterval(render, POLL_MS);
 repeat(pollLinks, POLL_MS);
-repeat(pollIncidents, POLL_MS);
 repeat(pollPictures, POLL_MS);
 repeat(pollMotion, POLL_MS);
 repeat(pollPast, 100);

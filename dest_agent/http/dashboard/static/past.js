@@ -8,7 +8,7 @@ import { offerPictures } from "./pictures.js";
 import { limitsOf } from "./sound.js";
 import { RANGES_S, addressOf } from "./view.js";
 import { eventLabel, eventTitle, eventTone, moment, number, reasonFor, signed } from "./words.js";
-import { soundStateOf, stateOf, unixSeconds } from "./words.js";
+import { originWords, soundStateOf, stateOf, unixSeconds } from "./words.js";
 
 const MOST_POINTS = 300;
 const MOST_EVENTS = 200;
@@ -136,6 +136,7 @@ function eventRow(event, nowS, picturesButton) {
     ...picturesButton(event, title),
     html("time", { class: "note" }, moment(unixSeconds(event.time))),
     html("b", {}, title),
+    html("span", { class: "origin" }, originWords(event)),
     html("p", {}, event.message),
   );
 }

@@ -8,7 +8,6 @@ export const STALE_MS = 3000;
 export class Results {
   #links = new Map();
   #heardAtMs = performance.now();
-  openIncidents = [];
 
   accept(results) {
     this.#heardAtMs = performance.now();
@@ -34,14 +33,15 @@ export class Results {
     return newest ? unixSeconds(newest.result.time) : null;
   }
 
-  /** Every link, with its open incidents. One whose result has stopped changing keeps its name and loses its figures. */
+  /** Every link. One whose result has stopped changing keeps its name and its place, and loses its figures. */
   current() {
-    const incidentsOf = ({ link }) => this.openIncidents.filter((event) => event.link === link);
-    const live = (result) => ({ ...result, incidents: incidentsOf(result) });
     return [...this.#links.values()].map(({ result, newAtMs }) =>
-      performance.now() - newAtMs < STALE_MS ? live(result) : stopped(result),
+      performance.now() - newAtMs < STALE_MS ? result : stopped(result),
     );
   }
 }
 
-const stopped = ({ link, pictures }) => ({ link, pictures, status: "stopped", warnings: [], incidents: [] });
+function stopped({ link, pictures, source_name, after_agent, hop }) {
+  const place = { source_name, after_agent, hop: { after: hop?.after } };
+  return { link, pictures, ...place, status: "stopped", warnings: [], incidents: [] };
+}

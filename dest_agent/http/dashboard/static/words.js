@@ -43,19 +43,38 @@ export function reasonFor({ withheld }, path) {
   return code && (Object.hasOwn(reasons, code) ? reasons[code] : sentence(code));
 }
 
-export const stateOf = (result) => STATES[result.status];
+export function stateOf({ status, incidents }) {
+  const planned = STATES[status].tone === "bad" && incidents?.length && incidents.every((event) => event.planned);
+  return planned ? { ...STATES[status], tone: "planned" } : STATES[status];
+}
 
 export const soundStateOf = (status) => SOUND_STATES[status] ?? UNHEARD;
 
-export const eventTone = (event) => (CHANGES.has(event.kind) ? "wait" : "bad");
+export const eventTone = ({ kind, planned, referenced }) =>
+  planned ? "planned" : CHANGES.has(kind) || !referenced ? "wait" : "bad";
+
+export const isOfSource = ({ origin, kind }) => origin === null || kind === "no_features";
+
+/** Whether it began before this link's hop. The link before, on another agent, may have this one's name. */
+export const isInherited = ({ origin, cause }, { link, hop, incidents }) =>
+  origin !== link || (hop?.after === link && cause !== null && !incidents.some(({ id }) => id === cause));
+
+/** Where it began, unless that is at its own link or its kind says so. */
+export function originWords({ origin, link, kind }) {
+  if (origin === null) return kind.includes("source") ? "" : "from the source";
+  return origin === link ? "" : `from \u2068${origin}\u2069`; // isolated, since a name may run right to left
+}
 
 export const eventLabel = ({ kind, figure }) =>
   limitLabels.has(figure) ? `${limitLabels.get(figure)} limit` : sentence(kind.replace("lip_sync", "lip-sync"));
 
 const sentence = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
 
-/** Its kind and its length, which for an open incident runs to `nowS`. */
-export function eventTitle(event, nowS) {
+/** Its kind, its length, which for an open incident runs to `nowS`, and why nobody was told of it. */
+export const eventTitle = (event, nowS) =>
+  kindAndLength(event, nowS) + (event.planned ? ", planned" : "") + (event.referenced ? "" : ", no reference");
+
+function kindAndLength(event, nowS) {
   if (event.open) {
     const soFarS = Math.max(event.duration_s, nowS - unixSeconds(event.time));
     return `${eventLabel(event)}, ${duration(Math.floor(soFarS))} so far`;

@@ -1,12 +1,11 @@
 """The dashboard in Chromium, against a real destination agent that asks for its read token."""
 
 import re
-import shutil
 import signal
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from core.results.reasons import REASONS
 from tests.support.agents import wait_for
@@ -21,8 +20,6 @@ SOUND_FAULTS = ("--lip-sync", 0.08, "--sound-gain", -6, "--swap-channels")
 DASH = "—"
 PHONE, WALL = {"width": 360, "height": 740}, {"width": 1920, "height": 1080}
 
-expect.set_options(timeout=30_000)
-
 
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
@@ -32,25 +29,9 @@ def chain(tmp_path_factory):
         yield chain
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    assert chromium, "install Debian's chromium"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
 @pytest.fixture
-def page(browser, chain):
-    """Fails the test on a script error, a breach of the content policy, a dialog or a request to elsewhere."""
-    troubles = []
-    with browser.new_context(base_url=chain.dest.url, viewport=WALL) as context:
-        context.on("weberror", lambda failure: troubles.append(failure.error))
-        context.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-        context.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
-        context.on("request", lambda sent: sent.url.startswith(f"{chain.dest.url}/") or troubles.append(sent.url))
-        yield context.new_page()
-    assert troubles == []
+def agent_url(chain):
+    return chain.dest.url
 
 
 def give_token(page, token=READ_TOKEN):
