@@ -19,7 +19,7 @@ from rich.text import Text
 from core.errors import InputError
 from core.results.metrics import METRICS, Metric
 from core.results.result import SoundChannel, SoundStatus, Status
-from dest_agent.models import LinkList, LiveResult, StateKind
+from dest_agent.models import LinkList, LiveEvent, LiveResult, StateKind
 from protocol.endpoint import check_link_name, check_token, link_path
 from rrcal.tables import lip_sync_words, reason_for
 from source_agent.connection import agent_url, failure_words, refusal_words, route_url, trust
@@ -37,7 +37,7 @@ class AgentReply:
 
     @property
     def healthy(self) -> bool:
-        return self.problem is None and all(link.status is Status.LOCKED and not _faults(link) for link in self.links)
+        return self.problem is None and all(map(_is_healthy, self.links))
 
 
 class AgentClient(httpx.Client):
@@ -63,7 +63,7 @@ class AgentClient(httpx.Client):
 
 
 def show(client: AgentClient, *, watch: bool, as_json: bool) -> bool:
-    """Whether the last answer had every link locked, and without a fault."""
+    """Whether the last answer had every link locked and without a fault, but for planned ones."""
     console, healthy = Console(), False
     with suppress(KeyboardInterrupt):
         if watch and console.is_terminal and not as_json:
@@ -99,17 +99,34 @@ def _view(answer: AgentReply) -> RenderableType:
         return Text(answer.problem, style="red")
     warnings = (Text(f"{link.link}: {warning.message}") for link in answer.links for warning in link.warnings)
     faults = (
-        Text(f"{link.link}: open faults: {', '.join(_faults(link))}", "red") for link in answer.links if _faults(link)
+        Text(f"{link.link}: open faults: {', '.join(words)}", "blue" if _is_healthy(link) else "red")
+        for link in answer.links
+        if (words := [*map(_incident_words, link.incidents), *_other_faults(link)])
     )
     of_sound = [link for link in answer.links if link.sound or "sound" in link.withheld]
-    sound_table = [Padding(_sound_table(of_sound), (1, 0, 0, 0), expand=False)] if of_sound else []
-    return Group(_picture_table(answer.links), *sound_table, *faults, *warnings)
+    tables = [_sound_table(of_sound)] if of_sound else []
+    tables += [_hop_table(answer.links)] if any(link.hop and link.hop.after for link in answer.links) else []
+    spaced = (Padding(table, (1, 0, 0, 0), expand=False) for table in tables)
+    return Group(_picture_table(answer.links), *spaced, *faults, *warnings)
 
 
-def _faults(link: LiveResult) -> list[str]:
+def _is_healthy(link: LiveResult) -> bool:
+    if _other_faults(link) or not all(event.planned for event in link.incidents):
+        return False
+    return link.status is Status.LOCKED or bool(link.incidents)
+
+
+def _incident_words(event: LiveEvent) -> str:
+    origin = "from the source" if event.origin is None else f"from {event.origin}" * (event.origin != event.link)
+    notes = ", ".join(filter(None, [origin, "planned" * event.planned, "no reference" * (not event.referenced)]))
+    return f"{event.kind} ({notes})" if notes else event.kind
+
+
+def _other_faults(link: LiveResult) -> list[str]:
     """A mirror counts from its first warning, before it has lasted long enough to be an incident."""
     mirrored = [warning.code for warning in link.warnings if warning.code == StateKind.MIRRORED]
-    return list(dict.fromkeys([*link.faults, *mirrored]))
+    known = {event.kind for event in link.incidents}
+    return [kind for kind in dict.fromkeys([*link.faults, *mirrored]) if kind not in known]
 
 
 def _table(*titles: str) -> Table:
@@ -154,6 +171,16 @@ def _sound_table(links: Sequence[LiveResult]) -> Table:
             *_cells(link, columns),
             ", ".join(map(_source_words, sound.channels or ())) or NOT_MEASURED,
         )
+    return table
+
+
+def _hop_table(links: Sequence[LiveResult]) -> Table:
+    delay = next(metric for metric in METRICS if metric.name == "delay_ms").of_hop()
+    table = _table("link", "after", "hop's delay")
+    for link in links:
+        after = link.hop.after if link.hop and link.hop.after else f"source {link.source_name or link.link}"
+        after += f" at {link.after_agent}" if link.after_agent else ""
+        table.add_row(Text(link.link), Text(after), _cell(link, [delay]) if link.delay else _missing(link, "delay"))
     return table
 
 

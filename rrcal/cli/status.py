@@ -15,7 +15,10 @@ def status(
     read_token: ReadToken = None,
     tls_ca: TlsCa = None,
 ) -> None:
-    """Show what a destination agent is measuring. Exits 0 only if every link shown is locked and has no fault."""
+    """Show what a destination agent is measuring.
+
+    Exits 0 only if every link shown is locked and has no fault, or has only planned ones.
+    """
     from rrcal.status import AgentClient, show
 
     with AgentClient(url, link, read_token, tls_ca) as client:

@@ -3,8 +3,8 @@ import re
 import httpx
 import pytest
 
-from core.results.result import Delay, Geometry, Level, Levels, Notice, Quality, Sound, SoundChannel
-from dest_agent.models import LinkList, LiveResult, StateKind
+from core.results.result import Delay, Geometry, Hop, Level, Levels, Notice, Quality, Sound, SoundChannel, Status
+from dest_agent.models import LinkList, LiveEvent, LiveResult, StateKind
 from rrcal.status import AgentClient, show
 
 PLAIN = LiveResult(
@@ -70,3 +70,41 @@ def test_a_locked_link_that_is_mirrored_or_has_an_open_fault_is_not_healthy(chan
     monkeypatch.setattr(AgentClient, "get", lambda *_: reply)
     ran = rrcal("status", "http://127.0.0.1:1")
     assert (ran.code, "open faults" in ran.out) == (0 if healthy else 1, not healthy)
+
+
+def with_incidents(*fields):
+    usual = {"time": PLAIN.time, "kind": "freeze", "duration_s": 3, "message": "", "open": True, "link": "lab"}
+    incidents = tuple(LiveEvent(**usual | each) for each in fields)
+    faults = tuple(event.kind for event in incidents)
+    return PLAIN.model_copy(update={"status": Status.FROZEN, "incidents": incidents, "faults": faults})
+
+
+def test_a_chain_shows_what_each_link_follows_and_what_its_hop_adds(capsys, monkeypatch):
+    changes = (
+        {"link": "a", "source_name": "studio", "hop": Hop(delay_ms=400)},
+        {"link": "b", "hop": Hop(after="[a]", delay_ms=320.4)},
+        {"link": "c", "hop": Hop(after="b"), "after_agent": "far:1", "withheld": {"hop.delay_ms": "upstream_lost"}},
+    )
+    assert shown(capsys, monkeypatch, *(PLAIN.model_copy(update=change) for change in changes))[-3:] == [
+        ["a", "source studio", "400.0 ms"],
+        ["b", "[a]", "320.4 ms"],
+        ["c", "b at far:1", "The link before cannot be followed"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("incidents", "words", "code"),
+    [
+        ([{}], "freeze", 1),
+        ([{"origin": "a", "cause": "inc_1"}], "freeze (from a)", 1),
+        ([{"kind": "source_black"}], "source_black (from the source)", 1),
+        ([{"referenced": False}], "freeze (no reference)", 1),
+        ([{"origin": "a", "planned": True}], "freeze (from a, planned)", 0),
+        ([{"planned": True}, {"kind": "no_sound"}], "freeze (planned), no_sound", 1),
+    ],
+)
+def test_a_fault_names_its_origin_and_a_planned_one_alone_does_not_fail(incidents, words, code, rrcal, monkeypatch):
+    reply = httpx.Response(200, content=LinkList(links=(with_incidents(*incidents),)).model_dump_json())
+    monkeypatch.setattr(AgentClient, "get", lambda *_: reply)
+    ran = rrcal("status", "http://127.0.0.1:1")
+    assert (ran.code, ran.out.splitlines()[-1]) == (code, f"lab: open faults: {words}")
