@@ -44,6 +44,11 @@ class Row:
     def agrees(self) -> bool:
         return self.measured is not None and abs(self.measured - self.applied) <= self.tolerance
 
+    @property
+    def cells(self) -> tuple[str, Text]:
+        measured = "-" if self.measured is None else f"{self.measured:.{self.digits}f}"
+        return f"{self.applied:.{self.digits}f}", Text(measured, "green" if self.agrees else "yellow")
+
 
 def compare(faults: Faults, result: Result) -> list[Row]:
     delay, geometry, luma = result.delay, result.geometry, result.levels.y if result.levels else None
@@ -72,8 +77,7 @@ def comparison_table(rows: list[Row], status: Status, time_s: float) -> Table:
     table.add_column("applied", justify="right")
     table.add_column("measured", justify="right")
     for row in rows:
-        measured = "-" if row.measured is None else f"{row.measured:.{row.digits}f}"
-        table.add_row(row.name, f"{row.applied:.{row.digits}f}", Text(measured, "green" if row.agrees else "yellow"))
+        table.add_row(row.name, *row.cells)
     return table
 
 
@@ -111,9 +115,9 @@ JUDGED_S = 4.0
 def run_demo(video: Path | None, stay: bool) -> bool:
     """Whether the delay, the gain and the lip-sync were measured as they were applied, in every act."""
     flags = [*(f"--{name}={value}" for name, value in FAULTS.items()), *(f"--at={change}" for change in CHANGES)]
-    clip = _clip(video) if video else None
-    programme = _looping(video, clip.format) if video and clip else [GENERATED]
-    with DemoRig(programme, flags) as rig, AgentClient(rig.url, LINK_NAME, None, None) as client:
+    clip = open_clip(video) if video else None
+    programme = looping(video, clip.format, MAX_WIDTH) if video and clip else [GENERATED]
+    with DemoRig(programme, {LINK_NAME: flags}) as rig, AgentClient(rig.url, LINK_NAME, None, None) as client:
         console = Console(highlight=False, markup=False)
         console.print("Starting a programme, a link and both agents, each as a process of its own.")
         console.print(f"Dashboard: {rig.url}/")
@@ -128,7 +132,7 @@ def run_demo(video: Path | None, stay: bool) -> bool:
         return agreed
 
 
-def _clip(video: Path) -> VideoFile:
+def open_clip(video: Path) -> VideoFile:
     try:
         clip = VideoFile(video)
     except InputError as error:
@@ -138,8 +142,8 @@ def _clip(video: Path) -> VideoFile:
     return clip
 
 
-def _looping(video: Path, format: VideoFormat) -> list[str]:
-    shrink = min(1, MAX_WIDTH / max(format.width, format.height))
+def looping(video: Path, format: VideoFormat, longest_side: int) -> list[str]:
+    shrink = min(1, longest_side / max(format.width, format.height))
     # The height fits interlaced H.264.
     width, height = round(format.width * shrink), round(format.height * shrink / 4) * 4
     return [str(video.absolute()), "--loop", f"--output-size={width}x{height}", "--quantiser=18"]

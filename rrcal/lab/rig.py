@@ -1,4 +1,4 @@
-"""The demo's four processes on loopback: a programme feeds the source agent and a link, which feeds the destination."""
+"""The demo's processes on loopback: a programme feeds the source agent and a chain of hops, each of them measured."""
 
 import os
 import socket
@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -20,6 +21,8 @@ MAX_DELAY_S = 2  # shorter than any clip that the demo accepts, so that a looped
 START_S = 60.0
 STOP_S = 3.0
 POLL_S = 0.05
+# Its input ends when the demo does, however that ends. The second is for the agents to die in.
+REMOVE_LATER = "import shutil, sys, time; sys.stdin.read(); time.sleep(1); shutil.rmtree(sys.argv[1], True)"
 
 
 class RigFailure(Exception):
@@ -27,20 +30,24 @@ class RigFailure(Exception):
 
 
 class DemoRig:
-    def __init__(self, programme: Sequence[str], faults: Sequence[str]) -> None:
-        """`programme` is the input and flags of the link that plays it; `faults` are the flags of the other link."""
-        self._dest_port, programme_port, self._link_port = _free_ports(USUAL_PORT, 0, 0)
+    def __init__(self, programme: Sequence[str], hops: Mapping[str, Sequence[str]]) -> None:
+        """`programme` is the input and flags of the link that plays it; `hops` are the others' flags, in order."""
+        self._dest_port, *ports = _free_ports(USUAL_PORT, 0, *(0 for _ in hops))
+        self._hop_ports = {f"{name} link": port for name, port in zip(hops, ports[1:], strict=True)}
         self.url = f"http://{HOST}:{self._dest_port}"
-        before, after = (f"tcp://{HOST}:{port}" for port in (programme_port, self._link_port))
+        feeds = [f"tcp://{HOST}:{port}" for port in ports]
         self._cleanup = ExitStack()
-        self._folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rrcal-demo-")))
-        listening = [f"--listen={HOST}:{self._dest_port}", f"--data-dir={self._folder}", f"--max-delay={MAX_DELAY_S}"]
+        self._folder = self._cleanup.enter_context(_temporary_folder())
+        config = self._folder / "links.toml"
+        config.write_text("".join(map(_link_table, hops, feeds[1:], [None, *hops])))
+        listening = [f"--listen={HOST}:{self._dest_port}", f"--data-dir={self._folder}"]
         self._commands = {
-            "programme": ["link", programme[0], before, *programme[1:]],
-            "link": ["link", before, after, *faults],
-            "source agent": ["source", before, "--to", self.url, "--link", LINK_NAME],
-            "destination agent": ["dest", after, "--link", LINK_NAME, "--pictures", *listening],
+            "destination agent": ["dest", f"--config={config}", *listening],
+            "source agent": ["source", feeds[0], "--to", self.url, "--link", LINK_NAME],
+            "programme": ["link", programme[0], feeds[0], *programme[1:]],
         }
+        for name, flags, ends in zip(self._hop_ports, hops.values(), pairwise(feeds), strict=True):
+            self._commands[name] = ["link", *ends, *flags]
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> Self:
@@ -57,12 +64,15 @@ class DemoRig:
                 raise RigFailure("\n".join([f"The {name} ended with status {process.returncode}.", *last_words]))
 
     def start(self) -> float:
-        """Gives the time.monotonic() at which video first left the link, from which its schedule is seen to run."""
-        for name in ("destination agent", "source agent", "programme"):
-            self._spawn(name)
-        self._await(self._dest_port, sending=False)  # on a slow machine it would otherwise miss the start
-        self._spawn("link")
-        self._await(self._link_port, sending=True)
+        """Gives the time.monotonic() at which video first left the middle hop, from which its schedule runs."""
+        first, *later = hops = list(self._hop_ports)
+        for name in self._commands:
+            if name != first:
+                self._spawn(name)
+        for port in (self._dest_port, *(self._hop_ports[name] for name in later)):
+            self._await(port, sending=False)  # on a slow machine they would otherwise miss the start
+        self._spawn(first)
+        self._await(self._hop_ports[hops[len(hops) // 2]], sending=True)
         return time.monotonic()
 
     def _spawn(self, name: str) -> None:
@@ -94,6 +104,22 @@ class DemoRig:
                 process.wait(STOP_S)
             process.kill()
             process.wait()
+
+
+def _link_table(name: str, feed: str, after: str | None) -> str:
+    keys = f'name = "{name}"\ninput = "{feed}"\nsource = "{LINK_NAME}"\nmax_delay = {MAX_DELAY_S}\npictures = true\n'
+    return f"[[links]]\n{keys}" + (f'after = "{after}"\n' if after else "")
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[Path]:
+    """One that not even kill -9 leaves behind."""
+    with ExitStack() as undo:
+        folder = tempfile.TemporaryDirectory(prefix="rrcal-demo-")
+        command = [sys.executable, "-I", "-S", "-c", REMOVE_LATER, folder.name]
+        remover = undo.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
+        undo.callback(remover.kill)
+        yield Path(undo.enter_context(folder))
 
 
 def _free_ports(*wishes: int) -> list[int]:

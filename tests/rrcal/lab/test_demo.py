@@ -27,7 +27,10 @@ def test_a_video_too_short_to_loop_is_refused(tmp_path):
 
 @pytest.mark.system
 def test_a_process_that_dies_is_named_with_its_last_words():
-    with DemoRig(["generated"], ["--gain=9"]) as rig, pytest.raises(RigFailure, match=r"(?s)link ended.*gain: '9"):
+    with (
+        DemoRig(["generated"], {"demo": ["--gain=9"]}) as rig,
+        pytest.raises(RigFailure, match=r"(?s)link ended.*gain: '9"),
+    ):
         rig.start()
 
 
@@ -64,12 +67,27 @@ def test_it_takes_a_video_serves_the_dashboard_and_leaves_nothing_running_when_e
 
 
 @pytest.mark.system
-def test_a_demo_that_is_killed_leaves_nothing_running(tmp_path):
+def test_a_demo_that_is_killed_leaves_nothing_running_and_nothing_on_disk(tmp_path):
     def children():
         return {pid for pid, (parent, _) in running_processes().items() if parent == demo.process.pid}
 
     with AgentProcess(tmp_path / "log", "demo", env={"TMPDIR": str(tmp_path)}) as demo:
-        wait_for(lambda: len(children()) == 4)
+        wait_for(lambda: len(children()) == 5)
+        assert list(tmp_path.glob("rrcal-demo-*"))
         started = children()
         demo.process.kill()
         wait_for(lambda: not started & running_processes().keys())
+    assert not list(tmp_path.glob("rrcal-demo-*"))
+
+
+@pytest.mark.system
+@pytest.mark.realtime
+def test_the_chain_has_each_hops_own_delay_and_its_freeze_lands_on_the_middle_one(tmp_path):
+    with AgentProcess(tmp_path / "log", "demo", "--chain") as demo:
+        assert demo.process.wait(120) == 0
+    delays = {name: float(ms) for name, ms in re.findall(r"^ +(\w+) +\d+\.\d +(\d+\.\d) ", demo.log, re.MULTILINE)}
+    assert delays == pytest.approx({"encoder": 300, "transcoder": 500, "packager": 400}, abs=10)
+    assert re.findall(r"(\w+): a freeze of .* origin (\w+); (not told|a webhook)", demo.log) == [
+        ("transcoder", "transcoder", "a webhook"),
+        ("packager", "transcoder", "not told"),
+    ]
