@@ -18,6 +18,7 @@ from protocol.endpoint import check_token
 from source_agent.connection import agent_url, failure_words, refusal_words, route_url, trust
 
 TIMEOUT = httpx.Timeout(5, read=3600)  # it takes seconds for each month of each link
+_HEADINGS = ("availability", "own", "observed", "unavailable")  # of the summary, as much as 80 columns hold
 
 
 def fetch(url: str, query: Mapping[str, str | list[str]], token: str | None, ca_file: Path | None) -> ServiceReport:
@@ -38,10 +39,10 @@ def show(report: ServiceReport, *, as_json: bool) -> None:
     else:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
         table.add_column("link", overflow="fold")
-        for heading in wording.SUMMARY:
-            table.add_column(heading.lower(), justify="right", overflow="fold")
+        for heading in _HEADINGS:
+            table.add_column(heading, justify="right", no_wrap=True)
         for link in report.links:
-            table.add_row(Text(link.link), *wording.summary(link))
+            table.add_row(Text(link.link), *wording.summary(link)[: len(_HEADINGS)])
         Console().print(Text(wording.range_words(report)), table)
     for link in report.links:
         if note := wording.history_note(link, report):

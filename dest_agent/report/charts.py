@@ -46,7 +46,7 @@ def outages(link: LinkReport, report: ServiceReport) -> str:
     own = [period.own_unavailable_s / unit_s for period in link.periods]
     others = [(period.unavailable_s - period.own_unavailable_s) / unit_s for period in link.periods]
     y = Axis(0, 1.05 * most_s / unit_s, FLOOR, TOP)
-    return _bars(f"Unavailable, {unit}", {"own": own, "others": others}, y, link, report)
+    return _bars(f"Unavailable, {unit}", {"others": others, "own": own}, y, link, report)
 
 
 def spread(link: LinkReport, figure: ReportedFigure, report: ServiceReport) -> str:

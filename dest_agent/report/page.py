@@ -81,6 +81,7 @@ def _section(link: LinkReport, report: ServiceReport) -> str:
         ]
         for each in link.longest_outages
     )
+    unplanned = _incidents("Incidents", [group for group in link.incidents if not group.planned])
     parts = [
         f"<section><h2>{escape(link.link)}{' <small>removed</small>' * link.removed}</h2>",
         f'<p class="note">{note}</p>' if note else "",
@@ -88,7 +89,7 @@ def _section(link: LinkReport, report: ServiceReport) -> str:
         _table("", list(times), [list(map(duration, times.values()))], words=0),
         f'<div class="charts">{"".join(plots)}</div>',
         _figures(link, report),
-        _incidents("Incidents", [group for group in link.incidents if not group.planned]) or "<p>No incidents.</p>",
+        unplanned or "<p>No unplanned incident is on record.</p>",
         _table("Longest outages", ["Began", "Origin", "Kind", "Time"], outages, words=3),
         _incidents("Planned incidents", [group for group in link.incidents if group.planned]),
         "</section>",

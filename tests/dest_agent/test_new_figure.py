@@ -18,7 +18,8 @@ from core.results import metrics
 
 metrics.METRICS += (
     metrics.Metric("payload", "Payload", "feature_bits_per_second", "bit/s", 0, metrics.Gauge("payload", "Help."),
-                   limit="payload", chart=metrics.Chart("payload", "Payload chart", 1), heading="load"),
+                   limit="payload", chart=metrics.Chart("payload", "Payload chart", 1), heading="load",
+                   reported=True),
 )
 
 import httpx
@@ -41,6 +42,7 @@ with running(config) as server:
     other.close()
     for route in ("/v1/links/lab/history", "/v1/links/lab/history?format=csv", "/metrics", "/v1/figures"):
         print(httpx.get(server.url + route, trust_env=False).text)
+    print(httpx.get(server.url + "/v1/report?format=html", timeout=30, trust_env=False).text)
     show(AgentClient(server.url, None, None, None), watch=False, as_json=False)
     print(result_rows(result), [f"limited {figure.metric.value(result)}" for figure in config.links[0].limits])
 """
@@ -62,6 +64,7 @@ def test_a_new_row_reaches_an_old_history_csv_prometheus_limits_the_charts_and_t
         "rrcal status": " 4321 bit/s",
         "calibrate": "('Payload', '4321 bit/s')",
         "a limit": "limited 4321",
+        "the report": "<b>Payload, bit/s</b>",
     }
     assert [place for place, words in places.items() if words not in run.stdout] == []
 
