@@ -64,7 +64,7 @@ def fill(writer, seconds, link="lab"):
 
 
 def as_released(result):
-    return sample_of(result).model_copy(update=dict.fromkeys(["warnings", "faults", "withheld"]))
+    return sample_of(result).model_copy(update=dict.fromkeys(["warnings", "faults", "withheld", "planned"]))
 
 
 def numbers(reader, link="lab", **query):
@@ -93,6 +93,7 @@ def test_a_result_becomes_a_flat_sample():
         "warnings": (),
         "faults": (),
         "withheld": {},
+        "planned": False,
     }
 
 
