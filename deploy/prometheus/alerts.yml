@@ -1,44 +1,77 @@
 # `critical` is for paging: viewers see the fault, or nobody is watching for one. Set the tolerances to your plant's.
+# The rrcal_alarming_* metrics leave out what is planned, what came from upstream and what follows from another fault.
 groups:
   - name: rrcal-links
     rules:
       # Summed, so that a link that wavers between two faults does not keep restarting the wait.
       - alert: RrcalLinkFaulty
-        expr: sum without (status) (rrcal_status{status=~"frozen|mismatch|no_video"}) > 0
+        expr: sum without (kind) (rrcal_alarming_incidents{kind=~"freeze|black|other_content|no_video"}) > 0
         for: 15s
         labels:
           severity: critical
         annotations:
           summary: >-
             {{ $labels.link }} is faulty:
-            {{ range printf "rrcal_status{instance=%q,link=%q} == 1" $labels.instance $labels.link | query }}
-            {{- .Labels.status }}{{ end }}.
+            {{- range printf "rrcal_alarming_incidents{instance=%q,link=%q,kind=~%q} == 1"
+            $labels.instance $labels.link "freeze|black|other_content|no_video" | query | sortByLabel "kind" }} {{ .Labels.kind }}{{ end }}.
 
-      # A still source is left out: it is no fault of the link.
+      - alert: RrcalBothLost
+        expr: rrcal_alarming_incidents{kind="both_lost"} > 0
+        for: 5s
+        labels:
+          severity: critical
+          priority: P1
+        annotations:
+          summary: "A main link and its backup are both lost; {{ $labels.link }} went last."
+
+      # Once for a source, however many agents watch it.
+      - alert: RrcalDeadAir
+        expr: >-
+          sum without (instance, link, kind)
+          (rrcal_alarming_incidents{kind=~"no_source_video|source_black|source_frozen|source_silent"}) > 0
+        for: 15s
+        labels:
+          severity: critical
+        annotations:
+          summary: "The source {{ $labels.source }} has dead air. No link is at fault."
+
+      # Once for a source too. A still source is no fault, and a link that has lost its video has paged already.
       - alert: RrcalLinkUnmeasured
-        expr: sum without (status) (rrcal_status{status=~"acquiring|no_features"}) > 0
+        expr: >-
+          count without (instance, link) (
+            rrcal_planned == 0
+            and ignoring (source, status) rrcal_status{status=~"acquiring|no_features"} == 1
+            unless ignoring (source, kind) rrcal_open_incidents{kind=~"no_source_video|source_black|no_video|freeze|black|other_content"} == 1
+          )
         for: 3m
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.link }} is not being measured. Check its source agent."
+          summary: "Links of the source {{ $labels.source }} are not being measured: {{ $value }}. Check its source agent."
 
       - alert: RrcalLinkGlitching
-        expr: sum without (kind) (increase(rrcal_events_total{kind=~"freeze|skip|black|degraded|no_video|sound_loss"}[10m])) >= 3
+        expr: >-
+          sum without (kind)
+          (increase(rrcal_alarming_events_total{kind=~"freeze|skip|black|degraded|no_video|sound_loss"}[10m])) >= 3
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.link }} keeps freezing, skipping, breaking up or losing its picture or sound."
 
+      # A healthy low-latency HLS delay wanders by 130 ms. For a closer watch, or a slow drift, set limits.delay_ms.
       - alert: RrcalDelayChanged
-        expr: max_over_time(rrcal_delay_seconds[5m]) - min_over_time(rrcal_delay_seconds[5m]) > 0.1
+        expr: abs(rrcal_alarming_delay_step_seconds) > 0.2
         labels:
           severity: warning
         annotations:
           summary: "The delay of {{ $labels.link }} moved by {{ $value | humanizeDuration }} within 5 minutes."
 
+      # In these two, a hop that adds little only passes on what it was given.
       - alert: RrcalLevelsWrong
-        expr: abs(rrcal_gain_ratio - 1) > 0.05 or abs(rrcal_offset_levels) > 5
+        expr: >-
+          (abs(rrcal_gain_ratio - 1) > 0.05 unless abs(rrcal_hop_gain_ratio - 1) < 0.02
+          or abs(rrcal_offset_levels) > 5 unless abs(rrcal_hop_offset_levels) < 2)
+          unless ignoring (plane, source) rrcal_planned == 1
         for: 5m
         labels:
           severity: warning
@@ -46,7 +79,10 @@ groups:
           summary: "{{ $labels.link }} changes the gain or offset of {{ $labels.plane }}."
 
       - alert: RrcalPictureMoved
-        expr: abs(rrcal_shift_pixels) > 1.5 or abs(rrcal_scale_ratio - 1) > 0.01
+        expr: >-
+          (abs(rrcal_shift_pixels) > 1.5 unless abs(rrcal_hop_shift_pixels) < 0.6
+          or abs(rrcal_scale_ratio - 1) > 0.01 unless abs(rrcal_hop_scale_ratio - 1) < 0.004)
+          unless ignoring (axis, source) rrcal_planned == 1
         for: 5m
         labels:
           severity: warning
@@ -54,7 +90,7 @@ groups:
           summary: "{{ $labels.link }} shifts or scales the picture along {{ $labels.axis }}."
 
       - alert: RrcalPictureMirrored
-        expr: rrcal_warning{code="mirrored"} == 1
+        expr: rrcal_alarming_incidents{kind="mirrored"} > 0
         for: 15s
         labels:
           severity: critical
@@ -62,7 +98,7 @@ groups:
           summary: "The picture of {{ $labels.link }} is reversed or upside down. Check its flip and rotation settings."
 
       - alert: RrcalPictureDegraded
-        expr: rrcal_warning{code="degraded_picture"} == 1
+        expr: rrcal_alarming_incidents{kind="degraded"} > 0
         for: 30s
         labels:
           severity: warning
@@ -72,8 +108,8 @@ groups:
       # Each link has its own limits. The last figure is held for a while, so that a pause does not restart the wait.
       - alert: RrcalLipSyncWrong
         expr: >-
-          last_over_time(rrcal_lip_sync_seconds[30s]) > ignoring (side) rrcal_lip_sync_limit_seconds{side="late"}
-          or last_over_time(rrcal_lip_sync_seconds[30s]) < ignoring (side) rrcal_lip_sync_limit_seconds{side="early"}
+          last_over_time(rrcal_lip_sync_seconds[30s])
+          and ignoring (source, kind, figure) rrcal_alarming_incidents{figure="lip_sync_ms"} > 0
         for: 1m
         labels:
           severity: warning
@@ -82,9 +118,16 @@ groups:
             The sound of {{ $labels.link }} is too {{ if gt $value 0.0 }}late{{ else }}early{{ end }}:
             lip-sync is {{ $value | humanizeDuration }}.
 
-      # A silent source and a tone are left out: they are no fault of the link.
+      - alert: RrcalLimitLeft
+        expr: rrcal_alarming_incidents{kind="limit",figure!="lip_sync_ms"} > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.link }} is outside its limit for {{ $labels.figure }}."
+
       - alert: RrcalSoundLost
-        expr: sum without (status) (rrcal_sound_status{status=~"no_sound|silent_output|other_sound"}) > 0
+        expr: sum without (kind) (rrcal_alarming_incidents{kind=~"no_sound|sound_loss|other_sound"}) > 0
         for: 30s
         labels:
           severity: critical
@@ -92,7 +135,7 @@ groups:
           summary: "The output of {{ $labels.link }} does not carry its source's sound."
 
       - alert: RrcalLinkWarning
-        expr: rrcal_warning == 1
+        expr: rrcal_warning == 1 unless ignoring (code, source) rrcal_planned == 1
         for: 10m
         labels:
           severity: info
@@ -101,8 +144,11 @@ groups:
 
   - name: rrcal-agents
     rules:
+      # An agent may be stopped while all its links are in a window.
       - alert: RrcalAgentDown
-        expr: up{job="rrcal"} == 0 or absent(up{job="rrcal"})
+        expr: >-
+          up{job="rrcal"} == 0 unless last_over_time(rrcal_maintenance_end_timestamp_seconds[1d]) > time()
+          or absent(up{job="rrcal"})
         for: 30s
         labels:
           severity: critical

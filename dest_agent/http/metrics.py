@@ -1,20 +1,25 @@
 """Prometheus metrics, made afresh from the current results at each scrape, so that none can go stale."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from core.results.metrics import HOP_METRICS, METRICS, amplitude
+from core.results.metrics import METRICS, amplitude
 from core.results.result import CaptionKind, SoundStatus, Status
 from dest_agent.agent import DestAgent
-from dest_agent.models import IncidentKind, LiveResult
+from dest_agent.incidents.limits import Figure
+from dest_agent.models import IncidentKind, LiveResult, StateKind
 from dest_agent.webhooks.notifier import Notifier
+from dest_agent.workers.runner import LinkRunner
 
+LOOKS_AHEAD = timedelta(days=7)
+FIGURES = (*METRICS, *(metric.of_hop() for metric in METRICS if metric.hop))
 KINDS = [kind for kinds in get_args(IncidentKind) for kind in kinds]
-HELP = {metric.gauge.name: metric.gauge.help for metric in (*METRICS, *HOP_METRICS) if metric.gauge} | {
+HELP = {metric.gauge.name: metric.gauge.help for metric in FIGURES if metric.gauge} | {
     "status": "1 for the link's status and 0 for the others.",
     "warning": "1 while the link has this warning.",
     "sound_status": "1 for the sound's status and 0 for the others. Absent when the source sends no sound.",
@@ -29,8 +34,13 @@ HELP = {metric.gauge.name: metric.gauge.help for metric in (*METRICS, *HOP_METRI
     "budget_bytes_per_second": "The traffic that the source's format allows.",
     "events_total": "Incidents, by kind.",
     "open_incidents": "1 while the link has an open incident of this kind, and else 0.",
+    "alarming_incidents": "As open_incidents, of those that began at this link, follow from none and are not planned.",
+    "alarming_events_total": "Such incidents, by kind, counted when they are over.",
+    "alarming_delay_step_seconds": "The largest such step of the delay in the last 5 minutes, or 0.",
+    "planned": "1 while the link is in a maintenance window or a signalled break.",
+    "maintenance_end_timestamp_seconds": "While every link is in a window, when the first leaves it; else 0.",
     "history_writable": "0 while history cannot be stored, or old history cannot be deleted.",
-    "damaged_files": "Files of history or of webhooks' messages that were set aside, and are still in the data folder.",
+    "damaged_files": "Damaged files that were set aside, and are still in the data folder.",
     "reload_failed": "1 if the last SIGHUP changed nothing because the settings or the certificate were refused.",
     "webhook_failing": "1 if the last attempt to post to this webhook failed.",
     "webhook_waiting_messages": "Messages that this webhook has yet to take.",
@@ -72,6 +82,7 @@ class _AgentCollector(Collector):
         yield MetricPoint("history_writable", {}, self._agent.writer.problem is None)
         yield MetricPoint("damaged_files", {}, len(self._agent.writer.damaged_files))
         yield MetricPoint("reload_failed", {}, self._agent.reload_failed)
+        yield MetricPoint("maintenance_end_timestamp_seconds", {}, _maintenance_end_s(self._agent))
         yield from _webhooks(self._agent.notifier)
         for code, count in dict(self._agent.refusals).items():
             yield MetricPoint("refused_requests_total", {"code": code}, count)
@@ -79,12 +90,19 @@ class _AgentCollector(Collector):
             result = runner.result()
             counts = runner.event_counts
             events = (MetricPoint("events_total", {"kind": kind}, counts[kind]) for kind in KINDS)
-            for point in (*_figures(result), *_sound(result), *_captions(result), *_health(result), *events):
+            for point in (
+                *_figures(result),
+                *_sound(result),
+                *_captions(result),
+                *_health(result),
+                *_alarms(runner, result),
+                *events,
+            ):
                 yield point._replace(labels={"link": link} | point.labels)
 
 
 def _figures(result: LiveResult) -> Iterator[MetricPoint]:
-    for metric in (*METRICS, *HOP_METRICS):
+    for metric in FIGURES:
         if metric.gauge and (value := metric.value(result)) is not None:
             yield MetricPoint(metric.gauge.name, dict(metric.gauge_labels), metric.gauge.scale(value))
 
@@ -126,6 +144,24 @@ def _health(result: LiveResult) -> Iterator[MetricPoint]:
             yield MetricPoint("backlog_seconds", {"agent": agent}, state.backlog_ms / 1000)
             yield MetricPoint("shed_frames_total", {"agent": agent}, state.shed_frames)
     yield MetricPoint("budget_bytes_per_second", {}, _divided(result.traffic.budget_bits_per_second, 8))
+
+
+def _alarms(runner: LinkRunner, result: LiveResult) -> Iterator[MetricPoint]:
+    source = {"source": runner.config.source_name}
+    alarming = {(event.kind, event.figure) for event in result.incidents if event.alarming}
+    yield MetricPoint("planned", source, result.planned)
+    yield MetricPoint("alarming_delay_step_seconds", {}, runner.alarms.largest_step_ms / 1000)
+    for kind in KINDS:
+        yield MetricPoint("alarming_events_total", {"kind": kind}, runner.alarms.counts[kind])
+        for figure in Figure if kind is StateKind.LIMIT else [None]:
+            labels = source | {"kind": kind} | ({"figure": figure} if figure else {})
+            yield MetricPoint("alarming_incidents", labels, (kind, figure) in alarming)
+
+
+def _maintenance_end_s(agent: DestAgent) -> float:
+    now = datetime.now(UTC)
+    end = min(agent.maintenance.covered_until(link, now, now + LOOKS_AHEAD) for link in agent.links)
+    return end.timestamp() if end > now else 0
 
 
 def _webhooks(notifier: Notifier) -> Iterator[MetricPoint]:

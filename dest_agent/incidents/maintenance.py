@@ -14,7 +14,7 @@ from pydantic import AwareDatetime, Field
 from core.errors import InputError
 from core.results.result import Frozen
 from dest_agent import sqlite_file
-from dest_agent.incidents.windows import DAY, WEEK, Ladders, Span, WindowConfig, WindowKeys, check_names, links_named
+from dest_agent.incidents.windows import DAY, WEEK, Ladders, Period, WindowConfig, WindowKeys, check_names, links_named
 from dest_agent.models import Refusal
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ FURTHEST_AHEAD = timedelta(days=366)
 _OF_FILE = "file-"
 
 
-class Window(Frozen):
+class MaintenanceWindow(Frozen):
     id: str = Field(description="`file-N` is the Nth [[maintenance]] table.")
     links: tuple[str, ...] = Field(description="Links or ladders. None means all.")
     start: AwareDatetime
@@ -36,8 +36,8 @@ class Window(Frozen):
     reason: str
     weekly: bool = Field(default=False, description="If so, these are its present or next start and end.")
 
-    def spans(self, since: datetime, until: datetime) -> list[Span]:
-        return [Span(self.start, self.end)] if self.end >= since and self.start <= until else []
+    def spans(self, since: datetime, until: datetime) -> list[Period]:
+        return [Period(self.start, self.end)] if self.end >= since and self.start <= until else []
 
     def __str__(self) -> str:
         links = ", ".join(map(repr, self.links)) or "all links"
@@ -46,7 +46,7 @@ class Window(Frozen):
 
 class WindowList(Frozen):
     time: datetime = Field(description="The agent's clock.")
-    windows: tuple[Window, ...]
+    windows: tuple[MaintenanceWindow, ...]
 
 
 class Maintenance:
@@ -61,13 +61,18 @@ class Maintenance:
 
     def covers(self, link: str, start: datetime, end: datetime) -> bool:
         """Whether all that time lies in the link's windows."""
+        reached = self.covered_until(link, start, end)
+        return reached > start and reached >= end
+
+    def covered_until(self, link: str, start: datetime, far_enough: datetime) -> datetime:
+        """The end of the link's windows that run on from `start`, which is itself the answer if none does."""
         windows, reached = self._of_link.get(link, ()), start
         while ends := [span.end for each in windows for span in each.spans(reached, reached) if span.end > reached]:
-            if (reached := max(ends)) >= end:
-                return True
-        return False
+            if (reached := max(ends)) >= far_enough:
+                break
+        return reached
 
-    def pending(self, now: datetime) -> list[Window]:
+    def pending(self, now: datetime) -> list[MaintenanceWindow]:
         """Those that are on or to come, soonest first."""
         windows = [window for window in self._asked if window.end > now]
         for number, table in enumerate(self._tables, start=1):
@@ -79,7 +84,7 @@ class Maintenance:
         """A table that is changed or taken away leaves its last day covered, as a window that is ended does."""
         with self._lock:
             past = [
-                _of_table(number, table, Span(span.start, min(span.end, now)))
+                _of_table(number, table, Period(span.start, min(span.end, now)))
                 for number, table in enumerate(self._tables, start=1)
                 if table not in tables
                 for span in table.spans(now - DAY, now)
@@ -89,7 +94,7 @@ class Maintenance:
         if earlier != tables:
             log.info("The settings now have %d maintenance windows.", len(tables))
 
-    def add(self, keys: WindowKeys, now: datetime) -> Window:
+    def add(self, keys: WindowKeys, now: datetime) -> MaintenanceWindow:
         """It is on the disk when this returns. Raises InputError or Refusal, and then nothing has changed."""
         start, end = keys.once(default_start=now)
         start = max(start, now)  # what has happened is not excused afterwards
@@ -100,7 +105,9 @@ class Maintenance:
         if start - now > FURTHEST_AHEAD:
             raise InputError(f"It must start within {FURTHEST_AHEAD.days} days.")
         links = tuple(dict.fromkeys(keys.links))
-        window = Window(id=f"mw_{secrets.token_hex(6)}", links=links, start=start, end=end, reason=keys.reason)
+        window = MaintenanceWindow(
+            id=f"mw_{secrets.token_hex(6)}", links=links, start=start, end=end, reason=keys.reason
+        )
         with self._lock:
             check_names(links, self._ladders, "links")
             if sum(each.end > now for each in self._asked) >= MOST_PENDING:
@@ -110,7 +117,7 @@ class Maintenance:
             self._use(windows)
         return window
 
-    def end(self, window_id: str | None, now: datetime) -> list[Window]:
+    def end(self, window_id: str | None, now: datetime) -> list[MaintenanceWindow]:
         """That window, or else all asked for that are on. Gives them as they now are: what is past stays covered."""
         with self._lock:
             pending = [each for each in self._asked if each.end > now]
@@ -125,33 +132,33 @@ class Maintenance:
                 _save(self._path, self._asked, "It is ended, but a restart may bring it back")
         return ended
 
-    def _use(self, asked: list[Window]) -> None:
-        of_link: dict[str, list[Window | WindowConfig]] = {link: [] for link in self._ladders}
-        windows: list[Window | WindowConfig] = [*self._tables, *asked]
+    def _use(self, asked: list[MaintenanceWindow]) -> None:
+        of_link: dict[str, list[MaintenanceWindow | WindowConfig]] = {link: [] for link in self._ladders}
+        windows: list[MaintenanceWindow | WindowConfig] = [*self._tables, *asked]
         for window in windows:
             for link in links_named(window.links, self._ladders):
                 of_link[link].append(window)
         self._asked, self._of_link = asked, of_link
 
 
-def _of_table(number: int, table: WindowConfig, span: Span) -> Window:
+def _of_table(number: int, table: WindowConfig, span: Period) -> MaintenanceWindow:
     about = {"links": table.links, "reason": table.reason, "weekly": bool(table.days)}
-    return Window.model_validate(about | span._asdict() | {"id": f"{_OF_FILE}{number}"})
+    return MaintenanceWindow.model_validate(about | span._asdict() | {"id": f"{_OF_FILE}{number}"})
 
 
-def _trimmed(windows: Iterable[Window], now: datetime) -> list[Window]:
+def _trimmed(windows: Iterable[MaintenanceWindow], now: datetime) -> list[MaintenanceWindow]:
     in_order = sorted(windows, key=lambda window: window.end)
     return in_order[max(0, sum(window.end <= now for window in in_order) - MOST_PAST) :]
 
 
-def _load(path: Path) -> list[Window]:
+def _load(path: Path) -> list[MaintenanceWindow]:
     if not path.exists():
         return []
     try:
         with closing(sqlite_file.connect(path)) as connection:
             connection.text_factory = bytes
             rows = connection.execute("SELECT json FROM windows").fetchall() if _version(connection, path) else []
-            return [Window.model_validate_json(text) for (text,) in rows]
+            return [MaintenanceWindow.model_validate_json(text) for (text,) in rows]
     except InputError:
         raise
     except (sqlite3.Error, OSError, ValueError) as error:
@@ -161,7 +168,7 @@ def _load(path: Path) -> list[Window]:
         raise InputError(words) from error
 
 
-def _save(path: Path, windows: Sequence[Window], outcome: str, *, again: bool = True) -> None:
+def _save(path: Path, windows: Sequence[MaintenanceWindow], outcome: str, *, again: bool = True) -> None:
     try:
         with closing(sqlite_file.connect(path)) as connection, connection:
             connection.execute("BEGIN IMMEDIATE")

@@ -24,7 +24,7 @@ _AMOUNT = r"(\d{1,8}(?:\.\d{1,6})?) *(d|h|min|m|s) *"
 Ladders = Mapping[str, str | None]  # every link's name, and its ladder's
 
 
-class Span(NamedTuple):
+class Period(NamedTuple):
     start: datetime
     end: datetime
 
@@ -99,7 +99,7 @@ def check_names(names: Iterable[str], ladders: Ladders, place: str) -> None:
             raise InputError(f"{place}: no link or ladder is named {name[:200]!r}.")
 
 
-Moment = Annotated[datetime | time, BeforeValidator(_moment)]
+DateOrTime = Annotated[datetime | time, BeforeValidator(_moment)]
 
 
 class WindowKeys(Frozen):
@@ -110,8 +110,8 @@ class WindowKeys(Frozen):
     links: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         default=(), description="Links or ladders. Left out, it means all."
     )
-    start: Moment | None = None
-    end: Moment | None = None
+    start: DateOrTime | None = None
+    end: DateOrTime | None = None
     length: Annotated[timedelta, BeforeValidator(_length, json_schema_input_type=str)] | None = Field(
         default=None, description='In place of `end`: "90s", "20m", "1h30m" or "2d".'
     )
@@ -126,14 +126,14 @@ class WindowKeys(Frozen):
             raise InputError("Give either an end or a length.")
         return self
 
-    def once(self, default_start: datetime | None = None) -> Span:
+    def once(self, default_start: datetime | None = None) -> Period:
         start = self._instant("start", self.start or default_start)
         end = start + self.length if self.length else self._instant("end", self.end)
         if end <= start:
             raise InputError(f"It would end ({end:%F %T} UTC) no later than it starts ({start:%F %T} UTC).")
         if end - start > LONGEST_WINDOW:
             raise InputError(f"It would last {(end - start).days} days. The limit is {LONGEST_WINDOW.days}.")
-        return Span(start, end)
+        return Period(start, end)
 
     def _instant(self, key: str, moment: datetime | time | None) -> datetime:
         if not isinstance(moment, datetime):
@@ -168,12 +168,12 @@ class WindowConfig(WindowKeys):
             raise InputError("A weekly window must be shorter than a week, or it would never end.")
         return self
 
-    def spans(self, since: datetime, until: datetime) -> Iterator[Span]:
+    def spans(self, since: datetime, until: datetime) -> Iterator[Period]:
         """Those that overlap or touch that time, in order."""
         spans = self._weekly(since, until) if self.days else [self.once()]
         return (span for span in spans if span.end >= since and span.start <= until)
 
-    def _weekly(self, since: datetime, until: datetime) -> Iterator[Span]:
+    def _weekly(self, since: datetime, until: datetime) -> Iterator[Period]:
         zone = ZoneInfo(self.time_zone or "UTC")
         day = (since - (self.length or DAY)).astimezone(zone).date() - DAY
         while day <= until.astimezone(zone).date():
@@ -181,14 +181,14 @@ class WindowConfig(WindowKeys):
                 yield self._on(day, zone)
             day += DAY
 
-    def _on(self, day: date, zone: ZoneInfo) -> Span:
+    def _on(self, day: date, zone: ZoneInfo) -> Period:
         """As in RFC 5545, 3.3.5: a time that comes twice is its first, and a skipped 02:30 is 03:30."""
         assert isinstance(self.start, time)
         opens = datetime.combine(day, self.start, zone)
         start = opens.astimezone(UTC)
         if self.length:
-            return Span(start, start + self.length)
+            return Period(start, start + self.length)
         assert isinstance(self.end, time)
         closes = datetime.combine(day + DAY if self.end < self.start else day, self.end, zone)
         end = closes.astimezone(UTC)
-        return Span(start, end if end > start else start + (closes - opens))  # the skipped hour held all of it
+        return Period(start, end if end > start else start + (closes - opens))  # the skipped hour held all of it

@@ -17,6 +17,7 @@ from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.log import Change, IncidentLog, News, Observation, Sighting
 from dest_agent.incidents.origins import Neighbours, Origins
 from dest_agent.incidents.point import Point
+from dest_agent.incidents.tally import AlarmTally
 from dest_agent.link.admission import SILENCE_S, Delivery
 from dest_agent.link.live import BEHIND, STALE_S
 from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, PointUpdate
@@ -55,6 +56,7 @@ class LinkRunner:
         self.config, self._observer = config, observer
         self.motion = Motion()
         self.event_counts: Counter[str] = Counter()
+        self.alarms = AlarmTally()
         self._history, self._pictures = history, pictures
         self._picture: Still | None = None
         self._geometry: Geometry | None = None  # the last, which a new worker tries first
@@ -233,6 +235,7 @@ class LinkRunner:
             seen = self._origins.placed(seen)
             news = self._origins.traced(self._log.observe(seen), seen)
             self._store(news.changes)
+            self.alarms.add(news)
         result, before, now_s = news.result, self._published[1], time.monotonic()
         changed = result.status is not before.status
         self._published = now_s, result

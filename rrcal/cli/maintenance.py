@@ -8,7 +8,7 @@ import typer
 from core.errors import InputError
 
 if TYPE_CHECKING:
-    from dest_agent.incidents.maintenance import Window
+    from dest_agent.incidents.maintenance import MaintenanceWindow
 
 TIMEOUT_S = 10
 
@@ -102,7 +102,7 @@ def _ask(
     import httpx
     from pydantic import ValidationError
 
-    from dest_agent.incidents.maintenance import Window, WindowList
+    from dest_agent.incidents.maintenance import MaintenanceWindow, WindowList
     from protocol.endpoint import check_token
     from source_agent.connection import agent_url, failure_words, refusal_words, route_url, trust
 
@@ -114,7 +114,7 @@ def _ask(
         with httpx.Client(verify=trust(ca_file), timeout=TIMEOUT_S, trust_env=False) as client:
             response = client.request(method, route, headers=headers, content=dumps(keys) if keys else None)
         if method == "POST":
-            lines = [_line("added", Window.model_validate_json(response.content))]
+            lines = [_line("added", MaintenanceWindow.model_validate_json(response.content))]
         else:
             listed = WindowList.model_validate_json(response.content)
             states = ("planned", "on") if method == "GET" else ("called off", "ended")
@@ -128,5 +128,5 @@ def _ask(
     typer.echo(response.text if as_json else "\n".join(lines) or nothing)
 
 
-def _line(state: str, window: "Window") -> str:
+def _line(state: str, window: "MaintenanceWindow") -> str:
     return f"{state}{', weekly' * window.weekly}: {window}"

@@ -11,7 +11,6 @@ import httpx
 import pytest
 import yaml
 
-from core.results import notices
 from tests.support.agents import ROOT, wait_for
 from tests.support.chain import READ_TOKEN, free_port, locked_chain
 
@@ -89,15 +88,13 @@ def test_early_sound_starts_its_alert(prometheus):
 
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["alert"])
 def test_a_rule_names_only_metrics_and_labels_that_the_agent_has(prometheus, rule):
-    selectors = re.findall(r"\b(rrcal_\w+|up)\b(?:\{(\w+)=~?\"(.*?)\"\})?", rule["expr"])
+    selectors = re.findall(r"\b(rrcal_\w+|up)\b(?:\{(\w+)=~?\"(.*?)\")?", rule["expr"])
     assert selectors
+    labels = set()
     for metric, label, choices in selectors:
-        if (metric, label) == ("rrcal_warning", "code"):  # a code has a series only while its warning stands
-            assert set(choices.split("|")) <= {getattr(each, "code", None) for each in vars(notices).values()}
-            label = ""
         for choice in choices.split("|"):
-            labels = series(prometheus, f'{metric}{{{label}="{choice}"}}' if label else metric)[0]["metric"]
-            assert set(re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"])) <= set(labels)
+            labels |= set(series(prometheus, f'{metric}{{{label}="{choice}"}}' if label else metric)[0]["metric"])
+    assert set(re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"])) <= labels
 
 
 @pytest.mark.parametrize("panel", PANELS, ids=lambda panel: panel["title"])

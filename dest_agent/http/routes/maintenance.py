@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from core.errors import InputError
 from dest_agent.http.guards import read_body
 from dest_agent.http.routes import UNAVAILABLE, Agent
-from dest_agent.incidents.maintenance import Window, WindowList
+from dest_agent.incidents.maintenance import MaintenanceWindow, WindowList
 from dest_agent.incidents.windows import WindowKeys
 from dest_agent.models import Refusal
 
@@ -30,7 +30,7 @@ def list_windows(agent: Agent) -> WindowList:
 
 
 @router.post("", status_code=201, openapi_extra={"requestBody": _BODY})
-async def add_window(agent: Agent, request: Request) -> Window:
+async def add_window(agent: Agent, request: Request) -> MaintenanceWindow:
     """With no `start`, or one that is past, it starts now."""
     try:
         keys = WindowKeys.model_validate_json(await read_body(request))

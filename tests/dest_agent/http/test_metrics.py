@@ -1,8 +1,14 @@
+import re
+from datetime import UTC, datetime
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Quality, Sound, SoundChannel
+from dest_agent.incidents.windows import WindowKeys
+from dest_agent.models import LiveEvent
+from tests.support.hooks import NOON
 
 
 def test_sound_and_quality_have_their_units_and_leave_no_series_behind(serve, monkeypatch):
@@ -48,3 +54,29 @@ def test_open_incidents_are_given_by_kind(serve, monkeypatch):
     text = client.get("/metrics").text
     assert 'rrcal_open_incidents{kind="mirrored",link="lab"} 1.0' in text
     assert 'rrcal_open_incidents{kind="freeze",link="lab"} 0.0' in text
+
+
+def test_only_a_links_own_unplanned_incidents_are_alarming(serve, monkeypatch):
+    client = serve({"name": "lab", "source": "studio"})
+    runner = client.agent.links["lab"]
+    excuses = {"freeze": {}, "black": {"cause": "inc_1"}, "mirrored": {"planned": True}, "limit": {"figure": "gain"}}
+    incidents = [LiveEvent(time=NOON, kind=kind, duration_s=1, message="", **more) for kind, more in excuses.items()]
+    result = runner.result().model_copy(update={"incidents": incidents, "planned": True})
+    monkeypatch.setattr(runner, "result", lambda: result)
+    assert re.findall(r"(?m)^rrcal_(?:alarming_incidents|planned)(.*) 1.0$", client.get("/metrics").text) == [
+        '{kind="freeze",link="lab",source="studio"}',
+        '{figure="gain",kind="limit",link="lab",source="studio"}',
+        '{link="lab",source="studio"}',
+    ]
+
+
+def test_the_end_of_maintenance_is_given_only_while_every_link_is_in_it(serve):
+    client, now = serve({"name": "a"}, {"name": "b"}), datetime.now(UTC)
+
+    def end_s():
+        return float(re.search(r"(?m)^rrcal_maintenance_end_timestamp_seconds (.*)", client.get("/metrics").text)[1])
+
+    first = client.agent.maintenance.add(WindowKeys(links="a", length="1h"), now)
+    assert end_s() == 0
+    client.agent.maintenance.add(WindowKeys(links="b", length="2h"), now)
+    assert end_s() == pytest.approx(first.end.timestamp(), abs=0.01)
