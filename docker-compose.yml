@@ -36,7 +36,7 @@ services:
         WHEELS: ${WHEELS:-}
     pull_policy: build
     depends_on: []
-    command: link generated tcp://0.0.0.0:9000
+    command: link generated tcp://0.0.0.0:9000 --size 480x270
     healthcheck: *serves-video
 
   link:
