@@ -222,7 +222,7 @@ class Origins:
         if upstream is None or not upstream.heard(seen.now_s):  # silence is the worse error
             return True
         ahead_s = max(0.0, (self._point.delay_s or 0.0) - (upstream.delay_s or 0.0))
-        wait_s = (WAIT_S if known.event.open else EVENT_WAIT_S) - ahead_s
+        wait_s = (WAIT_S if known.event.open or known.lasted_s > 2 * WAIT_S else EVENT_WAIT_S) - ahead_s
         return upstream.heard_s >= since_s + wait_s or waited_s > wait_s + LONGEST_WAIT_S
 
 

@@ -6,8 +6,8 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from core.results.result import EventKind, Frozen
-from dest_agent.models import GapKind, LiveEvent
+from core.results.result import Frozen
+from dest_agent.models import IncidentKind, LiveEvent
 
 
 class Moment(StrEnum):
@@ -38,7 +38,7 @@ class EventPictures(Frozen):
     """The pictures of the event that has this time and kind."""
 
     time: datetime
-    kind: EventKind | GapKind
+    kind: IncidentKind
     pictures: tuple[StoredPicture, ...]
 
 

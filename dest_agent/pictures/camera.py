@@ -82,7 +82,7 @@ class Camera:
 
     def note(self, change: Change, now_s: float) -> None:
         """An incident gets its pictures from before and during when it opens, and the one from after once it mends."""
-        if isinstance(change.event.kind, EventKind | GapKind) and (change.new or change.event.ending is Ending.MENDED):
+        if change.new or change.event.ending is Ending.MENDED:
             self._waiting.append((change, now_s))
 
     def albums(self, now_s: float, *, closing: bool = False) -> list[Album]:

@@ -16,11 +16,10 @@ from contextlib import suppress
 from datetime import datetime
 from errno import ENOSPC
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from core.results.result import EventKind
 from dest_agent.data_folder import make_private
-from dest_agent.models import GapKind
+from dest_agent.models import IncidentKind
 from dest_agent.pictures.album import Album, EventPictures, Moment, StoredPicture
 from dest_agent.retention import DeletionLog, Expired, from_ms, to_ms
 
@@ -31,7 +30,7 @@ WAITING_JOBS = 128
 MB = 1_000_000
 RESERVE_BYTES = 100 * MB  # of the disk, left for the history and all else
 BLOCK_BYTES = 4096
-_KINDS: dict[str, EventKind | GapKind] = {kind.value: kind for kind in (*EventKind, *GapKind)}
+_KINDS = {kind.value: kind for kinds in get_args(IncidentKind) for kind in kinds}
 _NAME = re.compile(rf"([0-9a-f]{{16}})-([0-9]{{1,14}})-([a-z_]+)-({'|'.join(Moment)})-([0-9]{{1,14}})\.(jpg|part)")
 
 

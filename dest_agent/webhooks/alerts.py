@@ -19,6 +19,7 @@ QUIET_S, LONGEST_QUIET_S = 60.0, 900.0  # after an event, while more of its kind
 # A machine that has just stood still has heard nothing either, and a source agent that restarts is away for seconds.
 _HOLDS_S: dict[Subject, float] = {GapKind.NO_VIDEO: 0.3, GapKind.NO_FEATURES: 5.0}
 _HOLDS_S |= {SourceKind.NO_SOURCE_VIDEO: 0.3, StateKind.BOTH_LOST: 0.0}
+OUTAGE_S = 3.0
 _NEAR = timedelta(seconds=1)
 
 CONDITIONS: dict[Subject, Condition] = {
@@ -74,7 +75,7 @@ class LinkAlerts:
         self.link = link
         self.raised = {alert.kind: alert for alert in raised}
         self._states = {subject: _Hysteresis() for subject in CONDITIONS}
-        self._digests = {kind: _Digest() for kind in EventKind}
+        self._digests: dict[Subject, _Digest] = {kind: _Digest() for kind in (*EventKind, GapKind.NO_VIDEO)}
         self._told: set[str] = set()  # of the recent incidents
 
     def add(self, news: News) -> list[Message]:
@@ -83,7 +84,7 @@ class LinkAlerts:
         messages = [self._judge(subject, news) for subject in CONDITIONS]
         self._told &= {event.id for event in news.recent}
         for event in news.recent:
-            if isinstance(event.kind, EventKind) and event.id in news.alarming - self._told and not event.open:
+            if event.id in news.alarming and event.id not in self._told and _is_brief_fault(event):
                 self._told.add(event.id)
                 if not self._follows(event):
                     digest = self._digests[event.kind]
@@ -108,14 +109,16 @@ class LinkAlerts:
 
     def _judge(self, subject: Subject, news: News) -> Message | None:
         state, event, alert = self._states[subject], news.latest.get(subject), self.raised.get(CONDITIONS[subject])
+        if event and event.open and subject in _HOLDS_S and not state.been_well:
+            self._told.add(event.id)  # every link begins so
         # With no video, a link would go unmeasured even if its features came.
         excused = subject is GapKind.NO_FEATURES and GapKind.NO_VIDEO in news.result.faults
         if event and event.open and event.id in news.alarming and not excused:
             state.wrong, state.well = Streak.extended(state.wrong, news.now_s, news.now_s), None
             hold_s = _HOLDS_S.get(subject, 0.0) if state.been_well or subject not in _HOLDS_S else STARTING_S
-            self._told.add(event.id)
             if alert:
                 state.incidents.add(event.id)
+                self._told.add(event.id)
             elif state.wrong.seen_s >= hold_s:
                 return self._begin(subject, event, news)
         elif subject in news.well:
@@ -135,6 +138,7 @@ class LinkAlerts:
         relapse = state.ended_s is not None and news.now_s - state.ended_s < RELAPSE_S
         state.settle_s = min(2 * state.settle_s, LONGEST_SETTLE_S) if relapse else SETTLE_S
         state.incidents = {event.id}
+        self._told.add(event.id)
         alert = self.raised[kind] = Alert(id=event.id, link=self.link, kind=kind, since=event.time)
         return _message(
             alert, event.time, wording.began(_name(subject, news), alert, event), began=True, **_facts(subject, news)
@@ -159,6 +163,12 @@ class LinkAlerts:
             if span and event.end >= span[0] - _NEAR and event.time <= span[1] + _NEAR:
                 return True
         return False
+
+
+def _is_brief_fault(event: LiveEvent) -> bool:
+    """One that is over, and is worth a word if it had none while it lasted."""
+    outage = event.kind is GapKind.NO_VIDEO and event.duration_s >= OUTAGE_S
+    return not event.open and (outage or isinstance(event.kind, EventKind))
 
 
 def _lasted_s(alert: Alert, until: datetime) -> float:
@@ -194,7 +204,7 @@ def _message(alert: Alert, at: datetime, text: str, *, began: bool, **facts: obj
 def _recorded(event: LiveEvent, count: int, news: News) -> Message:
     about: dict[str, object] = {
         "link": event.link,
-        "kind": EventKind(event.kind),
+        "kind": event.kind.value,
         "incident": event.id,
         "since": event.time,
     }

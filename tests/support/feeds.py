@@ -22,9 +22,9 @@ TS_DATAGRAM_BYTES = 7 * 188
 class Show:
     """Frame n is due n frame times after `start_s`."""
 
-    def __init__(self, video):
+    def __init__(self, video, seed=11):
         self.video, self.start_s = video, time.monotonic()
-        self._pictures, self._frames, self._made = programme(video, seed=11), {}, 0
+        self._pictures, self._frames, self._made = programme(video, seed=seed), {}, 0
         self._lock = threading.Lock()
 
     def frame(self, index):
@@ -39,7 +39,12 @@ class Show:
 
 
 class Feed:
-    """A thread that sends the show `delay_s` late. With `sending` off it hangs up; with `silent` on it only waits."""
+    """A thread that sends the show `delay_s` late. With `sending` off it hangs up; with `silent` on it only waits.
+
+    `fault` is "frozen", "black", "noisy" or "other", for the frames that entered the link from `fault_from_s` on.
+    """
+
+    fault, fault_from_s = None, 0.0
 
     def __init__(self, show, delay_s=0.0, sending=True):
         self.show, self.delay_s, self.sending, self.silent = show, delay_s, sending, False
@@ -61,14 +66,25 @@ class Feed:
                     self._connection()
 
     def _due_frames(self):
-        show = self.show
+        show, shown, other = self.show, None, map(Show(self.show.video, seed=3).frame, count())
         for index in count(max(0, int((time.monotonic() - show.start_s - self.delay_s) * show.video.rate) + 1)):
             frame = show.frame(index)
             due_s = show.start_s + self.delay_s + index * show.video.frame_s
             if self._closing.wait(due_s - time.monotonic()) or not self.sending:
                 return
             if not self.silent:
-                yield index, frame
+                shown = self._spoilt(frame, shown, other) if due_s - self.delay_s >= self.fault_from_s else None
+                shown = shown or frame
+                yield index, shown
+
+    def _spoilt(self, frame, shown, other):
+        luma = self.show.video.width * self.show.video.height
+        if self.fault == "noisy":
+            noisy = np.frombuffer(frame, np.uint8) + np.random.default_rng(frame[0]).integers(-12, 13, len(frame))
+            return noisy.clip(0, 255).astype(np.uint8).tobytes()
+        if self.fault == "other":
+            return next(other)
+        return {"frozen": shown, "black": bytes([16]) * luma + frame[luma:]}.get(self.fault)
 
     def _send_y4m(self, send):
         video = self.show.video

@@ -14,24 +14,11 @@ from tests.support.hooks import SECRET, Hook
 pytestmark = [pytest.mark.system, pytest.mark.realtime]
 
 
-class FreezingFeed(PipeFeed):
-    frozen, froze_s = False, None
-
-    def _due_frames(self):
-        shown = None
-        for index, frame in super()._due_frames():
-            if self.frozen and shown:
-                self.froze_s = self.froze_s or time.monotonic()
-            else:
-                shown = frame
-            yield index, shown
-
-
 def test_a_freeze_is_told_within_3_s_and_the_message_outlasts_the_receiver_and_the_agent(tmp_path):
     with ExitStack() as stack:
         show, hook = Show(QCIF), stack.enter_context(Hook((503, {})))  # it fails as the first post comes
         before = stack.enter_context(PipeFeed(tmp_path / "before", show))
-        after = stack.enter_context(FreezingFeed(tmp_path / "after", show, 0.4))
+        after = stack.enter_context(PipeFeed(tmp_path / "after", show, 0.4))
         flags = "--link", "lab", "--webhook", hook.url
         dest = stack.enter_context(DestProcess(tmp_path, after.location, *flags, env={"RRCAL_WEBHOOK_SECRET": SECRET}))
         flags = "--link", "lab", "--to", dest.url
@@ -39,10 +26,10 @@ def test_a_freeze_is_told_within_3_s_and_the_message_outlasts_the_receiver_and_t
         wait_for(lambda: dest.result()["geometry"], every_s=0.1)
         time.sleep(2)  # a verdict against the link needs features from 3 s before it
 
-        after.frozen = True
+        after.fault, froze_s = "frozen", time.monotonic()
         began = hook.wait_for(1)
-        print(f"\nWEBHOOK: a freeze arrived {began.at_s - after.froze_s:.2f} s after its first repeated picture")
-        assert began.at_s - after.froze_s <= 3
+        print(f"\nWEBHOOK: a freeze arrived {began.at_s - froze_s:.2f} s after its first repeated picture")
+        assert began.at_s - froze_s <= 3
         assert began.verified()["text"].startswith("`lab`: The output is frozen")
 
         hook.down()
