@@ -19,7 +19,7 @@ from core.results.result import Geometry
 TRIES = 15_000
 STEP_SIGMA = 2
 
-Point = tuple[int, int, int, int]  # hm, ha, vm, va
+SearchPoint = tuple[int, int, int, int]  # hm, ha, vm, va
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def search(sampled_frames: list[SampledFrame], processed: list[Plane], layout: L
     bounds = np.array([limits.scale, limits.shift * layout.factor_x, limits.scale, limits.shift * layout.factor_y])
     random = np.random.default_rng(sampled_frames[0].features.seed)
 
-    def rank(point: Point) -> tuple[float, int]:
+    def rank(point: SearchPoint) -> tuple[float, int]:
         # Nearest-neighbour sampling makes a run of scales tie exactly, and the least scaling is the likeliest.
         return criterion.value(point), abs(point[0]) + abs(point[2])
 
@@ -65,8 +65,8 @@ def search(sampled_frames: list[SampledFrame], processed: list[Plane], layout: L
 
 
 def _refine(
-    best: Point, rank: Callable[[Point], tuple[float, int]], bounds: Ints, random: np.random.Generator
-) -> Point:
+    best: SearchPoint, rank: Callable[[SearchPoint], tuple[float, int]], bounds: Ints, random: np.random.Generator
+) -> SearchPoint:
     """The second stage, equations 36 to 39. A point outside the range is drawn again."""
     max_hm, max_ha, max_vm, max_va = bounds.tolist()
     tries, lowest = TRIES - TRIES // 10, rank(best)
@@ -116,7 +116,7 @@ class _Criterion:
         self.value = cache(self._value)
         self._terms = cache(self._axis_terms)
 
-    def _value(self, point: Point) -> float:
+    def _value(self, point: SearchPoint) -> float:
         columns, column_sum, column_squares = self._terms(False, point[0], point[1])
         rows, row_sum, row_squares = self._terms(True, point[2], point[3])
         difference = self._pixels - self._images.take(rows + columns)

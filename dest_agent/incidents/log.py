@@ -233,7 +233,8 @@ class IncidentLog:
 
     def _revise(self, incident: _Incident, sighting: Sighting) -> None:
         event, still_open = incident.event, sighting.ending is None
-        if not (still_open or incident.sighting.onset_seen) and sighting.ended_s < incident.ended_s:
+        resumed = not incident.sighting.onset_seen
+        if resumed and sighting.onset_seen and not still_open and sighting.ended_s < incident.ended_s:
             return  # it tells only of the part before an interruption
         whole = sighting.onset_seen and abs(sighting.began_s - incident.began_s) < SAME_ONSET_S
         duration_s = round(sighting.duration_s if whole else max(0.0, sighting.ended_s - incident.began_s), 3)

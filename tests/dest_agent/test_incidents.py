@@ -1,4 +1,4 @@
-"""Faults that are interrupted, with both agents as real processes: each is on record once, and all views of it agree."""
+"""Faults that are interrupted, with real agents: each is on record once, and all views of it agree."""
 
 import signal
 import time
@@ -70,7 +70,7 @@ class TestPipe:
         rig.settle()
         rig.feed.fault, began_s = "frozen", time.time()
         opened = rig.only("freeze", open=True)
-        rig.feed.fault, rig.feed.silent, lasted_s = None, True, time.time() - began_s
+        rig.feed.fault, rig.feed.sending, lasted_s = None, False, time.time() - began_s
         freeze, outage = rig.only("freeze", ending="feed_lost"), rig.only("no_video", open=True)
         assert datetime.fromisoformat(freeze["time"]).timestamp() == pytest.approx(began_s, abs=0.3)
         assert (freeze["id"], freeze["duration_s"]) == (opened["id"], pytest.approx(lasted_s, abs=0.3))
@@ -84,7 +84,7 @@ class TestPipe:
         wait_for(lambda: rig.told(outage))
         rig.restart_dest(signal.SIGKILL)
         assert rig.only("no_video", open=True)["id"] == outage["id"]
-        rig.feed.silent = False
+        rig.feed.sending = True
         for event in (rig.only("no_video", ending="mended"), freeze):
             ended = wait_for(lambda event=event: rig.told(event).get("fault.ended"))
             assert (ended["since"], ended["duration_s"]) == (event["time"], event["duration_s"])

@@ -141,7 +141,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Point:
+class SearchPoint:
     """A hypothesis: which input field, at what shift and gain."""
 
     field: int
@@ -153,9 +153,9 @@ class FieldSearch:
     def __init__(self, comparison: Comparison, inputs: Sequence[Field], limit: Shift) -> None:
         self._comparison, self._inputs, self._limit = comparison, inputs, limit
 
-    def run(self, guess: int) -> tuple[Point, Floats]:
+    def run(self, guess: int) -> tuple[SearchPoint, Floats]:
         """The calibration point, and the comparison function of every input field at its shift and gain."""
-        point = self._coarse_temporal(self._coarse_spatial(Point(guess, Shift(0, 0))))
+        point = self._coarse_temporal(self._coarse_spatial(SearchPoint(guess, Shift(0, 0))))
         for _ in range(MAX_ROUNDS):
             point = self._fine(point)
             curve = np.array([self._variance(replace(point, field=n)) for n in range(len(self._inputs))])
@@ -164,34 +164,34 @@ class FieldSearch:
             point = replace(point, field=int(curve.argmin()))  # the fine search stopped in a side valley
         return point, curve
 
-    def _coarse_spatial(self, point: Point) -> Point:
+    def _coarse_spatial(self, point: SearchPoint) -> SearchPoint:
         """Step 2a."""
         across, down = (_within(limit, 0, limit + COARSE_STEP, COARSE_STEP) for limit in (self._limit.h, self._limit.v))
         return self._best(replace(point, shift=Shift(h, v)) for h, v in product(across, down))
 
-    def _coarse_temporal(self, point: Point) -> Point:
+    def _coarse_temporal(self, point: SearchPoint) -> SearchPoint:
         """Step 2b: every second field."""
         return self._best(replace(point, field=n) for n in range(point.field % 2, len(self._inputs), 2))
 
-    def _fine(self, point: Point) -> Point:
+    def _fine(self, point: SearchPoint) -> SearchPoint:
         """Steps 3a and 3b."""
         for _ in range(MAX_ROUNDS):
             fields = range(max(point.field - FINE_FIELDS, 0), min(point.field + FINE_FIELDS + 1, len(self._inputs)))
             across = _within(self._limit.h, point.shift.h, COARSE_STEP, 1)
             down = _within(self._limit.v, point.shift.v, COARSE_STEP, 1)
             start = point
-            point = self._best(Point(n, Shift(h, v), start.gain) for n, h, v in product(fields, across, down))
+            point = self._best(SearchPoint(n, Shift(h, v), start.gain) for n, h, v in product(fields, across, down))
             if (point.field, point.shift) == (start.field, start.shift):
                 break
         return point
 
-    def _best(self, points: Iterable[Point]) -> Point:
+    def _best(self, points: Iterable[SearchPoint]) -> SearchPoint:
         """The point of least variance, with its gain brought up to date."""
         point = min(points, key=self._variance)
         level = fit_level(self._comparison.block_means(self._inputs[point.field].pixels, point.shift))
         return replace(point, gain=level.gain) if level and MIN_GAIN < level.gain < MAX_GAIN else point
 
-    def _variance(self, point: Point) -> float:
+    def _variance(self, point: SearchPoint) -> float:
         return self._comparison.variance(self._inputs[point.field].pixels, point.shift, point.gain)
 
 

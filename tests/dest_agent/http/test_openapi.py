@@ -39,7 +39,7 @@ def test_schemathesis_finds_no_reply_outside_the_schema(tmp_path):
     with DestProcess(tmp_path, clip_path("carphone_pristine"), "--link", "lab", "--pictures") as dest:
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{dest.url}/openapi.json"]
         options = ["--checks", checks, "--seed", "1", "--max-examples", "40", "--phases", "coverage,fuzzing"]
-        endless = ["--exclude-operation-id", "stream_link"]
+        endless = ["--exclude-operation-id", "stream_link", "--exclude-operation-id", "stream_point"]
         run = subprocess.run([*command, *options, *endless], cwd=tmp_path, capture_output=True, text=True, timeout=120)
         assert run.returncode == 0, run.stdout
         assert "Traceback" not in dest.log

@@ -166,7 +166,7 @@ def test_a_short_fault_and_a_step_come_as_events_and_gaps_do_not():
 
 
 def test_an_outage_that_was_over_before_it_could_be_told_comes_as_an_event():
-    assert Day().records("no_video", 6, 3.5).passes(5).told == [(10.5, "event.recorded", "no_video")]
+    assert Day().records("no_video", 6, 3.5).passes(5).told == [(10, "event.recorded", "no_video")]
 
 
 @pytest.mark.parametrize("recorded_after_s", [1, 10])
