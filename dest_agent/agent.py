@@ -10,6 +10,9 @@ from datetime import timedelta
 
 from core.choices import Method
 from core.results.result import EventKind
+from dest_agent.alerts.notifier import Notifier, Watched
+from dest_agent.alerts.policy import CONDITIONS
+from dest_agent.alerts.receiver import Receiver
 from dest_agent.chain import Chain
 from dest_agent.config import Changes, DestConfig, LinkConfig, changes_between
 from dest_agent.history.reader import PageQuery
@@ -22,9 +25,6 @@ from dest_agent.link.faults import OF_SOUND
 from dest_agent.models import Ending, GapKind, Sample
 from dest_agent.pictures.store import PictureStore
 from dest_agent.retention import Uptime
-from dest_agent.webhooks.alerts import CONDITIONS
-from dest_agent.webhooks.notifier import Notifier, Watched
-from dest_agent.webhooks.receiver import Receiver
 from dest_agent.workers.measurer import wall_time
 from dest_agent.workers.runner import LinkRunner
 

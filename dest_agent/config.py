@@ -28,9 +28,9 @@ from core.estimator import LONGEST_MAX_DELAY_S
 from core.media.ignored import rectangles
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Frozen
+from dest_agent.alerts.settings import WebhookSettings
 from dest_agent.incidents.limits import Limits, with_default
 from dest_agent.incidents.windows import Ladders, WindowConfig, check_names
-from dest_agent.webhooks.settings import WebhookSettings
 from protocol.endpoint import check_link_name, check_token
 from video_io.inputs.options import InputOptions
 

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from core.errors import InputError
+from dest_agent.alerts.settings import WebhookConfig, WebhookSettings
 from dest_agent.config import INPUT_KEYS, DestConfig, LinkConfig
 from dest_agent.incidents.windows import WindowConfig
-from dest_agent.webhooks.settings import WebhookConfig, WebhookSettings
 
 LARGEST_FILE_BYTES = 1_000_000
 AGENT_KEYS = tuple(DestConfig.model_fields)

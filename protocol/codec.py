@@ -10,7 +10,7 @@ from protocol.errors import Cause
 from protocol.errors import ProtocolError as ProtocolError
 from protocol.feature_fields import FeatureFields, from_fields, to_fields
 from protocol.field_types import MICROSECONDS, Microseconds, Word
-from protocol.messages import ClockMessage, Message
+from protocol.messages import ClockMessage, WireMessage
 
 VERSION = 1
 FEATURES, CLOCK = 0, 1
@@ -32,7 +32,7 @@ _FIELDS: dict[int, Any] = {FEATURES: FeatureFields, CLOCK: ClockFields}
 _VALIDATORS = {kind: TypeAdapter(fields) for kind, fields in _FIELDS.items()}
 
 
-def encode(message: Message) -> bytes:
+def encode(message: WireMessage) -> bytes:
     if isinstance(message, ClockMessage):
         return bytes(msgpack.packb([VERSION, CLOCK, *_clock_fields(message)]))
     fields = to_fields(message)
@@ -42,13 +42,13 @@ def encode(message: Message) -> bytes:
     return bytes(msgpack.packb([VERSION, FEATURES, *sent]))
 
 
-def decode(body: bytes) -> list[Message]:
+def decode(body: bytes) -> list[WireMessage]:
     """Every message of a request, or an error and none of them."""
     if len(body) > MAX_BODY_BYTES:
         raise ProtocolError(Cause.OVERSIZED, f"{len(body)} bytes is over the limit of {MAX_BODY_BYTES}")
     if not body:
         raise ProtocolError(Cause.TRUNCATED, "the body is empty")
-    messages: list[Message] = []
+    messages: list[WireMessage] = []
     for message, _ in decode_stream([body]):
         if len(messages) == MAX_BODY_MESSAGES:
             raise ProtocolError(Cause.OVERSIZED, f"a body holds at most {MAX_BODY_MESSAGES} messages")
@@ -56,7 +56,7 @@ def decode(body: bytes) -> list[Message]:
     return messages
 
 
-def decode_stream(chunks: Iterable[bytes]) -> Iterator[tuple[Message, int]]:
+def decode_stream(chunks: Iterable[bytes]) -> Iterator[tuple[WireMessage, int]]:
     """Messages in a row, each with its size in bytes, from pieces of at most MAX_BODY_BYTES cut anywhere."""
     unpacker = msgpack.Unpacker(max_buffer_size=2 * MAX_BODY_BYTES, max_array_len=256, max_map_len=0, max_ext_len=0)
     fed = used = 0
@@ -80,7 +80,7 @@ def _items(unpacker: Any, chunk: bytes) -> Iterator[tuple[Any, int]]:
         raise ProtocolError(Cause.MALFORMED, f"not the msgpack of a message ({str(error)[:80]})") from None
 
 
-def _message(item: Any) -> Message:
+def _message(item: Any) -> WireMessage:
     if not isinstance(item, list) or len(item) < 2 or type(item[0]) is not int or type(item[1]) is not int:
         raise ProtocolError(Cause.MALFORMED, "a message is an array that starts with its version and its kind")
     version, kind, *values = item

@@ -30,4 +30,4 @@ class ClockMessage:
     shed_frames: int = 0  # frames dropped unanalysed since the stream began
 
 
-Message = FeatureMessage | ClockMessage
+WireMessage = FeatureMessage | ClockMessage

@@ -11,9 +11,9 @@ from prometheus_client.registry import Collector
 from core.results.metrics import METRICS, amplitude
 from core.results.result import CaptionKind, SoundStatus, Status
 from dest_agent.agent import DestAgent
+from dest_agent.alerts.notifier import Notifier
 from dest_agent.incidents.limits import Figure
 from dest_agent.models import IncidentKind, LiveResult, StateKind
-from dest_agent.webhooks.notifier import Notifier
 from dest_agent.workers.runner import LinkRunner
 
 LOOKS_AHEAD = timedelta(days=7)

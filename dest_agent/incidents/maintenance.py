@@ -105,9 +105,8 @@ class Maintenance:
         if start - now > FURTHEST_AHEAD:
             raise InputError(f"It must start within {FURTHEST_AHEAD.days} days.")
         links = tuple(dict.fromkeys(keys.links))
-        window = MaintenanceWindow(
-            id=f"mw_{secrets.token_hex(6)}", links=links, start=start, end=end, reason=keys.reason
-        )
+        window_id = f"mw_{secrets.token_hex(6)}"
+        window = MaintenanceWindow(id=window_id, links=links, start=start, end=end, reason=keys.reason)
         with self._lock:
             check_names(links, self._ladders, "links")
             if sum(each.end > now for each in self._asked) >= MOST_PENDING:

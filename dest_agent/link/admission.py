@@ -6,14 +6,14 @@ from dest_agent.models import Refusal
 from protocol.clock import Exchange
 from protocol.codec import encode
 from protocol.errors import Cause, ProtocolError
-from protocol.messages import ClockMessage, FeatureMessage, Message
+from protocol.messages import ClockMessage, FeatureMessage, WireMessage
 
 SILENCE_S = 2.5  # a source calls every second; after this long it is gone, and another may take its place
 
 
 @dataclass(frozen=True)
 class SourceCall:
-    messages: list[Message]
+    messages: list[WireMessage]
     received_s: float  # when its headers came
     replied_s: float
     body_bytes: int = 0
@@ -73,7 +73,7 @@ class Admission:
         return Delivery(clock, fresh, exchange, request.received_s, feature_bytes, wire_bytes)
 
 
-def _split(messages: list[Message]) -> tuple[ClockMessage, list[FeatureMessage]]:
+def _split(messages: list[WireMessage]) -> tuple[ClockMessage, list[FeatureMessage]]:
     clock, *rest = messages
     features = [message for message in rest if isinstance(message, FeatureMessage)]
     if not isinstance(clock, ClockMessage) or len(features) < len(rest):

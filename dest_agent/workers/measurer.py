@@ -39,7 +39,7 @@ class Failure:
     cause: str
 
 
-Message = Report | Sighting | Album | Failure
+WorkerMessage = Report | Sighting | Album | Failure
 
 
 def wall_time() -> datetime:
@@ -178,7 +178,7 @@ class Measurer:
         if self._camera:
             self._send(*self._camera.albums(time.monotonic(), closing=self._dismissed))
 
-    def _send(self, *messages: Message) -> None:
+    def _send(self, *messages: WorkerMessage) -> None:
         try:
             for message in messages:
                 self._connection.send(message)

@@ -14,7 +14,7 @@ from dest_agent.config import LinkConfig
 from dest_agent.incidents.log import Change
 from dest_agent.link.admission import Delivery
 from dest_agent.workers.fork_server import FORK_SERVER
-from dest_agent.workers.measurer import Message
+from dest_agent.workers.measurer import WorkerMessage
 
 
 class Worker:
@@ -33,7 +33,7 @@ class Worker:
         with self._sending, suppress(OSError):
             self._connection.send(item)
 
-    def messages(self) -> Iterator[Message]:
+    def messages(self) -> Iterator[WorkerMessage]:
         """Until it ends."""
         with suppress(EOFError, OSError):
             while True:

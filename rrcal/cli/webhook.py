@@ -35,10 +35,10 @@ def send_test(
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only the webhook of this name.")] = None,
 ) -> None:
     """Send a test message to each webhook, once. Exits 0 only if all of them take it."""
+    from dest_agent.alerts import wording
+    from dest_agent.alerts.messages import Message, MessageType, new_message_id
+    from dest_agent.alerts.receiver import Receiver
     from dest_agent.config_file import load_webhooks
-    from dest_agent.webhooks import wording
-    from dest_agent.webhooks.messages import Message, MessageType, new_message_id
-    from dest_agent.webhooks.receiver import Receiver
 
     flags = webhook_settings(webhook, webhook_format, webhook_secret)
     receivers = [Receiver(each) for each in load_webhooks(config, flags)]

@@ -8,8 +8,8 @@ import pytest
 
 import rrcal
 from core.media.picture import NO_CAPTIONS, Captions, VideoFormat
+from dest_agent.alerts.policy import CONDITIONS
 from dest_agent.history.rows import sample_of
-from dest_agent.webhooks.alerts import CONDITIONS
 from rrcal.feature_files import wire_bytes
 from tests.support.captions import CEA_608, PADDING, TELETEXT_DESCRIPTOR, captioned, teletext, with_subtitles
 from tests.support.simulated_link import SimulatedLink

@@ -8,13 +8,13 @@ from contextlib import closing, suppress
 import pytest
 
 from core.errors import InputError
+from dest_agent.alerts.delivery import QueuedMessage
+from dest_agent.alerts.store import QueueStore
 from dest_agent.data_folder import claimed
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.models import Sample
 from dest_agent.pictures.store import PictureFolder
 from dest_agent.retention import Uptime
-from dest_agent.webhooks.outbox import Letter
-from dest_agent.webhooks.store import Store
 from tests.support.agents import DestProcess, wait_for
 from tests.support.hooks import NOON
 
@@ -36,7 +36,7 @@ def test_a_new_folder_and_all_in_it_are_private_whatever_the_umask(tmp_path):
     with claimed(folder := tmp_path / "new/data"), closing(HistoryWriter(folder)) as history:
         history.add("lab", Sample(time=NOON, status="locked"))
         history.flush()
-        Store(folder).save([Letter("ops", "msg_1", NOON, b"{}")], [])
+        QueueStore(folder).save([QueuedMessage("ops", "msg_1", NOON, b"{}")], [])
         Uptime(folder, None).note(NOON)
         modes = {path.name: mode(path) for path in folder.iterdir()}
     assert {"history.sqlite-wal", "history.sqlite-shm", "webhooks.sqlite", "uptime.json"} < set(modes)

@@ -9,9 +9,9 @@ import pytest
 from pydantic import SecretStr
 from pydantic_core import to_jsonable_python
 
+from dest_agent.alerts.messages import Message
+from dest_agent.alerts.settings import WebhookConfig
 from dest_agent.config_file import load_config
-from dest_agent.webhooks.messages import Message
-from dest_agent.webhooks.settings import WebhookConfig
 from tests.support.agents import wait_for
 from tests.support.hooks import NOON
 from tests.support.released import lost

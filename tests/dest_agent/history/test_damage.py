@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
+from dest_agent.alerts.store import QueueStore
 from dest_agent.history.reader import HistoryQuery
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.retention import Expired
-from dest_agent.webhooks.store import Store
 from tests.dest_agent.history.test_history import at, fill, numbers
 from tests.support.agents import wait_for
 
@@ -108,7 +108,7 @@ def test_a_history_that_is_deleted_under_the_agent_is_begun_again(path):
 def test_a_damaged_queue_is_set_aside_and_what_is_in_memory_is_stored_anew(tmp_path, spoil):
     for folder in (tmp_path / "at the start", tmp_path / "later"):
         folder.mkdir()
-        store = Store(folder)
+        store = QueueStore(folder)
         shutil.copy(STORED / "webhooks-v1.sqlite", store.path)
         held = store.load()
         store.path.write_bytes(spoilt := spoil(store.path.read_bytes()))
@@ -121,7 +121,7 @@ def test_a_damaged_queue_is_set_aside_and_what_is_in_memory_is_stored_anew(tmp_p
 
 
 def test_a_locked_queue_is_not_taken_for_a_damaged_one(tmp_path):
-    store = Store(tmp_path)
+    store = QueueStore(tmp_path)
     with closing(sqlite3.connect(shutil.copy(STORED / "webhooks-v1.sqlite", store.path))) as other:
         other.execute("BEGIN EXCLUSIVE")
         with pytest.raises(InputError, match="Another program has the file locked"):

@@ -6,12 +6,12 @@ from datetime import timedelta
 import pytest
 
 from core.results.result import EventKind
+from dest_agent.alerts.policy import CONDITIONS, LinkAlerts
 from dest_agent.incidents.limits import Figure, Limit
 from dest_agent.incidents.log import IncidentLog, Observation, Sighting
 from dest_agent.incidents.origins import Neighbours, Origins
 from dest_agent.incidents.point import Point
 from dest_agent.models import Ending, GapKind, SourceKind, StateKind
-from dest_agent.webhooks.alerts import CONDITIONS, LinkAlerts
 from tests.support.hooks import NOON, live_result
 
 KINDS = {kind.value: kind for kind in (*EventKind, *GapKind, *StateKind, *SourceKind)}

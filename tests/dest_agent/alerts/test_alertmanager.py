@@ -10,12 +10,12 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
-from dest_agent.webhooks import alertmanager
-from dest_agent.webhooks.alerts import CONDITIONS
-from dest_agent.webhooks.messages import Details, Message
-from dest_agent.webhooks.settings import WebhookConfig
+from dest_agent.alerts import alertmanager
+from dest_agent.alerts.messages import Details, Message
+from dest_agent.alerts.policy import CONDITIONS
+from dest_agent.alerts.settings import WebhookConfig
 from rrcal.cli import app
-from tests.dest_agent.webhooks.test_notifier import STORED, fail, notifying, soon, to
+from tests.dest_agent.alerts.test_notifier import STORED, fail, notifying, soon, to
 from tests.support.chain import free_port
 from tests.support.hooks import NOON, Hook
 

@@ -5,12 +5,12 @@ import pytest
 
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import EventKind
+from dest_agent.alerts.policy import CONDITIONS, LinkAlerts
 from dest_agent.incidents.limits import Figure, Limit, with_default
 from dest_agent.incidents.log import IncidentLog, Sighting
 from dest_agent.incidents.origins import Origins
 from dest_agent.incidents.point import Point
 from dest_agent.models import Ending, GapKind
-from dest_agent.webhooks.alerts import CONDITIONS, LinkAlerts
 from tests.support.hooks import NOON, observation
 
 QUALITY = {"psnr_db": 38, "uncertainty_db": 0.3}

@@ -8,15 +8,15 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
+from dest_agent.alerts.messages import Alert
+from dest_agent.alerts.notifier import Notifier
+from dest_agent.alerts.policy import CONDITIONS
+from dest_agent.alerts.receiver import Receiver
+from dest_agent.alerts.settings import WebhookConfig
+from dest_agent.alerts.store import FILE_NAME, QueueStore
 from dest_agent.incidents.log import IncidentLog
 from dest_agent.incidents.origins import Origins
 from dest_agent.incidents.point import Point
-from dest_agent.webhooks.alerts import CONDITIONS
-from dest_agent.webhooks.messages import Alert
-from dest_agent.webhooks.notifier import Notifier
-from dest_agent.webhooks.receiver import Receiver
-from dest_agent.webhooks.settings import WebhookConfig
-from dest_agent.webhooks.store import FILE_NAME, Store
 from tests.support.agents import wait_for
 from tests.support.hooks import NOON, SECRET, Hook, observation
 
@@ -80,11 +80,11 @@ def test_waiting_messages_and_open_incidents_outlive_the_agent(tmp_path):
         with notifying(tmp_path, to(hook.url)) as notifier:
             fail(notifier)
             fail(notifier, "Köln")
-            soon(lambda: notifier.health()["ops"].failing and len(Store(tmp_path).load()[0]) == 2)
+            soon(lambda: notifier.health()["ops"].failing and len(QueueStore(tmp_path).load()[0]) == 2)
         assert b"hunter2" not in (tmp_path / FILE_NAME).read_bytes()
         with notifying(tmp_path, to(hook.url)) as notifier:
             fail(notifier)
-            soon(lambda: not Store(tmp_path).load()[0])
+            soon(lambda: not QueueStore(tmp_path).load()[0])
     refused, again, second = hook.posts
     assert (again.headers["webhook-id"], again.body) == (refused.headers["webhook-id"], refused.body)
     assert second.verified()["data"]["link"] == "Köln"
@@ -148,7 +148,7 @@ def test_a_queue_that_is_newer_is_refused_and_left_alone(tmp_path):
 def test_a_setting_that_stops_measuring_something_ends_its_faults_and_no_others(serve, tmp_path):
     kinds = ("frozen", "no_sound", "dead_channel", "lip_sync_ms", "degraded")
     incidents = [Alert(id=f"{link} {kind}", link=link, kind=kind, since=NOON) for link in LINKS for kind in kinds]
-    Store(tmp_path).save([], incidents)
+    QueueStore(tmp_path).save([], incidents)
     with Hook() as hook:
         links = {"name": "lab", "no_sound": True}, {"name": "Köln", "method": "standard"}
         notifier = serve(*links, webhooks=[{"url": hook.url}]).agent.notifier

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
-from dest_agent.webhooks.messages import BEGINNINGS, ENDS, Fault, Message, MessageType, new_message_id
+from dest_agent.alerts.messages import BEGINNINGS, ENDS, Fault, Message, MessageType, new_message_id
 
 PATH = "/api/v2/alerts"
 RESEND_S = 30.0  # it forgets its alerts when it restarts

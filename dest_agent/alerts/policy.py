@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from core.results.result import BREAKS, EventKind
+from dest_agent.alerts import wording
+from dest_agent.alerts.messages import Alert, Condition, Details, Fault, Message, MessageType
 from dest_agent.incidents.causes import OF_THE_SOURCE
 from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import STARTING_S, News, Streak, Subject
 from dest_agent.models import Ending, GapKind, LiveEvent, SourceKind, StateKind
-from dest_agent.webhooks import wording
-from dest_agent.webhooks.messages import Alert, Condition, Details, Fault, Message, MessageType
 
 SETTLE_S = 5.0  # how long all must be well before an end is told
 LONGEST_SETTLE_S = 300.0

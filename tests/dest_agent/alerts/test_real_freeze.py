@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from dest_agent.webhooks.store import Store
+from dest_agent.alerts.store import QueueStore
 from tests.support.agents import AgentProcess, DestProcess, wait_for
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import QCIF
@@ -33,7 +33,7 @@ def test_a_freeze_is_told_within_3_s_and_the_message_outlasts_the_receiver_and_t
         assert began.verified()["text"].startswith("`lab`: The output is frozen")
 
         hook.down()
-        wait_for(lambda: dest.metric("rrcal_webhook_failing") and Store(tmp_path).load()[0], every_s=0.1)
+        wait_for(lambda: dest.metric("rrcal_webhook_failing") and QueueStore(tmp_path).load()[0], every_s=0.1)
         assert dest.result()["status"] == "frozen"
         dest.kill()
         first_log = dest.log

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from core.results.events import in_words
+from dest_agent.alerts.messages import Alert, Fault
 from dest_agent.incidents.limits import Figure
 from dest_agent.models import LiveEvent, LiveResult
-from dest_agent.webhooks.messages import Alert, Fault
 
 TEST = "This is a test message from rrcal. No link is at fault."
 

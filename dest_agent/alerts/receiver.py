@@ -12,9 +12,9 @@ from email.utils import parsedate_to_datetime
 import httpx
 
 from core.errors import InputError
-from dest_agent.webhooks import alertmanager
-from dest_agent.webhooks.settings import WebhookConfig
-from dest_agent.webhooks.signing import headers_for, key_of
+from dest_agent.alerts import alertmanager
+from dest_agent.alerts.settings import WebhookConfig
+from dest_agent.alerts.signing import headers_for, key_of
 
 TIMEOUT_S = 15.0
 

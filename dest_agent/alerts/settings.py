@@ -12,10 +12,10 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 
 from core.errors import InputError
 from core.results.result import EventKind, Frozen
+from dest_agent.alerts import alertmanager
+from dest_agent.alerts.messages import Fault, Message
+from dest_agent.alerts.signing import key_of
 from dest_agent.incidents.limits import Figure
-from dest_agent.webhooks import alertmanager
-from dest_agent.webhooks.messages import Fault, Message
-from dest_agent.webhooks.signing import key_of
 
 MAX_WEBHOOKS = 16
 LONGEST_NAME = 64

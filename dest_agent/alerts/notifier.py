@@ -1,4 +1,4 @@
-"""An agent's webhooks: the alerts of each link, a courier for each receiver, and a thread that keeps both on disk."""
+"""An agent's webhooks: the alerts of each link, a sender for each receiver, and a thread that keeps both on disk."""
 
 import logging
 import threading
@@ -7,15 +7,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from dest_agent.alerts import alertmanager, wording
+from dest_agent.alerts.delivery import Health, QueuedMessage, WebhookSender
+from dest_agent.alerts.messages import BEGINNINGS, ENDS, Alert, Details, Message, MessageType, new_message_id
+from dest_agent.alerts.policy import LinkAlerts
+from dest_agent.alerts.receiver import Receiver
+from dest_agent.alerts.store import QueueStore
 from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import News, Subject
-from dest_agent.webhooks import alertmanager, wording
-from dest_agent.webhooks.alerts import LinkAlerts
-from dest_agent.webhooks.courier import Courier
-from dest_agent.webhooks.messages import BEGINNINGS, ENDS, Alert, Details, Message, MessageType, new_message_id
-from dest_agent.webhooks.outbox import Health, Letter
-from dest_agent.webhooks.receiver import Receiver
-from dest_agent.webhooks.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -29,37 +28,37 @@ class Notifier:
     """Any thread may call `observe`, which waits for neither the disk nor the network."""
 
     def __init__(self, data_dir: Path) -> None:
-        self.store = Store(data_dir)
+        self.store = QueueStore(data_dir)
         self._inherited, raised = self.store.load()
         links = {alert.link for alert in raised}
         self._alerts = {link: LinkAlerts(link, [each for each in raised if each.link == link]) for link in links}
         self._beginnings = {alert.id: alert.beginning or _beginning_of(alert) for alert in raised}
         self._ends: list[tuple[float, Message, Message]] = []  # of late: when, the end, and its beginning
         self._resend_s = 0.0
-        self._couriers: dict[str, Courier] = {}
+        self._senders: dict[str, WebhookSender] = {}
         self._lock = threading.Lock()
         self._changed, self._stopping = threading.Event(), threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="webhook queue", daemon=True)
+        self._writer = threading.Thread(target=self._write_and_resend, name="webhook queue", daemon=True)
 
     def start(self, receivers: Sequence[Receiver], watched: Watched) -> None:
         self.configure(receivers, watched)
-        self._keeper.start()
+        self._writer.start()
 
     def stop(self) -> None:
-        couriers, deadline_s = self._couriers.values(), time.monotonic() + STOP_S
-        for courier in couriers:
-            courier.stop()
-        for courier in couriers:  # a message whose answer is missed would be sent twice
-            courier.join(max(0.0, deadline_s - time.monotonic()))
+        senders, deadline_s = self._senders.values(), time.monotonic() + STOP_S
+        for sender in senders:
+            sender.stop()
+        for sender in senders:  # a message whose answer is missed would be sent twice
+            sender.join(max(0.0, deadline_s - time.monotonic()))
         self._stopping.set()
         self._changed.set()
-        self._keeper.join(STOP_S)
+        self._writer.join(STOP_S)
 
     def configure(self, receivers: Sequence[Receiver], watched: Watched) -> None:
         """A webhook that keeps its name keeps its waiting messages."""
         with self._lock:
-            earlier = [courier.receiver for courier in self._couriers.values()]
-            self._set_couriers(receivers)
+            earlier = [sender.receiver for sender in self._senders.values()]
+            self._set_senders(receivers)
             # A webhook can no longer list a link that is gone, so its last messages go by the earlier lists.
             self._post(self._watch(watched if receivers else {}), earlier or receivers)
             self._resend_s = 0.0
@@ -73,26 +72,28 @@ class Notifier:
     def observe(self, news: News) -> None:
         with self._lock:
             if alerts := self._alerts.get(news.result.link):
-                self._post(alerts.add(news), [courier.receiver for courier in self._couriers.values()])
+                self._post(alerts.add(news), [sender.receiver for sender in self._senders.values()])
 
     def health(self) -> dict[str, Health]:
-        return {name: courier.health() for name, courier in self._couriers.items()}
+        return {name: sender.health() for name, sender in self._senders.items()}
 
-    def _set_couriers(self, receivers: Sequence[Receiver]) -> None:
-        couriers, earlier, orphans = {}, dict(self._couriers), self._inherited
+    def _set_senders(self, receivers: Sequence[Receiver]) -> None:
+        senders, earlier, orphans = {}, dict(self._senders), self._inherited
         for receiver in receivers:
-            if courier := earlier.pop(receiver.name, None):
-                courier.readdress(receiver)
+            if sender := earlier.pop(receiver.name, None):
+                sender.readdress(receiver)
             else:
-                courier = Courier(receiver, [old for old in orphans if old.webhook == receiver.name], self._changed.set)
-                courier.start()
-            couriers[receiver.name] = courier
-        for courier in earlier.values():
-            courier.stop()
-            orphans += courier.letters()
-        if lost := [letter.webhook for letter in orphans if letter.webhook not in couriers]:
+                sender = WebhookSender(
+                    receiver, [old for old in orphans if old.webhook == receiver.name], self._changed.set
+                )
+                sender.start()
+            senders[receiver.name] = sender
+        for sender in earlier.values():
+            sender.stop()
+            orphans += sender.waiting()
+        if lost := [each.webhook for each in orphans if each.webhook not in senders]:
             log.warning("Dropped %d messages for webhooks that are gone: %s.", len(lost), ", ".join(sorted(set(lost))))
-        self._couriers, self._inherited = couriers, []
+        self._senders, self._inherited = senders, []
 
     def _watch(self, watched: Watched) -> list[Message]:
         now, earlier = datetime.now(UTC), self._alerts
@@ -109,9 +110,9 @@ class Notifier:
                 self._beginnings[incident] = _less_result(message)
                 self._ends = [each for each in self._ends if each[1].data.incident != incident]  # it has resumed
             for receiver in receivers:
-                if (courier := self._couriers.get(receiver.name)) and receiver.config.wants(message):
-                    body = courier.receiver.config.body_of(message, beginning)
-                    courier.add(Letter(receiver.name, message_id, now, body))
+                if (sender := self._senders.get(receiver.name)) and receiver.config.wants(message):
+                    body = sender.receiver.config.body_of(message, beginning)
+                    sender.add(QueuedMessage(receiver.name, message_id, now, body))
             self._changed.set()
 
     def _resend(self) -> None:
@@ -122,13 +123,13 @@ class Notifier:
             self._resend_s = now_s + alertmanager.RESEND_S
             self._ends = [each for each in self._ends if now_s - each[0] < alertmanager.END_REPEATED_S]
             state = [*((each, each) for each in self._beginnings.values()), *(each[1:] for each in self._ends)]
-            for name, courier in self._couriers.items():
-                config = courier.receiver.config
+            for name, sender in self._senders.items():
+                config = sender.receiver.config
                 wanted = [each for each in state if config.wants(each[1])] if config.to_alertmanager else []
-                if wanted and not courier.letters():
-                    courier.add(Letter(name, new_message_id(), datetime.now(UTC), alertmanager.body_of(wanted)))
+                if wanted and not sender.waiting():
+                    sender.add(QueuedMessage(name, new_message_id(), datetime.now(UTC), alertmanager.body_of(wanted)))
 
-    def _keep(self) -> None:
+    def _write_and_resend(self) -> None:
         last = False
         while not last:
             self._resend()
@@ -137,10 +138,10 @@ class Notifier:
             self._changed.clear()
             last = self._stopping.is_set()
             with self._lock:
-                letters = [letter for courier in self._couriers.values() for letter in courier.letters()]
+                waiting = [each for sender in self._senders.values() for each in sender.waiting()]
                 raised = [alert for alerts in self._alerts.values() for alert in alerts.raised.values()]
                 raised = [each.model_copy(update={"beginning": self._beginnings.get(each.id)}) for each in raised]
-            self.store.save(letters, raised)
+            self.store.save(waiting, raised)
 
 
 def _less_result(message: Message) -> Message:

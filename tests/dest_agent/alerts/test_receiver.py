@@ -11,8 +11,8 @@ import pytest
 import trustme
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from dest_agent.webhooks.receiver import Receiver
-from dest_agent.webhooks.settings import WebhookConfig
+from dest_agent.alerts.receiver import Receiver
+from dest_agent.alerts.settings import WebhookConfig
 from tests.support.hooks import NOON, PATH, SECRET, Hook
 
 BODY = '{"text": "Köln"}'.encode()

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from core.errors import InputError
 from dest_agent import sqlite_file
-from dest_agent.webhooks.messages import Alert, Message
-from dest_agent.webhooks.outbox import Letter
+from dest_agent.alerts.delivery import QueuedMessage
+from dest_agent.alerts.messages import Alert, Message
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +26,14 @@ _MIGRATIONS = (
 SCHEMA_VERSION = len(_MIGRATIONS)
 
 
-class Store:
+class QueueStore:
     """The file is made when there is first something to keep."""
 
     def __init__(self, data_dir: Path) -> None:
         self.path = data_dir / FILE_NAME
         self.failing = False
 
-    def load(self) -> tuple[list[Letter], list[Alert]]:
+    def load(self) -> tuple[list[QueuedMessage], list[Alert]]:
         if not self.path.exists():
             return [], []
         try:
@@ -48,9 +48,9 @@ class Store:
             words = f"Cannot read the webhooks' queue in {self.path}: {error}. {sqlite_file.advice(error)}"
             raise InputError(words) from error
 
-    def save(self, letters: Collection[Letter], incidents: Collection[Alert]) -> None:
+    def save(self, waiting: Collection[QueuedMessage], incidents: Collection[Alert]) -> None:
         """Both or neither, so that a beginning is never lost while its incident is remembered."""
-        if not (letters or incidents or self.path.exists()):
+        if not (waiting or incidents or self.path.exists()):
             self.failing = False
             return
         try:
@@ -59,7 +59,7 @@ class Store:
                 for version in range(self._version(connection), SCHEMA_VERSION):
                     for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
                         connection.execute(statement)
-                self._write(connection, letters, incidents)
+                self._write(connection, waiting, incidents)
         except (sqlite3.Error, OSError, ValueError) as error:
             if not (sqlite_file.set_aside_if_damaged(self.path, error) or self.failing):
                 words = "Webhooks' messages cannot be kept in %s: %s. %s They are still sent."
@@ -75,19 +75,21 @@ class Store:
         return sqlite_file.stored_version(connection, self.path, SCHEMA_VERSION, "move the file away")
 
     @staticmethod
-    def _read(connection: sqlite3.Connection) -> tuple[list[Letter], list[Alert]]:
+    def _read(connection: sqlite3.Connection) -> tuple[list[QueuedMessage], list[Alert]]:
         rows = connection.execute("SELECT webhook, message_id, made, body FROM letters ORDER BY place")
-        letters = [Letter(webhook, id_, datetime.fromisoformat(made), body) for webhook, id_, made, body in rows]
-        return letters, [_alert_of(*row) for row in connection.execute("SELECT * FROM incidents")]
+        waiting = [QueuedMessage(webhook, id_, datetime.fromisoformat(made), body) for webhook, id_, made, body in rows]
+        return waiting, [_alert_of(*row) for row in connection.execute("SELECT * FROM incidents")]
 
     @staticmethod
-    def _write(connection: sqlite3.Connection, letters: Collection[Letter], incidents: Collection[Alert]) -> None:
+    def _write(
+        connection: sqlite3.Connection, waiting: Collection[QueuedMessage], incidents: Collection[Alert]
+    ) -> None:
         stored = set(connection.execute("SELECT webhook, message_id FROM letters"))
-        waiting = {(letter.webhook, letter.message_id): letter for letter in letters}
-        connection.executemany("DELETE FROM letters WHERE webhook = ? AND message_id = ?", stored - waiting.keys())
+        by_key = {(message.webhook, message.message_id): message for message in waiting}
+        connection.executemany("DELETE FROM letters WHERE webhook = ? AND message_id = ?", stored - by_key.keys())
         connection.executemany(
             "INSERT INTO letters (webhook, message_id, made, body) VALUES (?, ?, ?, ?)",
-            [(*key, letter.made.isoformat(), letter.body) for key, letter in waiting.items() if key not in stored],
+            [(*key, message.made.isoformat(), message.body) for key, message in by_key.items() if key not in stored],
         )
         connection.execute("DELETE FROM incidents")
         connection.executemany("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", map(_row_of, incidents))
