@@ -101,6 +101,7 @@ def test_an_open_fault_of_a_version_1_queue_fires_at_a_new_alertmanager(tmp_path
         ("both_lost", "lab", ("critical", "P1")),
         ("source_black", None, ("critical", "P2")),
         ("dead_channel", "lab", ("warning", "P3")),
+        ("captions_lost", "lab", ("warning", "P3")),
         ("psnr_db", "lab", ("warning", "P3")),
     ],
 )

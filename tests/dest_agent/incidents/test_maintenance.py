@@ -16,7 +16,7 @@ from dest_agent.incidents.maintenance import MOST_PENDING, Maintenance
 from dest_agent.incidents.windows import WindowConfig, WindowKeys
 from dest_agent.models import Refusal
 from rrcal.cli import app
-from tests.support.agents import DestProcess
+from tests.support.agents import DestProcess, wait_for
 
 NOON, MINUTE = datetime(2027, 1, 5, 12, tzinfo=UTC), timedelta(minutes=1)
 LINKS = {"a": None, "b": None}
@@ -160,3 +160,18 @@ def test_the_command_starts_a_window_that_outlives_a_kill_and_the_file_is_follow
         dest.process.send_signal(signal.SIGHUP)
         dest.wait_for_log("Reloaded")
         assert ", weekly: file-1 for all links" in run("list")
+
+
+@pytest.mark.system
+def test_a_fault_in_a_window_raises_no_alarm_until_the_window_is_ended(serve):
+    client = serve(**TOKENS)
+    client.agent.maintenance.add(WindowKeys(length="1h"), datetime.now(UTC) - MINUTE)
+
+    def shows(*lines):
+        return set(lines) <= set(client.get("/metrics", headers=bearer("read_token")).text.splitlines())
+
+    alarming = 'rrcal_alarming_incidents{kind="no_video",link="lab",source="lab"}'
+    wait_for(lambda: shows('rrcal_open_incidents{kind="no_video",link="lab"} 1.0', f"{alarming} 0.0"), every_s=0.1)
+    wait_for(lambda: shows('rrcal_planned{link="lab",source="lab"} 1.0', f"{alarming} 0.0"), every_s=0.1)
+    client.delete(ROUTE, headers=bearer())
+    wait_for(lambda: shows('rrcal_planned{link="lab",source="lab"} 0.0', f"{alarming} 1.0"), every_s=0.1)
