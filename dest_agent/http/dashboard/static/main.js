@@ -5,6 +5,7 @@ import { byId, fill } from "./dom.js";
 import { showFigures, showIncidents } from "./figures.js";
 import { showGeometry } from "./geometry.js";
 import { showLinks, showSummary } from "./links.js";
+import { showLoudness } from "./loudness.js";
 import { showMotion } from "./motion.js";
 import { clearPast, fetchPast, refreshMs, setUpCharts, showPast, showPresent, showRanges } from "./past.js";
 import { closeViewer, fetchLive, setUpViewer, showLive } from "./pictures.js";
@@ -66,6 +67,7 @@ function showLink(result, range) {
   showGeometry(result);
   showLive(result);
   showSound(result);
+  showLoudness(result);
 }
 
 async function pollLinks() {

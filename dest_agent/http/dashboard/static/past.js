@@ -26,8 +26,9 @@ export function setUpCharts(figures) {
     const now = html("p", { id: `${spec.name}-now`, class: members.length > 1 ? "legend" : "" });
     const box = html("div", { id: `${spec.name}-chart`, class: "chart" });
     const heading = html("div", { class: "heading" }, html("h2", {}, spec.title), now);
-    const card = html("section", { class: key === "sound" ? "card of-sound" : "card" }, heading, box);
-    if (key === "sound") byId("sound").after(card);
+    const ofSound = ["sound", "loudness"].includes(key); // each has a card of that id, which its chart follows
+    const card = html("section", { class: ofSound ? "card of-sound" : "card" }, heading, box);
+    if (ofSound) byId(key).after(card);
     else byId(members.length === 1 ? "sound" : "motion").before(card);
     return { spec, key, series, now, chart: new Chart(box) };
   });

@@ -21,7 +21,7 @@ export function showSound(result) {
   fill(byId("no-sound"), reason && reason !== reasonFor(result, "delay") ? `Sound: ${reason.toLowerCase()}` : "");
   showGauge(lipSync, limits);
   fill(byId("sound-note"), sound?.status === "locked" ? figureWords(result) : reason ? "" : state.meaning);
-  fill(byId("channels"), (sound?.channels ?? []).map(channelWords).join(" · "));
+  fill(byId("channels"), channelWords(sound?.channels ?? []));
 }
 
 function showGauge(lipSync, limits) {
@@ -49,6 +49,21 @@ function figureWords(result) {
   return `${delay} · gain${why("gain_db") ? `: ${why("gain_db")}` : ` ${signed(gain_db, 1, "dB")}`}`;
 }
 
-function channelWords({ source, inverted }, output) {
-  return `${output ? "" : "Channel "}${output} from ${source ?? "none"}${inverted ? ", inverted" : ""}`;
+/** Runs of channels that are in their own places go together, and later streams give their lip-sync. */
+function channelWords(channels) {
+  const straight = (at) => channels[at]?.source === at && !channels[at].inverted;
+  const absent = (at) => channels[at]?.source === null;
+  const routes = channels.flatMap(({ source, inverted }, at) => {
+    const alike = [straight, absent].find((test) => test(at));
+    if (alike?.(at - 1)) return [];
+    let last = at;
+    while (alike?.(last + 1)) last++;
+    const from = last > at && alike === straight ? "in place" : `from ${source ?? "none"}`;
+    return `${at}${last > at ? `–${last}` : ""} ${from}${inverted ? ", inverted" : ""}`;
+  });
+  const timed = channels.filter(({ stream, lip_sync_ms }) => stream > 0 && lip_sync_ms !== null);
+  const lipSyncs = [...Map.groupBy(timed, ({ lip_sync_ms }) => signed(lip_sync_ms, 0, "ms"))].map(
+    ([ms, group]) => `${[...new Set(group.map((it) => it.language ?? `s${it.stream}`))].join(", ")} ${ms}`,
+  );
+  return routes.length ? `Channel ${[...routes, ...lipSyncs].join(" · ")}` : "";
 }

@@ -23,7 +23,8 @@ const SOUND_STATES = {
   other_sound: { label: "Other sound", tone: "bad", meaning: "The output's sound is not the source's." },
 };
 const UNHEARD = { label: "Not measured", tone: "wait", meaning: "Nothing is known of the source's sound now." };
-const CHANGES = new Set(["delay_step", "lip_sync_step", "geometry_change", "levels_change", "overload"]);
+const STEPS = ["delay_step", "lip_sync_step", "geometry_change", "levels_change", "sound_gain_change"];
+const CHANGES = new Set([...STEPS, "overload"]);
 const ENDINGS = {
   feed_lost: "until the feed was lost",
   agent_stopped: "until the agent stopped",

@@ -117,6 +117,37 @@ def test_late_sound_is_shown_beyond_its_limit_and_a_link_without_sound_has_no_su
     expect(page.locator("#lip-sync-chart")).to_be_hidden()
 
 
+def test_each_channel_has_a_meter_and_both_ends_their_loudness_and_captions(page):
+    def amended(route):
+        answer = route.fetch().json()
+        meters = [{"stream": at // 8, "language": "en" if at < 8 else MARKUP, "rms_db": -4 * at} for at in range(16)]
+        meters[12]["rms_db"] = None
+        answer["links"][0]["loudness"]["meters"] = meters
+        channels = [each | {"source": at, "lip_sync_ms": 220.2} for at, each in enumerate(meters)]
+        channels[12]["source"] = None
+        answer["links"][0]["sound"]["channels"] = channels
+        answer["links"][0]["captions"] = {"source": ["cea_608", "teletext"], "output": []}
+        route.fulfill(json=answer)
+
+    open_link(page)
+    expect(page.get_by_role("meter")).to_have_count(2)
+    short_term = page.locator("#loudness-figures tr").first.locator("td")
+    expect(short_term).to_have_text([re.compile(r"\d\.\d")] * 2)
+    source, output = (float(text.replace("\N{MINUS SIGN}", "-")) for text in short_term.all_inner_texts())
+    assert output - source == pytest.approx(-6, abs=2)
+    for trace in ("#loudness-chart .series-0", "#loudness-chart .series-1"):
+        expect(page.locator(trace)).to_have_attribute("d", re.compile(r"(L[\d. ]+){3}"))
+    page.route("**/v1/links", amended)
+    expect(page.locator("#meters figcaption")).to_have_text(["en", MARKUP])
+    expect(page.get_by_role("meter", name="Channel 12")).to_have_attribute("aria-valuetext", "silent")
+    expect(page.get_by_role("meter", name="Channel 5")).to_have_attribute("aria-valuenow", "-20")
+    expect(page.locator("#channels")).to_have_text(
+        f"Channel 0\N{EN DASH}11 in place · 12 from none · 13\N{EN DASH}15 in place · {MARKUP} +220 ms"
+    )
+    expect(page.locator("#captions")).to_have_text("Captions in: CEA-608, teletext · out: none")
+    page.unroute_all(behavior="ignoreErrors")
+
+
 def test_the_drawing_puts_the_output_right_of_the_source_and_above_it(page):
     open_link(page)
     read_drawing = """() => {
