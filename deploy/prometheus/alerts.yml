@@ -97,6 +97,14 @@ groups:
         annotations:
           summary: "The picture of {{ $labels.link }} is reversed or upside down. Check its flip and rotation settings."
 
+      - alert: RrcalCaptionsLost
+        expr: rrcal_alarming_incidents{kind="captions_lost"} > 0
+        for: 15s
+        labels:
+          severity: critical
+        annotations:
+          summary: "The output of {{ $labels.link }} has lost its captions. Check its encoder and multiplexer."
+
       - alert: RrcalPictureDegraded
         expr: rrcal_alarming_incidents{kind="degraded"} > 0
         for: 30s

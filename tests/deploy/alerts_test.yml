@@ -112,6 +112,19 @@ tests:
           - exp_labels: {severity: warning, kind: limit, figure: psnr_db, instance: a, link: news, source: studio}
             exp_annotations: {summary: "news is outside its limit for psnr_db."}
 
+  - name: lost captions
+    interval: 5s
+    input_series:
+      - {series: 'rrcal_alarming_incidents{link="news",kind="captions_lost"}', values: 1x4}
+      - {series: 'rrcal_alarming_incidents{link="sport",kind="captions_lost"}', values: 0x4}
+    alert_rule_test:
+      - eval_time: 15s
+        alertname: RrcalCaptionsLost
+        exp_alerts:
+          - exp_labels: {severity: critical, link: news, kind: captions_lost}
+            exp_annotations:
+              summary: The output of news has lost its captions. Check its encoder and multiplexer.
+
   - name: a mirrored picture, and a file that was set aside
     interval: 5s
     input_series:
