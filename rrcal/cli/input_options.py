@@ -36,8 +36,9 @@ FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "input_verify": (bool | None, None, "Certificates are verified unless this is turned off."),
     "sound_stream": (str | None, "N|LANG", "Only this sound: a language, a PID in MPEG-TS, or an index elsewhere."),
     "no_sound": (bool | None, None, "Leave the sound unread and unmeasured."),
+    "rendition": (str | None, "WxH", "Which rendition of an HLS or DASH master, by its size."),
 }
-LIVE_ONLY = ("input_ca", "input_verify")
+LIVE_ONLY = ("rendition", "input_ca", "input_verify")
 SOUND_ONLY = ("sound_stream", "no_sound")
 SHARED = ("no_sound",)  # one flag serves all of a command's inputs
 

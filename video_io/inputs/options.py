@@ -31,6 +31,7 @@ class InputOptions:
     input_verify: bool | None = None  # False reads a live input whatever its certificate; True insists on TLS
     sound_stream: int | str | None = None  # numbered as `stream` is, or a language; without it, all the programme's
     no_sound: bool | None = None  # leave the sound unread
+    rendition: str | None = None  # of an HLS or DASH master, by its size: 1280x720, and 1280x720-2 for a second
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -41,6 +42,10 @@ class InputOptions:
             raise InputError(f"A programme number is 1 to 65535, not {self.programme}.")
         if isinstance(self.sound_stream, str):
             object.__setattr__(self, "sound_stream", _number_or_language(self.sound_stream))
+        if self.rendition is not None and not re.fullmatch(r"(\d{1,6}x\d{1,6}|unsized)(-\d{1,6})?", self.rendition):
+            raise InputError(f"A rendition is named by its size, such as 1280x720, not {self.rendition!r}.")
+        if self.rendition is not None and self.stream is not None:
+            raise InputError("Both a rendition and a stream are chosen. Remove one or the other.")
         if self.no_sound and self.sound_stream is not None:
             raise InputError("A sound stream is chosen, and sound is turned off. Remove one or the other.")
         for name, choices in (("scan", Scan), ("range", Range), ("matrix", Matrix)):

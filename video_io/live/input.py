@@ -17,6 +17,7 @@ from video_io.inputs.location import Kind, locate
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import request_for
 from video_io.live.backlog import Backlog
+from video_io.live.breaks import Breaks
 from video_io.live.decoder import Arrival, LiveDecoder
 from video_io.live.error_log import ErrorLog
 from video_io.live.playback import EXCUSED_S, Playback
@@ -50,6 +51,7 @@ class LiveInput(Playback):
         self._receiver = PacketReceiver(request_for(self._location, options), options, self._stopping, self._caught_up)
         self._decoder = LiveDecoder(options)
         self._sound = None if self._file or options.no_sound else LiveSound(str(self._location), self._receiver.sound)
+        self._breaks = Breaks(self._receiver.cues)
         self._packets: Backlog[Received] = Backlog(PACKET_BYTES, PACKET_LATE_S)
         self._heard_s = time.monotonic()
         # Each thread has its own, since the decoder may still be at work on a connection that has ended.
@@ -75,6 +77,11 @@ class LiveInput(Playback):
     @property
     def has_sound(self) -> bool | None:
         return self._file.has_sound if self._file else self._sound.present if self._sound else None
+
+    @property
+    def breaks(self) -> tuple[tuple[float, float], ...]:
+        """The start and end of each signalled break, in presentation time. For the thread that takes the pictures."""
+        return self._breaks.spans
 
     @property
     def lost_datagrams(self) -> int:
@@ -114,6 +121,7 @@ class LiveInput(Playback):
 
     def _note_taken(self, arrival: Arrival) -> None:
         super()._note_taken(arrival)
+        self._breaks.add(arrival)
         if self._sound:
             self._sound.add_picture(arrival)
 

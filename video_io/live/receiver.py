@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -20,7 +21,8 @@ from video_io.inputs.location import Kind
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
 from video_io.inputs.transports import tls
-from video_io.inputs.transports.chunks import ChunkReader
+from video_io.inputs.transports.chunks import HELD_CUES, ChunkReader
+from video_io.inputs.transports.cues import Cue
 from video_io.inputs.transports.datagrams import KernelDrops
 from video_io.inputs.transports.opener import Opened, Opener
 from video_io.live.sound_receiver import SoundQueue, SoundReceiver
@@ -64,6 +66,7 @@ class PacketReceiver:
         self._count = 0
         self._subtitles = SubtitleStreams()
         self.sound = SoundQueue()
+        self.cues: deque[tuple[int, Cue]] = deque(maxlen=HELD_CUES)  # apart from packets, which may be shed
         self._given_up: Track | None = None
         self.finite = self._location.kind is Kind.STDIN  # it cannot come back once it has ended
 
@@ -192,6 +195,8 @@ class PacketReceiver:
             self._count += 1
             if reader:
                 reader.note_video(self._silence_s)
+                while reader.cues:
+                    self.cues.append((self._count, reader.cues.popleft()))
             if reader and (segment := reader.chunk.published):
                 fresh, published = segment != published, segment
                 received = Received(packet, track, self._count, segment.seen_s, due_s, fresh, segment.doubt_s)

@@ -5,6 +5,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 from tests.support.agents import wait_for
@@ -49,21 +50,27 @@ def ffmpeg(film, output, *flags):
     return ["ffmpeg", "-v", "error", *flags, "-i", str(film), "-c", "copy", *words]
 
 
-def lip_sync_ms(film, location, sound_stream=None):
-    """As the input gives it."""
+def lip_sync_ms(film, location, sound_stream=None, streams=1):
+    """Of each stream, as the input gives it."""
+
+    def enough(_, blocks):
+        return all(sum(block.stream == stream for block in blocks) > 3 for stream in range(streams))
+
     with receiving(location, InputOptions(sound_stream=sound_stream), with_sound=True) as video:
-        arrivals, blocks = take_with_sound(video, lambda _, blocks: len(blocks) > 3)
-        assert (video.has_sound, video.notices) == (True, ())
-    picture = arrivals[-1].picture
+        arrivals, blocks = take_with_sound(video, enough)
+        assert (video.has_sound, video.notices, {one.stream for one in blocks}) == (True, (), {*range(streams)})
+    picture, found = arrivals[-1].picture, []
     (true_s,) = (one.time_s for one in read(film) if (one.y == picture.y).all())
-    block = max(blocks[1:], key=lambda block: block.values.shape[1])
-    return lateness_ms(block, number=10 if sound_stream else 0) - 1000 * (picture.time_s - true_s)
+    for stream in range(streams):
+        block = max([one for one in blocks if one.stream == stream][1:], key=lambda block: block.values.shape[1])
+        found.append(lateness_ms(block, number=10 if sound_stream or stream else 0) - 1000 * (picture.time_s - true_s))
+    return np.array(found)
 
 
 def over(film, folder, location, output, sound_stream):
-    port = free_port()
+    port, streams = free_port(), 2 if "-map 0" in output and not sound_stream else 1
     with served(folder) as web, running(*ffmpeg(film, output.format(port=port), "-re"), cwd=folder):
-        return lip_sync_ms(film, location.format(port=port, web=web), sound_stream)
+        return lip_sync_ms(film, location.format(port=port, web=web), sound_stream, streams)
 
 
 def over_rtsp(folder):
@@ -96,7 +103,7 @@ def test_dash_sound_is_moved_by_its_presentation_time_offset(film, tmp_path):
         manifest = (tmp_path / "a.mpd").read_text()
         moved = manifest.replace('timescale="16000"', 'timescale="16000" presentationTimeOffset="1600"')
         (tmp_path / "a.mpd").write_text(moved)
-        assert lip_sync_ms(film, f"{web}/a.mpd") == pytest.approx(LATE_MS - 100, abs=0.6)
+        assert lip_sync_ms(film, f"{web}/a.mpd", streams=2) == pytest.approx(LATE_MS - 100, abs=0.6)
 
 
 def test_hls_sound_with_no_container_is_timed_by_its_tag_or_not_at_all(film, tmp_path):
@@ -105,13 +112,13 @@ def test_hls_sound_with_no_container_is_timed_by_its_tag_or_not_at_all(film, tmp
         start = int(re.search(rb"\d+", subprocess.check_output(probe))[0])
         bare = subprocess.check_output(ffmpeg(tmp_path / "10.ts", "-f adts -"))
         (tmp_path / "10.ts").write_bytes(bare)
-        with receiving(f"{web}/all.m3u8", with_sound=True) as video:
+        with receiving(f"{web}/all.m3u8", InputOptions(sound_stream=0), with_sound=True) as video:
             _, blocks = take_with_sound(video, lambda arrivals, _: arrivals and video.notices)
             assert (blocks, video.has_sound) == ([], None)
         owner = b"com.apple.streaming.transportStreamTimestamp\0" + start.to_bytes(8)
         frame = b"PRIV" + len(owner).to_bytes(4) + b"\0\0" + owner
         (tmp_path / "10.ts").write_bytes(b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + bare)
-        assert lip_sync_ms(film, f"{web}/all.m3u8") == pytest.approx(LATE_MS, abs=0.6)
+        assert lip_sync_ms(film, f"{web}/all.m3u8", streams=2) == pytest.approx(LATE_MS, abs=0.6)
 
 
 def test_sound_segments_that_are_missing_cost_no_picture(film, tmp_path):

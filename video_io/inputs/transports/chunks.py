@@ -1,17 +1,20 @@
 """A live input's bytes, and the file from which a demuxer reads them."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 from video_io.inputs.demuxer import open_container
 from video_io.inputs.request import Request
+from video_io.inputs.transports.cues import Cue
 from video_io.inputs.transports.tables import Programme
 
 HEAD_BYTES = 1 << 16
 LONGEST_GAP_S = 0.5  # bytes that come further apart than this are not flowing
 LARGEST_CHUNK_BYTES = 1 << 16
+HELD_CUES = 1024
 
 
 class Published(NamedTuple):
@@ -29,6 +32,7 @@ class Chunk(NamedTuple):
     programme: Programme | None = None  # whose whole packets these are
     sound: bytes = b""  # the packets of its sound, which `data` lacks, and of its tables
     shift_s: float | None = None  # for sound in segments of its own: what puts its timestamps on the video's clock
+    cues: tuple[Cue, ...] = ()
 
 
 class ChunkReader:
@@ -39,6 +43,7 @@ class ChunkReader:
         self.head = b""
         self.patience_s = 0.0
         self.error: Exception | None = None  # kept here, since it cannot be raised through FFmpeg
+        self.cues: deque[Cue] = deque(maxlen=HELD_CUES)  # that have come and not been taken
         self._chunks = chunks
         self._next: Chunk | None = None
         self._at = 0
@@ -82,6 +87,7 @@ class ChunkReader:
             self._next = next(self._chunks, None)
         except Exception as error:
             self._next, self.error = None, error
+        self.cues += self._next.cues if self._next else ()
         self._flowed_s += min(time.monotonic() - asked_s, LONGEST_GAP_S)
         return self._next is not None
 

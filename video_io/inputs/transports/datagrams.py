@@ -17,7 +17,7 @@ HEADER_BYTES = 12
 MPEG_TS = 33
 RTCP_TYPES = range(72, 77)
 SEQUENCE = 1 << 16
-FURTHEST_AHEAD, FURTHEST_BEHIND = 3000, 100  # beyond these the sender has restarted: RFC 3550, A.1
+FURTHEST_AHEAD, FURTHEST_BEHIND = 3000, 100  # two in sequence beyond these are a restart: RFC 3550, A.1
 REORDER_S = 0.05
 UDP_KEYS = ("localaddr", "localport", "sources", "block", "buffer_size", "connect", "timeout")
 CHECK_S = 0.5
@@ -60,13 +60,20 @@ class JitterBuffer:
     def __init__(self) -> None:
         self._source = b""
         self._wanted = 0
+        self._stray: RtpPacket | None = None  # far from the others
         self._early: dict[int, tuple[bytes, float]] = {}  # by number, in the order of coming
 
     def add(self, packet: RtpPacket, now_s: float) -> bytes:
         """The payloads that are now due."""
         ahead = (packet.number - self._wanted) % SEQUENCE
-        if packet.source != self._source or FURTHEST_AHEAD < ahead < SEQUENCE - FURTHEST_BEHIND:
-            self._source, self._wanted, self._early = packet.source, packet.number, {}
+        stray, self._stray = self._stray, None
+        if not self._source:
+            self._source, self._wanted = packet.source, packet.number
+        elif packet.source != self._source or FURTHEST_AHEAD < ahead < SEQUENCE - FURTHEST_BEHIND:
+            if not (stray and (stray.source, (stray.number + 1) % SEQUENCE) == (packet.source, packet.number)):
+                self._stray = packet
+                return b""
+            self._source, self._wanted, self._early = stray.source, stray.number, {stray.number: (stray.payload, now_s)}
         elif ahead > FURTHEST_AHEAD:  # a repeat, or too late
             return b""
         self._early.setdefault(packet.number, (packet.payload, now_s))

@@ -5,7 +5,8 @@ import os
 import ssl
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from email.utils import parsedate_to_datetime
 from typing import NamedTuple
 from urllib.request import proxy_bypass
 
@@ -43,6 +44,8 @@ class Resource(NamedTuple):
 class Fetched(NamedTuple):
     data: bytes
     url: str  # after any redirection
+    date_s: float = 0.0  # the server's time of day as it answered, where it says
+    age_s: int = 0  # in a cache
 
 
 def authorities(options: InputOptions) -> ssl.SSLContext:
@@ -90,7 +93,11 @@ class HttpClient:
                 data += piece
                 if len(data) > limit_bytes:
                     raise too_long
-        return Fetched(bytes(data), str(reply.url))
+        date_s, age_s = 0.0, 0
+        with suppress(ValueError, OverflowError):
+            age_s = int(reply.headers.get("Age", 0))
+            date_s = parsedate_to_datetime(reply.headers.get("Date", "")).timestamp() + age_s
+        return Fetched(bytes(data), str(reply.url), date_s, age_s)
 
     def segment(self, resource: Resource, within_s: float) -> Iterator[bytes]:
         """Piece by piece. Only the time spent waiting for the server counts."""

@@ -5,20 +5,21 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 from core.errors import InputError
-from video_io.inputs.demuxer import Demuxer
-from video_io.inputs.location import TLS_SCHEMES, Kind
+from video_io.inputs.demuxer import Demuxer, chosen_sounds
+from video_io.inputs.location import TLS_SCHEMES, Kind, Location
 from video_io.inputs.options import InputOptions
 from video_io.inputs.request import Request
 from video_io.inputs.transports import dash, datagrams, hls, relay
 from video_io.inputs.transports.chunks import Chunk, RawInput
 from video_io.inputs.transports.http import HttpClient, Resource, authorities
+from video_io.inputs.transports.manifests import MANIFEST_BYTES, named
 from video_io.inputs.transports.pipe import Pipe, chunks_of
 from video_io.inputs.transports.programme import ProgrammeFollower, video_pid
 from video_io.inputs.transports.remote_files import HlsFiles, RemoteFile
-from video_io.inputs.transports.segments import MANIFEST_BYTES, SegmentFollower
+from video_io.inputs.transports.segments import SegmentFollower
 from video_io.inputs.transports.tables import SYNC
 
 FIRST_DATAGRAMS = 50
@@ -51,6 +52,8 @@ class Opener:
         location = request.location
         if options.input_verify and location.scheme not in TLS_SCHEMES:
             raise InputError(f"--input-verify is for {', '.join(TLS_SCHEMES)}, and {location} has no certificate.")
+        if options.rendition and location.scheme not in ("http", "https"):
+            raise InputError(f"--rendition is for HLS and DASH on a web server, and {location} is not.")
         needed = options.input_ca or location.scheme in ("http", "https")
         self._authorities = authorities(options) if needed and options.input_verify is not False else None
         self.pipe = Pipe(location) if location.kind in (Kind.PIPE, Kind.STDIN) else None
@@ -59,6 +62,7 @@ class Opener:
         self._programmes = ProgrammeFollower(location, options)
         self._renditions = ProgrammeFollower(location, replace(options, stream=None))
         self._segments = SegmentFollower(location, stopping)
+        self._turns = count()
 
     def open(self, held: ExitStack, timeouts_s: Timeouts) -> Opened | None:
         """None if told to stop meanwhile. What must be closed afterwards goes into `held`."""
@@ -104,7 +108,8 @@ class Opener:
     def _http(self, held: ExitStack, timeouts_s: Timeouts) -> Opened:
         request, options = self._request, self._options
         http = held.enter_context(closing(HttpClient(request.location, self._authorities)))
-        if request.demuxer in ("hls", "dash") or request.url.partition("?")[0].lower().endswith((".m3u8", ".mpd")):
+        by_suffix = request.url.partition("?")[0].lower().endswith((".m3u8", ".mpd"))
+        if request.demuxer in ("hls", "dash") or by_suffix or options.rendition:
             return self._segmented(http, timeouts_s)
         size, body = http.stream()
         held.callback(body.close)
@@ -128,37 +133,63 @@ class Opener:
         first = http.get(Resource(request.url), "the playlist", MANIFEST_BYTES)
         index: dash.Manifest | hls.Playlist
         if dash.is_manifest(first.data):
-            index, chosen = dash.Manifest(http, options.stream), True
+            index, chosen = dash.Manifest(http, options.stream, options.rendition), True
         else:
-            hls.checked(first, request.location)
-            chosen = options.stream is not None and bool(hls.renditions(first))
-            index = hls.Playlist(http, first, self._bandwidth(by_ffmpeg, timeouts_s) if chosen else None)
+            master = hls.Master(first, request.location)
+            chosen = options.stream is not None and bool(master.renditions)
+            name = self._name_by_stream(master, by_ffmpeg, timeouts_s) if chosen else options.rendition
+            index = hls.Playlist(http, master, name, next(self._turns))
         try:
             listing = index.load()
         except hls.OtherCipher:
+            if options.rendition:
+                raise
             return Opened(by_ffmpeg, options, recorded=None, timed=False)
         if chosen:
             options, programmes = replace(options, stream=None), self._renditions
         # A live stream that has ended is not played again from its start.
         recorded = listing.finished and not self._segments.was_live
-        chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index.load)
-        apart = index.offers_sound if isinstance(index, dash.Manifest) else index.sound_is_apart(options.sound_stream)
-        sounds = (SoundRendition(partial(self._sound_segments, http, index, recorded)),) if apart else ()
+        chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index)
+        sounds = self._sounds(http, index, recorded)
         return Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sounds=sounds)
 
-    def _sound_segments(
-        self, http: HttpClient, index: dash.Manifest | hls.Playlist, recorded: bool, stopping: threading.Event
-    ) -> Iterator[Chunk]:
-        """It runs in the sound's own thread."""
-        number, segments = self._options.sound_stream, SegmentFollower(http.location, stopping, timed=False)
-        if isinstance(index, hls.Playlist):
-            load = index.sound(number).load
-        else:
-            load = dash.SoundManifest(http, self._options.stream, number).load
-        chunks = segments.recorded(http, load()) if recorded else segments.live(http, load)
-        return hls.with_packed_times(chunks) if isinstance(index, hls.Playlist) else chunks
+    def _sounds(
+        self, http: HttpClient, index: dash.Manifest | hls.Playlist, recorded: bool
+    ) -> tuple[SoundRendition, ...]:
+        offers, wanted = index.sounds, self._options.sound_stream
 
-    def _bandwidth(self, request: Request, timeouts_s: Timeouts) -> int:
-        """Of the rendition that --stream names, by FFmpeg's numbering of all their streams."""
+        def chunks(number: int, stopping: threading.Event) -> Iterator[Chunk]:
+            """It runs in the sound's own thread, so what it raises costs no picture."""
+            chosen_sounds(offers, wanted, http.location)
+            sound, segments = index.sound(number), SegmentFollower(http.location, stopping, timed=False)
+            found = segments.recorded(http, sound.load()) if recorded else segments.live(http, sound)
+            return hls.with_packed_times(found) if isinstance(index, hls.Playlist) else found
+
+        try:
+            numbers = chosen_sounds(offers, wanted, http.location) if offers else []
+        except InputError:
+            return (SoundRendition(partial(chunks, 0)),)
+        if isinstance(index, dash.Manifest):
+            return tuple(SoundRendition(partial(chunks, one), offers[one].language) for one in index.distinct(numbers))
+        muxed = [number for number in numbers if not index.is_apart(number)]
+        return tuple(
+            SoundRendition(None if number in muxed else partial(chunks, number), offers[number].language)
+            for number in numbers
+            if number not in muxed[1:]
+        )
+
+    def _name_by_stream(self, master: hls.Master, request: Request, timeouts_s: Timeouts) -> str | None:
+        """Of the rendition that --stream gives, by FFmpeg's numbering of all their streams."""
         with Demuxer(request, replace(self._options, programme=None), timeouts_s) as demuxer:
-            return int(demuxer.stream.metadata.get("variant_bitrate", 0))
+            bandwidth = int(demuxer.stream.metadata.get("variant_bitrate", 0))
+        names = named(master.renditions)
+        return next((name for name, at in names.items() if master.renditions[at].bandwidth == bandwidth), None)
+
+
+def rendition_names(location: Location, options: InputOptions) -> list[str]:
+    """Those of an HLS or DASH master, the best first. Raises InputError."""
+    with closing(HttpClient(location, None if options.input_verify is False else authorities(options))) as http:
+        first = http.get(Resource(location.text), "the playlist", MANIFEST_BYTES)
+        if dash.is_manifest(first.data):
+            return [*named(dash.Manifest(http).renditions(first))]
+        return [*named(hls.Master(first, location).renditions)]

@@ -10,7 +10,17 @@ from video_io.inputs.demuxer import no_programmes
 from video_io.inputs.location import Location
 from video_io.inputs.options import InputOptions
 from video_io.inputs.transports.chunks import Chunk
-from video_io.inputs.transports.tables import PACKET_BYTES, PAT_PID, SYNC, VIDEO_TYPES, Programme, Stream, Tables
+from video_io.inputs.transports.cues import SCTE_35, splice_cues
+from video_io.inputs.transports.tables import (
+    PACKET_BYTES,
+    PAT_PID,
+    SYNC,
+    VIDEO_TYPES,
+    Programme,
+    Sections,
+    Stream,
+    Tables,
+)
 
 TABLES_S = 1.0  # ETSI TR 101 290 wants each table twice a second
 TABLES_BYTES = 16 << 20
@@ -55,6 +65,7 @@ class ProgrammeFollower:
         programme: Programme | None = None
         kept: set[int] = set()
         heard: set[int] = set()
+        sections, cue_pids = Sections(), set[int]()
         for run in _runs(chunks, tables):
             if not held:
                 held_s, held_bytes = time.monotonic(), 0
@@ -71,13 +82,19 @@ class ProgrammeFollower:
                 # FFmpeg holds every packet back for as long as it cannot recognise the sound, so it gets none.
                 kept = _pids_of(video.programme, tables) - programme.sounds.keys() if video and programme else set()
                 heard = {PAT_PID, programme.map_pid, *programme.sounds} if programme else set()
+                cue_pids = {one.pid for one in tables.streams if one.kind == SCTE_35} & kept
             for chunk, packets, _ in held:
+                cues = chunk.cues
                 data, sound = chunk.data, b""  # with no tables, it may only have looked like a transport stream
                 if tables.map_pids:
                     named = [((one[1] & 0x1F) << 8 | one[2], one) for one in packets]
                     data = b"".join([one for pid, one in named if not video or pid in kept])
                     sound = b"".join([one for pid, one in named if pid in heard])
-                yield Chunk(data, chunk.published, fresh or chunk.fresh, video.pid if video else None, programme, sound)
+                    for pid, packet in named if cue_pids else ():
+                        for section in sections.add(pid, packet) if pid in cue_pids else ():
+                            cues += tuple(splice_cues(section))
+                taken = video.pid if video else None
+                yield Chunk(data, chunk.published, fresh or chunk.fresh, taken, programme, sound, cues=cues)
                 fresh = False
             held.clear()
         yield from (run.chunk for run in held)

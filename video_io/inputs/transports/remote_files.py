@@ -8,7 +8,8 @@ from collections.abc import Generator
 from core.errors import InputError
 from video_io.inputs.transports import hls
 from video_io.inputs.transports.http import HttpClient, Missing, Resource
-from video_io.inputs.transports.segments import LONGEST_FETCH_S, MANIFEST_BYTES, SEGMENT_BYTES, deciphered
+from video_io.inputs.transports.manifests import MANIFEST_BYTES
+from video_io.inputs.transports.segments import LONGEST_FETCH_S, SEGMENT_BYTES, deciphered
 
 SKIP_BYTES = 1 << 20  # to read past so much is cheaper than to ask again
 _URI = re.compile(r'(?<=URI=")[^"]+|^[^#\s].*', re.MULTILINE)
@@ -73,17 +74,14 @@ class HlsFiles:
         resource = Resource(url.removeprefix("crypto+"), span)
         fetched = self._http.get(resource, "a playlist or a segment", SEGMENT_BYTES, LONGEST_FETCH_S)
         if resource.url != url:
-            return deciphered(fetched.data, settings["key"], settings["iv"], self._http.location)
+            key, vector = bytes.fromhex(settings["key"]), bytes.fromhex(settings["iv"])
+            return deciphered(fetched.data, key, vector, self._http.location)
         if not hls.is_playlist(fetched.data):
             return fetched.data
         if len(fetched.data) > MANIFEST_BYTES:
             raise InputError(f"{self._http.location}: a playlist is over {MANIFEST_BYTES >> 20} MB.")
         # FFmpeg is not told of a redirect, so it is given whole URLs.
         budget = hls.checked(fetched, self._http.location)
-        try:
+        with hls.validating(self._http.location):
             text = fetched.data.decode("utf-8-sig", "replace")
             return _URI.sub(lambda uri: budget.url(fetched.url, uri[0].strip()), text).encode()
-        except InputError:
-            raise
-        except ValueError:
-            raise hls.invalid(self._http.location) from None

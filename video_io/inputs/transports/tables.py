@@ -38,6 +38,35 @@ class Programme(NamedTuple):
     sounds: dict[int, SoundOffer]  # by PID
 
 
+class Sections:
+    """Put together from packets, by PID."""
+
+    def __init__(self) -> None:
+        self._partial: dict[int, bytes] = {}
+
+    def add(self, pid: int, packet: bytes) -> list[bytes]:
+        """Those that it completes."""
+        if not packet[3] & 0x10:
+            return []
+        payload = packet[5 + packet[4] :] if packet[3] & 0x20 else packet[4:]
+        if not (packet[1] & 0x40 and payload):
+            return self._take(pid, self._partial[pid] + payload) if pid in self._partial else []
+        start = 1 + payload[0]
+        ended = self._take(pid, self._partial[pid] + payload[1:start]) if pid in self._partial else []
+        return ended + self._take(pid, payload[start:])
+
+    def _take(self, pid: int, data: bytes) -> list[bytes]:
+        self._partial.pop(pid, None)
+        sections = []
+        while data and data[0] != 0xFF:
+            if len(data) < 3 or len(data) < (size := 3 + _field(data, 1, 12)):
+                self._partial[pid] = data
+                break
+            sections.append(data[:size])
+            data = data[size:]
+        return sections
+
+
 class Tables:
     def __init__(self) -> None:
         self.pids = {PAT_PID}  # those that carry tables
@@ -46,7 +75,7 @@ class Tables:
         self._streams: dict[int, list[Stream]] = {}
         self._sounds: dict[int, dict[int, SoundOffer]] = {}
         self._pat_parts: dict[int, dict[int, int]] = {}
-        self._partial: dict[int, bytes] = {}
+        self._sections = Sections()
         self._last: dict[int, bytes] = {}
 
     @property
@@ -63,23 +92,8 @@ class Tables:
 
     def add(self, pid: int, packet: bytes) -> bool:
         """Whether the tables may have changed."""
-        if not packet[3] & 0x10:
-            return False
-        payload = packet[5 + packet[4] :] if packet[3] & 0x20 else packet[4:]
-        if not (packet[1] & 0x40 and payload):
-            return pid in self._partial and self._take(pid, self._partial[pid] + payload)
-        start = 1 + payload[0]
-        ended = pid in self._partial and self._take(pid, self._partial[pid] + payload[1:start])
-        return self._take(pid, payload[start:]) or ended
-
-    def _take(self, pid: int, data: bytes) -> bool:
-        self._partial.pop(pid, None)
         changed = False
-        while data and data[0] != 0xFF:
-            if len(data) < 3 or len(data) < (size := 3 + _field(data, 1, 12)):
-                self._partial[pid] = data
-                break
-            section, data = data[:size], data[size:]
+        for section in self._sections.add(pid, packet):
             if section != self._last.get(pid) and _in_force(section):
                 self._last[pid] = section
                 changed |= self._read_pat(section) if pid == PAT_PID else self._read_pmt(pid, section)

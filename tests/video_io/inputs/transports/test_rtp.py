@@ -19,8 +19,12 @@ def test_a_lost_packet_is_awaited_only_for_a_moment():
     assert ordered([1, 3, 4, 5, 6, 2, 7], step_s=0.02) == [1, 3, 4, 5, 6, 7]
 
 
-def test_a_restarted_sender_is_followed_at_once():
-    assert ordered([500, 501, 9, 10, 40_000]) == [500, 501, 9, 10, 40_000]
+def test_a_restarted_sender_is_followed_once_two_packets_are_in_sequence():
+    assert ordered([500, 501, 9, 10, 40_000, 40_001]) == [500, 501, 9, 10, 40_000, 40_001]
+
+
+def test_one_very_late_packet_is_no_restart():
+    assert ordered([500, 501, 380, 502, 381, 503, 9000, 504]) == [500, 501, 502, 503, 504]
 
 
 def test_contributors_an_extension_and_padding_are_not_payload():

@@ -5,13 +5,13 @@ import re
 import time
 from itertools import groupby
 
-import av
 import numpy as np
 import pytest
 
 from core.timing.arrival import ArrivalEnvelope
 from tests.support.agents import wait_for
 from tests.support.footage import QCIF, footage, h264, mpeg2, read, write
+from tests.support.origin import package
 from tests.support.receiving import problem_with, receiving, take
 from tests.support.senders import assert_true_to_the_clip, ffmpeg
 from tests.support.web import served
@@ -29,15 +29,6 @@ def coded(tmp_path_factory):
 @pytest.fixture(scope="module")
 def numbers(coded):
     return {picture.y.tobytes(): picture.index for picture in read(coded)}
-
-
-def package(coded, path, **options):
-    with av.open(str(coded)) as source, av.open(str(path), "w", options=options) as output:
-        stream = output.add_stream_from_template(source.streams.video[0])
-        for packet in filter(lambda packet: packet.size, source.demux()):
-            packet.stream = stream
-            output.mux(packet)
-    return path
 
 
 def hls(coded, folder, **options):
