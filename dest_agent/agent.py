@@ -1,5 +1,6 @@
 """A destination agent's links, history and webhooks, started and stopped together."""
 
+import logging
 import sqlite3
 import threading
 import time
@@ -21,12 +22,15 @@ from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.limits import Figure
 from dest_agent.incidents.log import Sighting, Subject
 from dest_agent.incidents.maintenance import Maintenance
+from dest_agent.ladders import Masters
 from dest_agent.link.faults import OF_SOUND
 from dest_agent.models import Ending, GapKind, Sample
 from dest_agent.pictures.store import PictureStore
 from dest_agent.retention import Uptime
 from dest_agent.workers.measurer import wall_time
 from dest_agent.workers.runner import LinkRunner
+
+log = logging.getLogger(__name__)
 
 FLUSH_S = 1.0
 EXPIRE_EVERY_FLUSHES = 10
@@ -40,7 +44,9 @@ class DestAgent:
     """`links` is replaced, and never changed, so that any thread may read it."""
 
     def __init__(self, config: DestConfig) -> None:
-        self.config = config
+        self._changing, self._started = threading.Lock(), threading.Event()
+        self._written, self._masters = config, Masters(self._follow_masters)
+        self.config = config = self._masters.expanded(config)
         self.writer = HistoryWriter(config.data_dir)
         self.reader = self.writer.reader
         self._uptime = Uptime(config.data_dir, self.reader.last_stored())
@@ -67,9 +73,27 @@ class DestAgent:
             last = self._record_absence(runner, "The destination agent was not running.")
             runner.start(geometry_of(last) if last and wall_time() - last.time < SAME_LINK_WITHIN else None)
         self._historian.start()
+        self._started.set()
 
     def apply(self, config: DestConfig) -> Changes:
         """Go over to new settings. If it raises InputError, nothing has changed."""
+        with self._changing:
+            try:
+                changes, self._written = self._go_over(self._masters.expanded(config)), config
+            finally:
+                self._masters.keep(self._written.links)
+        return changes
+
+    def _follow_masters(self) -> None:
+        self._started.wait()
+        with self._changing:
+            try:
+                if not self.stopping.is_set() and (config := self._masters.expanded(self._written)) != self.config:
+                    log.info("A master has changed. %s", self._go_over(config))
+            except Exception:
+                log.exception("A master has changed, and its links could not follow.")
+
+    def _go_over(self, config: DestConfig) -> Changes:
         changes, receivers = changes_between(self.config, config), _receivers(config)
         self._subscriptions = self.chain.subscriptions_for(config)
         endings = dict.fromkeys(changes.removed, Ending.WITHDRAWN)
@@ -93,6 +117,8 @@ class DestAgent:
 
     def stop(self) -> None:
         self.stopping.set()
+        with self._changing:
+            self._masters.keep(())
         self.chain.stop()
         _stop(dict.fromkeys(self.links.values(), Ending.AGENT_STOPPED))
         self._links_stopped.set()

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, fields
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import unquote, urlsplit
 
 import httpx
@@ -30,11 +30,12 @@ from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Frozen
 from dest_agent.alerts.settings import WebhookSettings
 from dest_agent.incidents.limits import Limits, with_default
-from dest_agent.incidents.windows import Ladders, WindowConfig, check_names
+from dest_agent.incidents.windows import Ladders, WindowConfig, check_names, ladder_of
 from protocol.endpoint import check_link_name, check_token
 from video_io.inputs.options import InputOptions
 
 MAX_LINKS = 64
+LONGEST_LADDER_NAME = 44  # which leaves room for a rendition's
 MAX_WINDOWS = 256
 INPUT_KEYS = tuple(field.name for field in fields(InputOptions))
 # A reload refuses any other key, and does not pass over it: an old token must not stay in force unnoticed.
@@ -113,6 +114,7 @@ class LinkConfig(Frozen):
     after_token_env: str | None = None
     after_ca: Path | None = None
     backup_of: str | None = None
+    renditions: Literal["all"] | None = None  # it stands for a link for each that its master lists
     ladder: str | None = None  # links that share it are renditions of one output, and a fault of several is told once
     source_frozen_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
     source_silent_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
@@ -169,6 +171,25 @@ class LinkConfig(Frozen):
             raise InputError("after_token and after_ca are for an `after` that is the URL of another agent's link.")
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _renditions_are_a_ladder(cls, keys: Any) -> Any:
+        return {"ladder": keys.get("name")} | keys if isinstance(keys, dict) and keys.get("renditions") else keys
+
+    @model_validator(mode="after")
+    def _renditions_have_a_master(self) -> Self:
+        if self.renditions and not self.input.lower().startswith(("http://", "https://")):
+            raise InputError(
+                "renditions is for the URL of an HLS or DASH master, which starts with http:// or https://."
+            )
+        if self.renditions and (self.options.rendition or self.options.stream is not None):
+            raise InputError(
+                "renditions watches them all, and rendition or stream chooses one. Remove one or the other."
+            )
+        if self.renditions and len(self.name) > LONGEST_LADDER_NAME:
+            raise InputError(f"With renditions, a name is at most {LONGEST_LADDER_NAME} characters.")
+        return self
+
     @field_validator("method")
     @classmethod
     def _works_live(cls, method: Method) -> Method:
@@ -210,6 +231,11 @@ class DestConfig(WebhookSettings):
     def ladders(self) -> Ladders:
         return {link.name: link.ladder for link in self.links}
 
+    def link_named(self, name: str) -> LinkConfig | None:
+        """For a rendition, the table that stands for it."""
+        tables = (link for link in self.links if link.renditions and link.name == ladder_of(name))
+        return next(tables, None) or next((link for link in self.links if link.name == name), None)
+
     @field_validator("listen")
     @classmethod
     def _is_an_address(cls, address: str) -> str:
@@ -223,13 +249,17 @@ class DestConfig(WebhookSettings):
         ((name, count),) = Counter(link.name for link in self.links).most_common(1)
         if count > 1:
             raise InputError(f"{count} links are named {name!r}.")
+        for link in self.links:
+            if (table := self.link_named(link.name)) and table is not link:
+                raise InputError(f"Link {link.name!r} has the name of a rendition of {table.name!r}. Give it another.")
         if sum(link.input == "-" for link in self.links) > 1:
             raise InputError("Only one link can read standard input.")
         return self
 
     @model_validator(mode="after")
     def _links_form_chains(self) -> Self:
-        links = {link.name: link for link in self.links}
+        names = (name for link in self.links for name in (link.name, link.after, link.backup_of) if name)
+        links = {name: link for name in names if (link := self.link_named(name))}
         for link in self.links:
             for key, name in (("after", None if link.remote else link.after), ("backup_of", link.backup_of)):
                 if name is not None and name not in links:
@@ -248,7 +278,8 @@ class DestConfig(WebhookSettings):
             ):
                 raise InputError(f"The links of the source {link.source_name!r} must all have the same feature_token.")
         try:
-            TopologicalSorter({link.name: [link.after] for link in self.links}).prepare()
+            before = {link.name: [links[link.after].name] for link in self.links if link.after and link.after in links}
+            TopologicalSorter(before).prepare()
         except CycleError as error:
             raise InputError(f"after: these links form a loop: {', '.join(map(repr, error.args[1]))}.") from None
         return self
@@ -256,7 +287,7 @@ class DestConfig(WebhookSettings):
     @model_validator(mode="after")
     def _webhooks_list_known_links(self) -> Self:
         for webhook in self.webhooks:
-            if unknown := webhook.unknown_links(link.name for link in self.links):
+            if unknown := webhook.unknown_links([*self.ladders, *filter(self.link_named, webhook.links)]):
                 raise InputError(f"Webhook {webhook.label}: links: no link is named {unknown[0]!r}.")
         return self
 
@@ -265,7 +296,11 @@ class DestConfig(WebhookSettings):
         if len(self.maintenance) > MAX_WINDOWS:
             raise InputError(f"An agent takes up to {MAX_WINDOWS} [[maintenance]] tables, not {len(self.maintenance)}.")
         for number, window in enumerate(self.maintenance, start=1):
-            check_names(window.links, self.ladders, f"maintenance {number}: links")
+            check_names(
+                [name for name in window.links if not self.link_named(name)],
+                self.ladders,
+                f"maintenance {number}: links",
+            )
         return self
 
     @model_validator(mode="after")

@@ -16,6 +16,7 @@ from dest_agent.alerts import alertmanager
 from dest_agent.alerts.messages import Fault, Message
 from dest_agent.alerts.signing import key_of
 from dest_agent.incidents.limits import Figure
+from dest_agent.incidents.windows import ladder_of
 
 MAX_WEBHOOKS = 16
 LONGEST_NAME = 64
@@ -64,6 +65,7 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+ALL_RENDITIONS = "/*"  # after a table's name; no link can have such a name
 _ONE_OR_MORE = BeforeValidator(_listed)
 WebAddress = Annotated[SecretStr, AfterValidator(_web_address)]
 Secrets = Annotated[tuple[Annotated[SecretStr, AfterValidator(_secret)], ...], _ONE_OR_MORE]
@@ -105,6 +107,7 @@ class WebhookConfig(Frozen):
 
     def wants(self, message: Message) -> bool:
         about = {_composed(link) for link in (message.data.link, *message.data.links) if link}
+        about |= {ladder + ALL_RENDITIONS for ladder in map(ladder_of, about) if ladder}
         of_link = not self.links or not about.isdisjoint(map(_composed, self.links))
         return of_link and message.type.partition(".")[0] in self.types and message.data.kind not in self.mute
 

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from core.errors import InputError
 from core.results.result import Frozen
+from video_io.inputs.options import RENDITION
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 YEARS = range(2000, 2200)
@@ -81,6 +82,11 @@ def _listed(value: Any) -> Any:
 
 def _composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
+
+
+def ladder_of(link: str) -> str | None:
+    """The name before a rendition's, as web is in web-1280x720."""
+    return found[1] if (found := re.fullmatch(f"(.+)-{RENDITION}", link)) else None
 
 
 def links_named(names: Iterable[str], ladders: Ladders) -> list[str]:

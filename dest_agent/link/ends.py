@@ -39,6 +39,7 @@ class InputState:
     lost_datagrams: int = 0  # in this machine
     sound_read: bool = True  # or known to be absent
     pictures_wait: bool = False
+    breaks: tuple[tuple[float, float], ...] = ()  # signalled ones, in presentation time
 
 
 class _Call(NamedTuple):

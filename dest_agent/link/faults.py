@@ -99,6 +99,13 @@ class FaultWatch:
     def gap_began_s(self, kind: Gap) -> float | None:
         return self._gaps[kind].began_s if kind in self._gaps else None
 
+    def dated(self, start_s: float, end_s: float, offset_s: float) -> tuple[float, float]:
+        """A span of presentation time on our clock, by the offset that dated any other content in it."""
+        last = self._last.get(EventKind.OTHER_CONTENT)
+        if last and last.video_s is not None and start_s - last.duration_s <= last.video_s < end_s:
+            offset_s = last.began_s - last.video_s
+        return start_s + offset_s, end_s + offset_s
+
     def _sighted(self, event: Event, offset_s: float) -> Sighting:
         """A fault keeps the offset that first dated it, since that of video in bursts swings by a segment."""
         last = self._last.get(event.kind)

@@ -143,7 +143,8 @@ class LiveLink:
         )
         self._faults.add((), [GapKind.NO_VIDEO] if live.dest.video else ())
         self._note_dead_air(now_s)
-        return Observation(explained(live), now_s, *self._faults.take(now_s), self._source.heard_s)
+        breaks = tuple(self._faults.dated(*span, self._processed.likely_offset_s) for span in input_state.breaks)
+        return Observation(explained(live), now_s, *self._faults.take(now_s), self._source.heard_s, breaks)
 
     def close(self, now_s: float) -> tuple[Sighting, ...]:
         """What had not ended or settled."""

@@ -167,6 +167,7 @@ class Measurer:
                 video.lost_datagrams,
                 sound_read,
                 video.pictures_wait,
+                video.breaks,
             )
         with video.excusing() if video else nullcontext():
             seen = link.update(now_s, wall_time(), state)

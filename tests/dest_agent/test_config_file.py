@@ -28,7 +28,7 @@ def test_the_sample_shows_every_key_and_its_values_are_the_defaults(load):
     assert (set(keys), set(keys["links"][0])) == (set(AGENT_KEYS), set(LINK_KEYS))
     assert set(keys["webhooks"][0]) == set(WEBHOOK_KEYS)
     assert set().union(*keys["maintenance"]) == set(WINDOW_KEYS)
-    assert load(every_line).links[0].options.size == "720x486"
+    assert load(re.sub(r"(?m)^renditions? = .*$", "", every_line)).links[0].options.size == "720x486"
     defaults = DestConfig(links=[LinkConfig(name="studio-a", input="udp://127.0.0.1:5000")])
     assert load(re.sub(r"(?m)^.*# example.*$", "", every_line)) == load_config(SAMPLE, {}) == defaults
 

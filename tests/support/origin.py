@@ -33,7 +33,7 @@ def _packaged():
             names = {"hls_segment_type": kind, "hls_segment_filename": f"{name}/%d.{suffix}"}
             package(coded, folder / "all.m3u8", hls_time="0.19", hls_list_size="0", **names)
         numbers = {picture.y.tobytes(): picture.index for picture in read(coded)}
-        return {path.name: path.read_bytes() for path in folder.iterdir()}, numbers
+        return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".m3u8"}, numbers
 
 
 def shown(arrivals):

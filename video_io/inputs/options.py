@@ -9,6 +9,7 @@ from core.choices import Matrix, Scan
 from core.errors import InputError
 
 NTSC_RATES = tuple(Fraction(whole * 1000, 1001) for whole in (15, 24, 30, 48, 60, 120))
+RENDITION = r"(?:[0-9]{1,6}x[0-9]{1,6}|unsized)(?:-[0-9]{1,6})?"
 
 
 class Range(StrEnum):
@@ -42,7 +43,7 @@ class InputOptions:
             raise InputError(f"A programme number is 1 to 65535, not {self.programme}.")
         if isinstance(self.sound_stream, str):
             object.__setattr__(self, "sound_stream", _number_or_language(self.sound_stream))
-        if self.rendition is not None and not re.fullmatch(r"(\d{1,6}x\d{1,6}|unsized)(-\d{1,6})?", self.rendition):
+        if self.rendition is not None and not re.fullmatch(RENDITION, self.rendition):
             raise InputError(f"A rendition is named by its size, such as 1280x720, not {self.rendition!r}.")
         if self.rendition is not None and self.stream is not None:
             raise InputError("Both a rendition and a stream are chosen. Remove one or the other.")
