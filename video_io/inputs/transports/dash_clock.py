@@ -37,7 +37,7 @@ class PackagerClock:
             self._by_source = any(self._read(source, manifest, asked_s, seen_s) for source in sources)
             self._synced_s = time.monotonic()
         if not self._by_source and manifest.date_s:
-            self._narrow(manifest.date_s, 1.0 + bool(manifest.age_s), asked_s, seen_s)
+            self._narrow(manifest.date_s, 1.0 + manifest.age_s + bool(manifest.age_s), asked_s, seen_s)
 
     def _read(self, source: Element, manifest: Fetched, asked_s: float, seen_s: float) -> bool:
         scheme, value = source.get("schemeIdUri", ""), source.get("value", "").strip()

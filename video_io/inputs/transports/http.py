@@ -44,7 +44,7 @@ class Resource(NamedTuple):
 class Fetched(NamedTuple):
     data: bytes
     url: str  # after any redirection
-    date_s: float = 0.0  # the server's time of day as it answered, where it says
+    date_s: float = 0.0  # the server's time of day, where it says. Some caches renew it, and some do not
     age_s: int = 0  # in a cache
 
 
@@ -96,7 +96,7 @@ class HttpClient:
         date_s, age_s = 0.0, 0
         with suppress(ValueError, OverflowError):
             age_s = int(reply.headers.get("Age", 0))
-            date_s = parsedate_to_datetime(reply.headers.get("Date", "")).timestamp() + age_s
+            date_s = parsedate_to_datetime(reply.headers.get("Date", "")).timestamp()
         return Fetched(bytes(data), str(reply.url), date_s, age_s)
 
     def segment(self, resource: Resource, within_s: float) -> Iterator[bytes]:
