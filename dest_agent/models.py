@@ -68,6 +68,8 @@ class StateKind(StrEnum):
     NO_SOUND = "no_sound"
     OTHER_SOUND = "other_sound"
     DEAD_CHANNEL = "dead_channel"
+    LOST_CHANNEL = "lost_channel"
+    SOUND_DRIFTS = "sound_drifts"
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"

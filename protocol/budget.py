@@ -1,9 +1,12 @@
 """The bit budgets of TR-08-433b, section 6, and how many features they pay for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from core.features.flat_sound import MAX_CHANNELS
 from core.features.layout import SizeClass, layout_of
 from core.features.sampled_frame import SamplingPlan
+from core.features.sound import SoundFeatures
+from core.features.sound_streams import MoreSound, SoundPart
 from core.media.picture import VideoFormat
 
 HTTP_BYTES_PER_SECOND = 240  # one request and its reply, with a token and a clock message
@@ -44,6 +47,21 @@ def budget_for(video: VideoFormat) -> Budget:
 def sound_thinning(video: VideoFormat, channels: int) -> int:
     """Signs go in every slot, or in every second where there are many channels or few bits."""
     return 1 if channels <= 2 and layout_of(video).size_class is not SizeClass.QCIF else 2
+
+
+def thinned_sound(
+    video: VideoFormat, sound: SoundFeatures | None, more: MoreSound | None
+) -> tuple[SoundFeatures | None, MoreSound | None]:
+    """With the signs that the budget holds. Past half of the channels that it holds, the later ones have the fewest."""
+    if more:
+        thinning = 2 if more.sent <= sound_channels(video) // 2 else 4
+        more = replace(more, parts=tuple(SoundPart(first, part.thinned(thinning)) for first, part in more.parts))
+    return sound and sound.thinned(sound_thinning(video, len(sound.channels))), more
+
+
+def sound_channels(video: VideoFormat) -> int:
+    """How many the budget holds."""
+    return MAX_CHANNELS // 2 if layout_of(video).size_class is SizeClass.QCIF else MAX_CHANNELS
 
 
 def sampling_plan(video: VideoFormat) -> SamplingPlan:

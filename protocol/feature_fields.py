@@ -14,13 +14,14 @@ from core.features.loudness import LoudnessSteps
 from core.features.motion import FRAMES_APART
 from core.features.psnr_pixels import STRIDE
 from core.features.sound import SoundFeatures
+from core.features.sound_streams import MoreSound
 from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Captions, Floats, Plane, VideoFormat
 from protocol import sections
 from protocol.errors import ProtocolError, require
 from protocol.field_types import MICROSECONDS, Microseconds, Word
 from protocol.loudness_section import pack_loudness, unpack_loudness
 from protocol.messages import FeatureMessage
-from protocol.sound_section import pack_sound, unpack_sound
+from protocol.sound_section import pack_more_sound, pack_sound, unpack_more_sound, unpack_sound
 
 SCANS = (Scan.PROGRESSIVE, Scan.TOP_FIRST, Scan.BOTTOM_FIRST)
 MATRICES = (Matrix.UNKNOWN, Matrix.BT601, Matrix.BT709, Matrix.BT2020)
@@ -62,6 +63,7 @@ class FeatureFields(NamedTuple):
     spots: Any = None
     captions: Any = None
     loudness: Any = None
+    more_sound: Any = None
 
 
 def to_fields(message: FeatureMessage) -> FeatureFields:
@@ -91,6 +93,7 @@ def to_fields(message: FeatureMessage) -> FeatureFields:
         spots=None if batch.psnr_pixels is None else batch.psnr_pixels.tobytes(),
         captions=None if batch.captions is None else batch.captions.value,
         loudness=None if batch.loudness is None else pack_loudness(batch.loudness, start_us),
+        more_sound=None if batch.more_sound is None else pack_more_sound(batch.more_sound, start_us),
     )
 
 
@@ -99,6 +102,7 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
     shape = video, fields.frames, fields.history
     ti2, ti10, ymean = sections.unpack_temporal(fields.temporal, *shape)
     require(fields.key is None or fields.key[0] < fields.frames, "the sampled frame is not one of the message's frames")
+    sound = _sound(fields)
     batch = FeatureBatch(
         format=video,
         first_index=fields.first_index,
@@ -109,10 +113,11 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
         ti4=None if fields.ti4 is None else sections.unpack_ti4(fields.ti4, *shape),
         sampled=None if fields.key is None else sections.unpack_sampled(*fields.key, video),
         tracks=None if fields.tracks is None else sections.unpack_tracks(fields.tracks, video, fields.frames),
-        sound=_sound(fields),
+        sound=sound,
         psnr_pixels=_psnr_pixels(fields),
         captions=_captions(fields.captions),
         loudness=_loudness(fields),
+        more_sound=_more_sound(fields, sound),
     )
     offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
     # Version 1 let a sender append anything here.
@@ -125,6 +130,13 @@ def _sound(fields: FeatureFields) -> SoundFeatures | None:
     if isinstance(fields.sound, bytes):
         with suppress(ProtocolError):
             return unpack_sound(fields.sound, fields.start_us)
+    return None
+
+
+def _more_sound(fields: FeatureFields, sound: SoundFeatures | None) -> MoreSound | None:
+    if fields.more_sound is not None:
+        with suppress(ProtocolError):
+            return unpack_more_sound(fields.more_sound, fields.start_us, len(sound.channels) if sound else 0)
     return None
 
 

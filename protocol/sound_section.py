@@ -1,11 +1,16 @@
 """The sound's part of a feature message."""
 
-import numpy as np
+from itertools import groupby
+from typing import Annotated, Any
 
-from core.features.flat_sound import TICK_RATE
+import numpy as np
+from pydantic import Field, StrictBytes, TypeAdapter, ValidationError
+
+from core.features.flat_sound import MAX_CHANNELS, TICK_RATE
 from core.features.sound import BLOCK_SLOTS, BLOCK_TICKS, SILENCE_DB, SoundFeatures
+from core.features.sound_streams import MoreSound, SoundPart, SoundStream
 from protocol.bits import BitReader, BitWriter
-from protocol.errors import require
+from protocol.errors import Cause, ProtocolError, require
 from protocol.field_types import MICROSECONDS
 from protocol.series import read_series, write_series
 
@@ -16,6 +21,11 @@ BLOCK_US = BLOCK_TICKS * MICROSECONDS // TICK_RATE
 OFFSET_BITS, BLOCKS_BITS, CHANNELS_BITS, THINNING_BITS, NAME_BITS, LEVEL_BITS = 11, 8, 3, 2, 4, 8
 ZERO_OFFSET = 1 << OFFSET_BITS - 1
 CODES_PER_DB = 2
+MAX_STREAMS = 64
+
+_Count = Annotated[int, Field(strict=True, ge=0, le=255)]
+_Language = Annotated[str, Field(strict=True, pattern="^([a-z]{2,3})?$")]
+_MORE = TypeAdapter(tuple[list[tuple[_Count, _Count, _Language]], _Count, list[tuple[_Count, StrictBytes]]])
 
 
 def pack_sound(sound: SoundFeatures, start_us: int) -> bytes:
@@ -50,3 +60,23 @@ def unpack_sound(data: bytes, start_us: int) -> SoundFeatures:
     signs = np.zeros((channels, blocks, BLOCK_SLOTS), np.int8)
     signs[taken, ::thinning] = 1 - 2 * negative.reshape(-1, BLOCK_SLOTS // thinning)
     return SoundFeatures(first_block, names, levels_db, signs.reshape(channels, -1), thinning)
+
+
+def pack_more_sound(more: MoreSound, start_us: int) -> list[Any]:
+    runs = [[len(list(alike)), *stream] for stream, alike in groupby(more.streams)]
+    return [runs, more.sent, [[first, pack_sound(features, start_us)] for first, features in more.parts]]
+
+
+def unpack_more_sound(field: object, start_us: int, leading: int) -> MoreSound:
+    """`leading` is the count of channels in the message's `sound`."""
+    try:
+        runs, sent, packed = _MORE.validate_python(field)
+    except ValidationError:
+        raise ProtocolError(Cause.MALFORMED, "more_sound is not streams, a count and parts") from None
+    require(sum(run[0] for run in runs) <= MAX_STREAMS and len(packed) <= MAX_CHANNELS, "more_sound is too long")
+    streams = tuple(SoundStream(channels, language) for count, channels, language in runs for _ in range(count))
+    parts = tuple(SoundPart(first, unpack_sound(data, start_us)) for first, data in packed)
+    ends = [leading, *(first + len(features.channels) for first, features in parts)]
+    fits = max(ends) <= sent <= min(MAX_CHANNELS, sum(stream.channels for stream in streams))
+    require(fits, "more_sound has features for channels that it does not list")
+    return MoreSound(streams, sent, parts)

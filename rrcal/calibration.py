@@ -111,7 +111,7 @@ def run_estimator(
             if message is None:
                 break
             estimator.add_features(message.batch)
-            if message.batch.sound:
+            if message.batch.sound or message.batch.more_sound:
                 ahead_s = estimator.max_delay_s + SPARE_AHEAD_S + REACH_S
             start_s = message.batch.start_s if start_s is None else start_s
             size_bytes, end_s = size_bytes + size, message.batch.end_s

@@ -6,10 +6,11 @@ from dataclasses import replace
 from core.features.batch import FeatureBatch
 from core.features.extraction import Extractor
 from core.features.loudness import LoudnessMeter
-from core.features.sound import SoundExtractor, SoundFeatures
+from core.features.sound import SoundFeatures
+from core.features.sound_streams import MoreSound, StreamsExtractor
 from core.media.picture import Picture
 from core.media.samples import Samples
-from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, sampling_plan, sound_thinning
+from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, sampling_plan, sound_channels, thinned_sound
 from protocol.codec import encode
 from protocol.messages import FeatureMessage
 from protocol.sections import track_section_bits
@@ -35,7 +36,7 @@ class FeatureEncoder:
         self._sequence = 0
         self._extractor: Extractor | None = None
         self._credit_bits = 0.0
-        self._sound = SoundExtractor()
+        self._sound = StreamsExtractor()
         self._loudness = LoudnessMeter()
         self._end_s: float | None = None  # of the last message
 
@@ -62,12 +63,13 @@ class FeatureEncoder:
         paid_s = min(batch.end_s - batch.start_s, LONGEST_PAID_S)
         allowance = self._credit_bits + bits_per_second * paid_s
         sound_bits = 0
-        if sound := self._sound_for(batch):
-            sound_bits = 8 * len(pack_sound(sound, round(batch.start_s * 1e6)))
+        sound, more = self._sound_for(batch)
+        if parts := [*filter(None, [sound]), *(part.features for part in (more.parts if more else ()))]:
+            sound_bits = 8 * sum(len(pack_sound(part, round(batch.start_s * 1e6))) for part in parts)
             # Pictures at a low or uneven rate leave time unpaid, and the sound of that time is paid from it.
             unpaid_s = batch.end_s - (batch.start_s if self._end_s is None else self._end_s) - paid_s
             allowance += min(max(unpaid_s, 0) * bits_per_second, sound_bits)
-            batch = replace(batch, sound=sound)
+            batch = replace(batch, sound=sound, more_sound=more)
         batch = replace(batch, loudness=self._loudness.take(batch.end_s + SOUND_AHEAD_S))
         self._end_s = batch.end_s
         message = FeatureMessage(self._stream_id, self._sequence, batch)
@@ -84,10 +86,10 @@ class FeatureEncoder:
         self._credit_bits = min(allowance - size_bits, full_credit)
         return fitted
 
-    def _sound_for(self, batch: FeatureBatch) -> SoundFeatures | None:
+    def _sound_for(self, batch: FeatureBatch) -> tuple[SoundFeatures | None, MoreSound | None]:
         behind_s = FIRST_SOUND_BEHIND_S if self._end_s is None else SOUND_BEHIND_S
-        sound = self._sound.take(batch.start_s - behind_s, batch.end_s + SOUND_AHEAD_S)
-        return sound and sound.thinned(sound_thinning(batch.format, len(sound.channels)))
+        taken = self._sound.take(batch.start_s - behind_s, batch.end_s + SOUND_AHEAD_S, sound_channels(batch.format))
+        return thinned_sound(batch.format, *taken)
 
 
 def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMessage, int]:

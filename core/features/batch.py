@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from core.features.loudness import LoudnessSteps
 from core.features.sound import SoundFeatures
+from core.features.sound_streams import MoreSound
 from core.media.picture import Captions, Flags, Floats, Plane, VideoFormat
 from core.results.result import Region
 
@@ -58,6 +59,7 @@ class FeatureBatch:
     psnr_pixels: Plane | None = None  # by frame and PSNR pixel
     captions: Captions | None = None  # those that carried text; None from a source that does not say
     loudness: LoudnessSteps | None = None
+    more_sound: MoreSound | None = None
 
     @property
     def start_s(self) -> float:

@@ -21,7 +21,7 @@ FRAME_TICKS = 2 * HOP_TICKS
 BAND = slice(24, 161)  # in bins of 12.5 Hz: 300 to 2,000 Hz, which a telephone passes and no codec replaces by noise
 SMOOTHING_BINS = 5
 FLOOR = 1e-4  # of the band's mean power; what is weaker does not survive coding, so it is not raised
-MAX_CHANNELS = 8
+MAX_CHANNELS = 16
 MIN_RATE, MAX_RATE = 4400, 384_000  # the lower one just holds the band
 LOUDEST = 8.0  # full scales; floating-point sound can hold anything
 JUMP_S = 0.015  # a timestamp further out than this is a gap or an overlap; Vorbis in WebM strays by up to 11 ms
@@ -83,7 +83,7 @@ class Flattener:
 
     def add(self, samples: Samples) -> list[FlatSound]:
         values, channels = samples.values[:MAX_CHANNELS], samples.channels[:MAX_CHANNELS]
-        if samples.stream or not (values.size and MIN_RATE <= samples.rate <= MAX_RATE):
+        if not (values.size and MIN_RATE <= samples.rate <= MAX_RATE):
             return []
         run, ended = self._run, []
         same = run and (run.clock.rate, run.channels) == (samples.rate, channels)

@@ -74,11 +74,15 @@ class SoundExtractor:
         for flat in self._flattener.add(samples):
             self._add_flat(flat)
 
-    def take(self, start_s: float, end_s: float) -> SoundFeatures | None:
-        """What is ready of this stretch. Older features are dropped, and newer ones wait."""
+    def ready_s(self) -> float:
+        """Where the features that wait come to an end."""
         for flat in self._flattener.flush():
             self._add_flat(flat)
-        if (waiting := self._waiting) is None:
+        return self._waiting.end_block * BLOCK_S if self._waiting and self._waiting.levels_db.size else -np.inf
+
+    def take(self, start_s: float, end_s: float) -> SoundFeatures | None:
+        """What is ready of this stretch. Older features are dropped, and newer ones wait."""
+        if self.ready_s() == -np.inf or (waiting := self._waiting) is None:
             return None
         taken = waiting.between(int(np.floor(start_s / BLOCK_S)), int(np.ceil(end_s / BLOCK_S)))
         self._waiting = waiting.between(taken.end_block, waiting.end_block)

@@ -130,15 +130,6 @@ OTHER_SOUND = Notice(
     message="The output's sound matches none of the source's within 5 s of the picture. "
     "Check the sound's routing, and that both ends read the sound stream of the same language.",
 )
-SWAPPED_CHANNELS = Notice(
-    code="swapped_channels", message="Sound channels have changed places. Check the link's wiring and channel order."
-)
-INVERTED_POLARITY = Notice(
-    code="inverted_polarity", message="A sound channel's polarity is inverted. Check its wiring and phase switch."
-)
-DEAD_CHANNEL = Notice(
-    code="dead_channel", message="A sound channel is silent at the output and not at the source. Check its routing."
-)
 CHANNELS_DIFFER = Notice(
     code="channels_differ",
     message="The sound was mixed down or up to other channels. Check the encoder's channel layout.",
@@ -148,16 +139,12 @@ CAPTIONS_LOST = Notice(
     message="The source carries captions, and the output does not. Check the link's encoder and multiplexer.",
 )
 _LIP_SYNC_CODE = "lip_sync"
-_SOUND_NOTICES = (
-    NO_SOUND,
-    SILENT_OUTPUT,
-    OTHER_SOUND,
-    SWAPPED_CHANNELS,
-    INVERTED_POLARITY,
-    DEAD_CHANNEL,
-    CHANNELS_DIFFER,
-)
-SOUND_CODES = frozenset([_LIP_SYNC_CODE, *(notice.code for notice in _SOUND_NOTICES)])
+# The codes of notices whose words name the channels, or give a rate.
+SWAPPED_CHANNELS, INVERTED_POLARITY = "swapped_channels", "inverted_polarity"
+DEAD_CHANNEL, LOST_CHANNEL = "dead_channel", "lost_channel"
+SOUND_DRIFTS, CHANNELS_UNMEASURED = "sound_drifts", "channels_unmeasured"
+SOUND_CODES = frozenset(notice.code for notice in (NO_SOUND, SILENT_OUTPUT, OTHER_SOUND, CHANNELS_DIFFER))
+SOUND_CODES |= {_LIP_SYNC_CODE, SWAPPED_CHANNELS, INVERTED_POLARITY, DEAD_CHANNEL, LOST_CHANNEL, SOUND_DRIFTS}
 SHAPE_CODES = frozenset(notice.code for notice in (ADDED_BARS, CROPPED, MIRRORED, OVERLAY))
 LUMA_CODES = frozenset(notice.code for notice in (RANGE_STRETCHED, RANGE_SQUEEZED, CRUSHED_BLACKS, CLIPPED_WHITES))
 LEVEL_CODES = LUMA_CODES | {SWAPPED_CHROMA.code, NONLINEAR_LEVELS.code, FLAT_AREAS_ALIKE.code}
@@ -171,6 +158,45 @@ def periodic(loop_s: float, max_delay_s: float) -> Notice:
         message=f"The source repeats itself after {loop_s:.2f} s, so several delays fit equally well. "
         f"Use other content, or set --max-delay {max_delay_s:g} if the delay is known to be under that.",
     )
+
+
+def swapped_channels(channels: str) -> Notice:
+    message = f"Sound has changed places, in {channels}. Check the link's wiring and channel order."
+    return Notice(code=SWAPPED_CHANNELS, message=message)
+
+
+def inverted_polarity(channels: str) -> Notice:
+    message = f"The sound's polarity is inverted in {channels}. Check the wiring and phase switch."
+    return Notice(code=INVERTED_POLARITY, message=message)
+
+
+def dead_channel(channels: str) -> Notice:
+    message = f"The output is silent in {channels}, and the source is not. Check the routing."
+    return Notice(code=DEAD_CHANNEL, message=message)
+
+
+def lost_channel(channels: str) -> Notice:
+    message = f"The sound of the source's {channels} is heard nowhere in the output. Check the routing and any downmix."
+    return Notice(code=LOST_CHANNEL, message=message)
+
+
+def channels_unmeasured(channels: str, limit: int) -> Notice:
+    message = f"Only {limit} sound channels are measured, and not {channels}. Choose others with --sound-stream."
+    return Notice(code=CHANNELS_UNMEASURED, message=message)
+
+
+def sound_drifts(rate: float) -> Notice:
+    """`rate` is the seconds by which the sound gets later in a second."""
+    size = f"{100 * abs(rate):.3g} %" if abs(rate) >= 0.001 else f"{1e6 * abs(rate):.0f} ppm"
+    moves = f"{1000 * abs(rate):.3g} ms a second" if abs(rate) >= 0.001 else f"{60_000 * abs(rate):.2g} ms a minute"
+    pace, way = ("slower", "later") if rate > 0 else ("faster", "earlier")
+    message = f"The sound runs {size} {pace} than the pictures, and so gets {way} by {moves}."
+    return Notice(code=SOUND_DRIFTS, message=f"{message} Check the link's sample rate and its clocks.")
+
+
+def of_stream(notice: Notice, streams: str) -> Notice:
+    """Where there are several sound streams, it says which."""
+    return Notice(code=notice.code, message=f"In sound {streams}: {notice.message}") if streams else notice
 
 
 def lip_sync(limits: LipSyncLimits, *, late: bool) -> Notice:

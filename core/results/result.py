@@ -102,10 +102,13 @@ class SoundChannel(Frozen):
     source: int | None = Field(default=None, description="The 0-based source channel that it mostly carries.")
     gain_db: float | None = Field(default=None, description="Its level over that source channel's.")
     inverted: bool | None = None
+    stream: int = Field(default=0, description="Its stream's 0-based place among the programme's sound streams.")
+    language: str | None = Field(default=None, description='As its stream is tagged, such as "eng" or "en".')
+    lip_sync_ms: float | None = Field(default=None, description="Its stream's own.")
 
 
 class Sound(Frozen):
-    """What the link did to the sound. The figures are given only while the status is locked."""
+    """What the link did to the sound. The status and the figures are the first stream's, given while it is locked."""
 
     status: SoundStatus
     lip_sync_ms: float | None = Field(
@@ -113,7 +116,12 @@ class Sound(Frozen):
     )
     delay_ms: float | None = Field(default=None, description="The sound's own delay.")
     gain_db: float | None = Field(default=None, description="The output's level over the source's, as a whole.")
-    channels: tuple[SoundChannel, ...] | None = Field(default=None, description="One for each output channel.")
+    channels: tuple[SoundChannel, ...] | None = Field(
+        default=None, description="One for each output channel, of every stream."
+    )
+    drift_ppm: float | None = Field(
+        default=None, description="With the warning sound_drifts: the microseconds by which it gets later in a second."
+    )
 
 
 class EndLoudness(Frozen):

@@ -22,6 +22,7 @@ _DIGITS = {
     "lip_sync_ms": 1,
     "delay_ms": 1,
     "gain_db": 1,
+    "drift_ppm": 0,
 }
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.features.flat_sound import HOP_S, TICK_RATE
-from core.features.sound import BLOCK_S, decibels
+from core.features.sound import BLOCK_S, BLOCK_SLOTS, decibels
 from core.media.picture import Flags, Floats
+from core.sound.layout import Layout
 from core.sound.line import LagLine
 from core.sound.loss import DROP_DB, SILENT_DB
 from core.sound.memory import OutputSound, SourceSound
@@ -16,6 +17,7 @@ FALSE_FIT_RATE = 1e-5  # in one check; a false fit only holds a figure half a se
 NEAR_TICKS = 6  # how far the lag may have wandered: 0.75 ms
 REACH_TICKS = 100  # a held note fits again within this, so it is no evidence
 SKEW_TICKS = 16  # how far one channel's lag may be from another's: 2 ms
+LOUDEST_SHARE = 2.0  # of the usual ratio of the two ends, so that no pause of the output carries a sum
 MARGIN_S = BLOCK_S + REACH_TICKS / TICK_RATE + 0.01
 
 
@@ -23,7 +25,7 @@ MARGIN_S = BLOCK_S + REACH_TICKS / TICK_RATE + 0.01
 class Sums:
     """What is known of each output channel against each source channel. Stretches of one layout add up."""
 
-    source_channels: tuple[str, ...]
+    source_channels: Layout
     output_channels: tuple[str, ...]
     products: Floats  # of sign and wave: by output, source and lag, with the true lag in the middle
     energies: Floats  # of the wave times the signs of two sources: by output, source and source
@@ -31,9 +33,11 @@ class Sums:
     blocks: int
     source_energy: Floats  # by channel, in power times blocks
     output_energy: Floats
+    shares: Floats  # by source channel, the sum over its signs of its amplitude against the output's
+    moments: Floats  # sums of products of the blocks' powers: each source channel's, and last the whole output's
 
     @property
-    def layouts(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def layouts(self) -> tuple[Layout, tuple[str, ...]]:
         return self.source_channels, self.output_channels
 
     def __add__(self, other: "Sums") -> "Sums":
@@ -45,6 +49,8 @@ class Sums:
             self.blocks + other.blocks,
             self.source_energy + other.source_energy,
             self.output_energy + other.output_energy,
+            self.shares + other.shares,
+            self.moments + other.moments,
         )
 
 
@@ -89,18 +95,33 @@ def fit(source: SourceSound, output: OutputSound, start_s: float, end_s: float, 
     first, last = heard.mean_power(edges_s, 1 / TICK_RATE).sum(axis=0) * HOP_S / BLOCK_S
     sums = None
     if span.channels and heard.channels:
-        known = np.isfinite(span.power[0])
-        sent, came = span.power[:, known], heard.mean_power(line.processed_s(span.starts_s[known]), BLOCK_S)
+        finite = np.isfinite(span.power)
+        known = finite[finite.any(axis=1)].all(axis=0)
+        if not known.any():
+            return None
+        sent, came = (
+            np.nan_to_num(span.power[:, known]),
+            heard.mean_power(line.processed_s(span.starts_s[known]), BLOCK_S),
+        )
         kept = ~_lost(sent.sum(axis=0), came.sum(axis=0))
+        counts = np.count_nonzero(span.signs.reshape(*span.power.shape, -1), axis=2)
+        # A channel that sends half as many signs has each count twice, so that channels can be compared.
+        weights = (BLOCK_SLOTS / np.maximum(counts.max(axis=1), 1))[:, None]
+        weighted, whole = signs * weights, came.sum(axis=0) + 1e-12
+        powers = np.vstack([sent, whole]) / (sent.sum(axis=0) + 1e-12)
         sums = Sums(
             span.channels,
             heard.channels,
-            products[:, :, best - SKEW_TICKS : best + SKEW_TICKS + 1].astype(np.float64),
-            ((signs * waves[:, None, :, best] ** 2) @ signs.T).astype(np.float64),
+            products[:, :, best - SKEW_TICKS : best + SKEW_TICKS + 1] * weights,
+            (weighted * waves[:, None, :, best] ** 2) @ weighted.T,
             np.abs(signs).sum(axis=1, dtype=np.float64),
             int(kept.sum()),
             sent[:, kept].sum(axis=1),
             came[:, kept].sum(axis=1),
+            (counts[:, known] * np.sqrt(np.minimum(sent / whole, LOUDEST_SHARE * sent.sum() / whole.sum()))).sum(
+                axis=1
+            ),
+            powers @ powers.T,
         )
     moved = LagLine(middle_s, line.lag_at(middle_s) + moved_s, line.slope)
     return SoundFit(start_s, end_s, moved, likeness, sums, (float(first), float(last)))

@@ -38,21 +38,24 @@ class GainSteps:
         self._recent: deque[_Gain] = deque(maxlen=EARLIER_FITS + STEADY_FITS + max(MOVING_FITS))
         self._layouts: object = None
 
-    def add(self, found: SoundFit) -> list[Event]:
-        """Only sound that fits the source counts, so a loss or another programme is no change of gain."""
+    def add(self, found: SoundFit, rows: list[int]) -> list[Event]:
+        """Only sound that fits the source counts, so a loss or another programme is no change of gain.
+
+        `rows` are the source channels that the stream carries.
+        """
         if not (sums := found.sums) or not sums.blocks:
             return []
-        if sums.layouts != self._layouts:
-            self._layouts = sums.layouts
+        if (sums.layouts, rows) != self._layouts:
+            self._layouts = sums.layouts, rows
             self._recent.clear()
         source_db, output_db = (
-            float(decibels(energy.sum() / sums.blocks)) for energy in (sums.source_energy, sums.output_energy)
+            float(decibels(energy.sum() / sums.blocks)) for energy in (sums.source_energy[rows], sums.output_energy)
         )
         if source_db < FAINTEST_DB:
             return []
         shares_db = decibels(sums.output_energy / sums.blocks) - output_db
         self._recent.append(_Gain(found.end_s, output_db - source_db, source_db, shares_db))
-        recent, mixed = list(self._recent), len(sums.source_energy) != len(sums.output_energy)
+        recent, mixed = list(self._recent), len(rows) != len(sums.output_energy)
         for moving in MOVING_FITS:
             before, after = recent[: -STEADY_FITS - moving], recent[-STEADY_FITS:]
             if len(before) >= STEADY_FITS and _is_step(before, after, mixed):

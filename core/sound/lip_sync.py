@@ -5,10 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median
 
-from core.results import notices
 from core.results.events import LagChange, in_words
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.result import Event, EventKind, Notice
+from core.results.result import Event, EventKind
 from core.sound.fit import SoundFit
 from core.sound.line import LagLine
 
@@ -30,9 +29,10 @@ class _Step:
     picture_s: float = 0.0
 
 
-def limit_notices(lip_sync_ms: float, limits: LipSyncLimits) -> list[Notice]:
-    shown_ms = round(lip_sync_ms, 1)
-    return [] if -limits.early_ms <= shown_ms <= limits.late_ms else [notices.lip_sync(limits, late=shown_ms > 0)]
+def limits_passed(lip_sync_s: float, limits: LipSyncLimits) -> frozenset[bool]:
+    """True for the late one, and False for the early one."""
+    shown_ms = round(1000 * lip_sync_s, 1)
+    return frozenset(() if -limits.early_ms <= shown_ms <= limits.late_ms else [shown_ms > 0])
 
 
 def agree(earlier: LagLine, later: LagLine, instant_s: float) -> bool:

@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from core.features.flat_sound import HOP_S
 from core.features.sound import BLOCK_S, decibels
+from core.media.picture import Floats
 from core.results.events import lasting
 from core.results.result import Event, EventKind
-from core.sound.line import LagLine
-from core.sound.memory import OutputSound, SourceSound
+from core.sound.memory import OutputSound
 
 SILENT_DB = -60.0  # all channels together, as broadcast silence detectors are set
 AUDIBLE_DB = -62.0  # a codec may drop what is much fainter than this
@@ -33,9 +31,9 @@ class _Silence:
 
 
 class LossFinder:
-    def __init__(self, source: SourceSound, output: OutputSound, reach_s: float) -> None:
+    def __init__(self, output: OutputSound, reach_s: float) -> None:
         self.heard = False  # the output has been other than silent
-        self._source, self._output, self._reach_s = source, output, reach_s
+        self._output, self._reach_s = output, reach_s
         self._silence: _Silence | None = None
 
     @property
@@ -47,27 +45,23 @@ class LossFinder:
     def ongoing(self) -> bool:
         return self._proven() and self.lost_s >= FAULT_S
 
-    def add(
-        self, start_s: float, end_s: float, line: LagLine, gain_db: float, *, timed: bool, periodic: bool
-    ) -> list[Event]:
-        """Judge a stretch of the output, and give the losses that ended in it.
+    def add(self, times_s: Floats, levels_db: Floats, gain_db: float, *, timed: bool) -> list[Event]:
+        """Judge the source's blocks that are due at these times of the output, and give the losses that ended.
 
         A source block is lost only if the output is silent for all the time that it could fall in, so a pause of
-        the programme's own is never one. Unless the line is `timed`, the sound may be anywhere within reach of it.
-        Sound that is `periodic` has no line, and needs none if it never pauses.
+        the programme's own is never one. Unless they are `timed`, the sound may be anywhere within reach of them.
         """
-        span = self._source.span(line.source_s(start_s), line.source_s(end_s))
-        heard = self._output.span(start_s - 2 * BLOCK_S, end_s + BLOCK_S)
+        if not len(times_s):
+            return []
+        heard = self._output.span(times_s[0] - BLOCK_S, times_s[-1] + 2 * BLOCK_S)
         hops_db = decibels(heard.power.sum(axis=0))
-        levels_db = decibels(np.nan_to_num(span.power).sum(axis=0))
         events = []
-        for time_s, level_db in zip(line.processed_s(span.starts_s).tolist(), levels_db.tolist(), strict=True):
+        for time_s, level_db in zip(times_s.tolist(), levels_db.tolist(), strict=True):
             first = max(math.floor(time_s / HOP_S) - heard.first_hop, 0)
             loudest_db, expected_db = hops_db[first : first + 3].max(), level_db + gain_db
             if loudest_db < min(SILENT_DB, expected_db - DROP_DB) and min(level_db, expected_db) > AUDIBLE_DB:
                 if self._silence is None:
-                    steady = periodic and self._never_pauses(line.source_s(time_s))
-                    self._silence = _Silence(time_s, time_s, timed=timed or steady)
+                    self._silence = _Silence(time_s, time_s, timed=timed)
                 self._silence.end_s = time_s + BLOCK_S
                 self._silence.lost_s += BLOCK_S
                 self._silence.deep |= bool(loudest_db < max(NOTHING_DB, expected_db - DEEP_DROP_DB))
@@ -90,7 +84,3 @@ class LossFinder:
         """No lag within reach could explain the silence."""
         silence = self._silence
         return silence is not None and ((silence.timed and silence.deep) or silence.lost_s > self._reach_s + FAULT_S)
-
-    def _never_pauses(self, source_s: float) -> bool:
-        span = self._source.span(source_s - self._reach_s, min(source_s + self._reach_s, self._source.end_s))
-        return bool(span.power.size and (decibels(np.nan_to_num(span.power).sum(axis=0)) > SILENT_DB + 10).all())

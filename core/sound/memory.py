@@ -2,17 +2,22 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from core.features.batch import FeatureBatch
 from core.features.flat_sound import BATCH_HOPS, HOP_S, HOP_TICKS, TICK_RATE, FlatSound, Flattener
-from core.features.sound import BLOCK_S, BLOCK_SLOTS, Signs, SoundFeatures, sign_ticks
-from core.media.picture import Floats, Ints
+from core.features.sound import BLOCK_S, BLOCK_SLOTS, Signs, sign_ticks
+from core.features.sound_streams import LEADING_CHANNELS, MoreSound, SoundPart
+from core.media.picture import Flags, Floats, Ints
 from core.media.samples import Samples
+from core.sound.layout import Channel, Layout
 
 MAX_PIECES_PER_SECOND = 2  # bounds memory against a source that sends tiny messages
+TRAILING_S = 3.0  # a stream's features are waited for while they are no further behind the newest
 LIVE_BATCH_HOPS = 2  # a whole batch's arrays would stay resident until the next update: 2.7 MB for stereo
 
 
@@ -21,7 +26,7 @@ class SourceSpan:
     """Whole blocks of the source. Where its layout changed, channels go by their places."""
 
     first_block: int
-    channels: tuple[str, ...]  # empty where nothing is known, or there is more than one layout
+    channels: Layout  # empty where nothing is known, or there is more than one layout
     power: Floats  # by channel and block; NaN where no features came
     signs: Signs
 
@@ -35,7 +40,32 @@ class SourceSpan:
 
     @property
     def known_share(self) -> float:
-        return float(np.isfinite(self.power[0]).mean()) if self.power.size else 0.0
+        return float(np.isfinite(self.power).any(axis=0).mean()) if self.power.size else 0.0
+
+    def total(self, rows: Sequence[int] | None) -> Floats:
+        """By block, the power of these channels together, or of all."""
+        return np.asarray(np.nansum(self.power[self.held(rows)], axis=0))
+
+    def signed(self, rows: Sequence[int] | None) -> Flags:
+        """By block, whether any of these channels has signs."""
+        return np.asarray(self.signs[self.held(rows), ::BLOCK_SLOTS].any(axis=0))
+
+    def held(self, rows: Sequence[int] | None) -> list[int]:
+        return [row for row in (range(len(self.power)) if rows is None else rows) if row < len(self.power)]
+
+
+class SourceLayout(NamedTuple):
+    channels: Layout  # those that have features
+    total: int | None  # of all that the source has; None from an agent that sends six and does not say
+
+
+class _Piece(NamedTuple):
+    """The sound of one message."""
+
+    first_block: int
+    end_block: int
+    layout: SourceLayout
+    parts: tuple[SoundPart, ...]
 
 
 class SourceSound:
@@ -43,7 +73,10 @@ class SourceSound:
         self.instant_s = 0.0  # of the source's pictures
         self.absent_s = math.inf  # how much video has come since the last message with sound
         self._keep_s = keep_s
-        self._pieces: deque[SoundFeatures] = deque(maxlen=round(keep_s * MAX_PIECES_PER_SECOND))
+        self.sparse = False  # whether it has so many channels that a fit needs longer
+        self._pieces: deque[_Piece] = deque(maxlen=round(keep_s * MAX_PIECES_PER_SECOND))
+        self._names: dict[int, str] = {}  # by channel, as last sent
+        self._ends: dict[int, int] = {}  # by channel, the block at which its features end
 
     def __bool__(self) -> bool:
         return bool(self._pieces)
@@ -56,31 +89,57 @@ class SourceSound:
     def end_s(self) -> float:
         return self._pieces[-1].end_block * BLOCK_S
 
+    @property
+    def whole_s(self) -> float:
+        """Up to where every channel is known."""
+        ends_s = (block * BLOCK_S for block in self._ends.values())
+        return min((end_s for end_s in ends_s if end_s > self.end_s - TRAILING_S), default=self.end_s)
+
+    def layout_at(self, time_s: float) -> SourceLayout:
+        block = time_s / BLOCK_S
+        return next((piece for piece in reversed(self._pieces) if piece.first_block <= block), self._pieces[0]).layout
+
     def add(self, batch: FeatureBatch) -> None:
-        self.instant_s = batch.format.instant_s
-        if (features := batch.sound) is None:
+        self.instant_s, more = batch.format.instant_s, batch.more_sound
+        parts = (*([SoundPart(0, batch.sound)] if batch.sound else ()), *(more.parts if more else ()))
+        if not parts:
             self.absent_s += batch.end_s - batch.start_s
             return
         self.absent_s = 0.0
-        while self._pieces and self._pieces[-1].first_block >= features.first_block:
+        first_block, end_block = min(p.features.first_block for p in parts), max(p.features.end_block for p in parts)
+        while self._pieces and self._pieces[-1].first_block >= end_block + (TRAILING_S / BLOCK_S if more else 0):
             self._pieces.pop()  # the timeline went back, so what is newer than this is void
-        self._pieces.append(features)
+        for first, features in parts:
+            self._names |= enumerate(features.channels, first)
+            self._ends |= dict.fromkeys(range(first, first + len(features.channels)), features.end_block)
+        layout = self._layout(len(parts[0].features.channels), more)
+        self._ends = {row: block for row, block in self._ends.items() if row < len(layout.channels)}
+        self.sparse = len(layout.channels) > LEADING_CHANNELS or bool(more and more.parts)
+        self._pieces.append(_Piece(first_block, end_block, layout, parts))
         while self._pieces[0].end_block * BLOCK_S < self.end_s - self._keep_s:
             self._pieces.popleft()
 
     def span(self, start_s: float, end_s: float) -> SourceSpan:
         """The blocks that end after `start_s` and by `end_s`, so that spans in a row share none."""
         first, end = (math.floor(time_s / BLOCK_S + 1e-6) for time_s in (start_s, max(start_s, end_s)))
-        pieces = [p.between(first, end) for p in self._pieces if p.first_block < end and first < p.end_block]
-        layouts = {piece.channels for piece in pieces}
+        pieces = [piece for piece in self._pieces if piece.first_block < end and first < piece.end_block]
+        layouts = {piece.layout.channels for piece in pieces}
         count = max(map(len, layouts), default=1)
         power, signs = np.full((count, end - first), np.nan), np.zeros((count, end - first, BLOCK_SLOTS), np.int8)
-        for piece in pieces:
-            rows, blocks = len(piece.channels), slice(piece.first_block - first, piece.end_block - first)
-            power[:, blocks] = 0
-            power[:rows, blocks] = 10 ** (piece.levels_db / 10)
-            signs[:rows, blocks] = piece.signs.reshape(rows, -1, BLOCK_SLOTS)
+        for row, whole in (part for piece in pieces for part in piece.parts):
+            if (part := whole.between(first, end)).levels_db.size:
+                here = slice(row, row + len(part.channels)), slice(part.first_block - first, part.end_block - first)
+                power[here] = 10 ** (part.levels_db / 10)
+                signs[here] = part.signs.reshape(len(part.channels), -1, BLOCK_SLOTS)
         return SourceSpan(first, layouts.pop() if len(layouts) == 1 else (), power, signs.reshape(count, -1))
+
+    def _layout(self, leading: int, more: MoreSound | None) -> SourceLayout:
+        if more is None:
+            channels = tuple(Channel(self._names[row]) for row in range(leading))
+            return SourceLayout(channels, leading if leading < LEADING_CHANNELS else None)
+        every = [(place, stream.language) for place, stream in enumerate(more.streams) for _ in range(stream.channels)]
+        channels = tuple(Channel(self._names.get(row, ""), *each) for row, each in enumerate(every[: more.sent]))
+        return SourceLayout(channels, len(every))
 
 
 @dataclass(frozen=True)
@@ -113,6 +172,10 @@ class OutputSound:
         self.keep_s = keep_s
         self._flattener = Flattener(LIVE_BATCH_HOPS if live else BATCH_HOPS)
         self._pieces: deque[FlatSound] = deque()
+
+    @property
+    def start_s(self) -> float:
+        return self._pieces[0].first_hop * HOP_S if self._pieces else math.inf
 
     @property
     def end_s(self) -> float | None:

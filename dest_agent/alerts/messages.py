@@ -22,6 +22,8 @@ class Fault(StrEnum):
     SILENT_OUTPUT = "silent_output"
     OTHER_SOUND = "other_sound"
     DEAD_CHANNEL = "dead_channel"
+    LOST_CHANNEL = "lost_channel"
+    SOUND_DRIFTS = "sound_drifts"
     SWAPPED_CHANNELS = "swapped_channels"
     INVERTED_POLARITY = "inverted_polarity"
     MIRRORED = "mirrored"

@@ -22,6 +22,8 @@ _FAULTS = {
     Fault.SILENT_OUTPUT: ("The output is silent", "The sound is back"),
     Fault.OTHER_SOUND: ("The output has other sound than the source", "The output has the source's sound again"),
     Fault.DEAD_CHANNEL: ("A sound channel is dead", "No sound channel is dead any more"),
+    Fault.LOST_CHANNEL: ("A sound channel of the source is lost", "No sound channel is lost any more"),
+    Fault.SOUND_DRIFTS: ("The sound drifts against the picture", "The sound keeps pace with the picture again"),
     Fault.SWAPPED_CHANNELS: ("Sound channels are swapped", "The sound channels are in order again"),
     Fault.INVERTED_POLARITY: ("A sound channel is inverted", "No sound channel is inverted any more"),
     Fault.MIRRORED: ("The picture is mirrored or upside down", "The picture is the right way round again"),
@@ -32,6 +34,9 @@ _FAULTS = {
     Fault.SOURCE_SILENT: ("The source is silent", "The source has sound again"),
     Fault.CAPTIONS_LOST: ("The output has lost the source's captions", "The captions are back"),
 }
+# The incident says what the cause is, or which channels, stream or rate.
+_EXPLAINED = {Fault.NO_VIDEO, Fault.NO_FEATURES, Fault.OTHER_SOUND, Fault.SOUND_DRIFTS}
+_EXPLAINED |= {Fault.DEAD_CHANNEL, Fault.LOST_CHANNEL, Fault.SWAPPED_CHANNELS, Fault.INVERTED_POLARITY}
 
 
 def literal(text: str) -> str:
@@ -44,8 +49,7 @@ def began(name: str, alert: Alert, event: LiveEvent) -> str:
     if isinstance(alert.kind, Figure):
         return _line(name, event.message.removesuffix("."), event.time)
     line = _line(name, _FAULTS[alert.kind][0], event.time)
-    # These have several causes, and the incident says which.
-    return f"{line} {literal(event.message)}" if alert.kind in (Fault.NO_VIDEO, Fault.NO_FEATURES) else line
+    return f"{line} {literal(event.message)}" if alert.kind in _EXPLAINED else line
 
 
 def ended(name: str, alert: Alert, at: datetime, lasted_s: float, result: LiveResult) -> str:

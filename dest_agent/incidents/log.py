@@ -24,7 +24,7 @@ _AT_ONCE: tuple[Subject, ...] = (
     EventKind.SOUND_LOSS,
     StateKind.BOTH_LOST,
 )
-_AT_ONCE += (*GapKind, *SourceKind)
+_AT_ONCE += (*GapKind, *SourceKind, StateKind.DEAD_CHANNEL)  # a dead channel rests on 2 s of its own
 # Until its first match, a link may only be filling with a delay that the features do not yet reach.
 STARTING_S = 15.0
 _WHILE_STARTING = (*BREAKS, EventKind.SOUND_LOSS, StateKind.NO_SOUND, StateKind.OTHER_SOUND)

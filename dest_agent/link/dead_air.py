@@ -71,6 +71,10 @@ class SourceAir:
             self._black.add(ymean < BLACK_BELOW and not titled, *span_s)
             if not math.isnan(ti2):
                 self._still.add(self._stillness.holds(ti2), *span_s)
+        others = [part.features for part in batch.more_sound.parts] if batch.more_sound else []
+        if any(part.levels_db.max() >= SILENT_DB for part in others):
+            self._silent.add(False, batch.start_s, batch.end_s)
+            return
         if (sound := batch.sound) is None:
             self._silent.add(True, batch.start_s, batch.end_s)
             return

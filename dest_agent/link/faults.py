@@ -16,15 +16,11 @@ SHORT_REACH = "short_reach"
 WORTH_KEEPING_S = 0.9  # a second, less a frame: a shorter fault that is cut off may be only the feed's ragged end
 # With no match to date a break by, its verdict is taken to have come at most this long after it began.
 _SEEN_AFTER_S = {EventKind.FREEZE: 2.0, EventKind.BLACK: 2.0, EventKind.OTHER_CONTENT: 8.0}
-_OF_SOUND = {StateKind.NO_SOUND: notices.NO_SOUND, StateKind.OTHER_SOUND: notices.OTHER_SOUND}
-_OF_CHANNELS = {
-    StateKind.DEAD_CHANNEL: notices.DEAD_CHANNEL,
-    StateKind.SWAPPED_CHANNELS: notices.SWAPPED_CHANNELS,
-    StateKind.INVERTED_POLARITY: notices.INVERTED_POLARITY,
-}
-_STATES = {**_OF_SOUND, **_OF_CHANNELS, StateKind.MIRRORED: notices.MIRRORED}
-_STATES[StateKind.CAPTIONS_LOST] = notices.CAPTIONS_LOST
-OF_SOUND: tuple[Subject, ...] = (EventKind.SOUND_LOSS, *_OF_SOUND, *_OF_CHANNELS)
+_OF_SOUND = (StateKind.NO_SOUND, StateKind.OTHER_SOUND)
+_OF_CHANNELS = (StateKind.DEAD_CHANNEL, StateKind.LOST_CHANNEL, StateKind.SWAPPED_CHANNELS, StateKind.INVERTED_POLARITY)
+# Each is sighted while there is a warning of the same code.
+_STATES = (*_OF_SOUND, *_OF_CHANNELS, StateKind.SOUND_DRIFTS, StateKind.MIRRORED, StateKind.CAPTIONS_LOST)
+OF_SOUND: tuple[Subject, ...] = (EventKind.SOUND_LOSS, *_OF_SOUND, *_OF_CHANNELS, StateKind.SOUND_DRIFTS)
 
 
 class FaultWatch:
@@ -71,7 +67,7 @@ class FaultWatch:
             self._verdict = kind, newest_s
         self._sightings += [ongoing[each] for each in shown if each in ongoing]
         self._unsettled = [each for each in (*unsettled, *ongoing.values()) if each.duration_s >= WORTH_KEEPING_S]
-        states = {state: notice for state, notice in _STATES.items() if notice.code in codes}
+        states = {StateKind(each.code): each for each in result.warnings if each.code in _STATES}
         now_s = newest_s + offset_s
         self._sightings += [Sighting(state, now_s, 0, each.message, onset_seen=False) for state, each in states.items()]
         self._well |= _well(reading) - {*shown, *states}
@@ -168,6 +164,7 @@ def _well(reading: Reading) -> set[Subject]:
         (StateKind.MIRRORED,): result.geometry,
         (StateKind.CAPTIONS_LOST,): result.captions and result.captions.output,
         (EventKind.SOUND_LOSS, *_OF_SOUND): sound in (SoundStatus.LOCKED, SoundStatus.PERIODIC),
-        tuple(_OF_CHANNELS): sound is SoundStatus.LOCKED,
+        _OF_CHANNELS: result.sound and (sound is SoundStatus.LOCKED or result.sound.channels),
+        (StateKind.SOUND_DRIFTS,): result.sound and result.sound.lip_sync_ms is not None,
     }
     return {subject for subjects, evidence in seen.items() if evidence for subject in subjects}

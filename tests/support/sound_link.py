@@ -1,6 +1,6 @@
 """Made-up programme sound, and the sound's whole path for a link whose picture delay is simply told."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from core.choices import Method
 from core.features.batch import FeatureBatch
-from core.features.sound import SoundExtractor
+from core.features.sound_streams import StreamsExtractor
 from core.media.picture import VideoFormat
 from core.media.samples import Samples
 from core.results.events import LagChange
@@ -18,8 +18,8 @@ from core.results.result import Delay, Event, EventKind, FileResult, Result, Sta
 from core.sound.memory import SourceSound
 from core.sound.meter import SoundMeter
 from core.timing.lag_range import LagRange
-from protocol.budget import sound_thinning
-from protocol.sound_section import pack_sound, unpack_sound
+from protocol.budget import sound_channels, thinned_sound
+from protocol.sound_section import pack_more_sound, pack_sound, unpack_more_sound, unpack_sound
 
 RATE = 8000
 VIDEO = VideoFormat(352, 288, Fraction(25))
@@ -66,9 +66,25 @@ def resampled(values, rate):
 def blocks(values, rate=RATE, start_s=0.0, length_s=0.1):
     size = round(length_s * rate)
     return [
-        Samples(values[:, at : at + size].astype(np.float32), rate, start_s + at / rate, NAMES[len(values)])
+        Samples(
+            values[:, at : at + size].astype(np.float32),
+            rate,
+            start_s + at / rate,
+            NAMES.get(len(values), ("",) * len(values)),
+        )
         for at in range(0, values.shape[1], size)
     ]
+
+
+def streams(values, counts, languages=()):
+    """The channels gathered into streams of these sizes, with their blocks in order of time."""
+    parts = np.split(values, np.cumsum(counts))
+    tagged = (
+        replace(block, stream=place, language=languages[place] if languages else "")
+        for place in range(len(counts))
+        for block in blocks(parts[place], length_s=0.25)
+    )
+    return sorted(tagged, key=lambda block: block.time_s)
 
 
 def with_sound(pictures, sound, behind_s=0.0):
@@ -84,6 +100,8 @@ class SoundLink:
     output: object
     picture_lag_s: object = 0.4  # a number, a function of the output's time, or None for a still picture
     limits: LipSyncLimits = field(default_factory=LipSyncLimits)
+    video: VideoFormat = VIDEO
+    says_more: bool = True  # as a source agent does that knows of several streams
 
     def __post_init__(self):
         self.source, self.output = (
@@ -111,14 +129,17 @@ class SoundLink:
         return list(self._sent())
 
     def _sent(self):
-        extractor, waiting = SoundExtractor(), self.source[::-1]
+        extractor, waiting = StreamsExtractor(), self.source[::-1]
         for second in range(self._seconds):
             while waiting and waiting[-1].time_s < second + 1:
                 extractor.add(waiting.pop())
-            if sound := extractor.take(-1, second + 1.25):
-                sound = unpack_sound(pack_sound(sound.thinned(sound_thinning(VIDEO, len(sound.channels))), 0), 0)
+            sound, more = thinned_sound(self.video, *extractor.take(-1, second + 1.25, sound_channels(self.video)))
+            sound = sound and unpack_sound(pack_sound(sound, 0), 0)
+            more = unpack_more_sound(pack_more_sound(more, 0), 0, 0) if more and self.says_more else None
             times_s = second + np.arange(25) / 25
-            yield FeatureBatch(VIDEO, 25 * second, times_s, times_s, times_s, times_s, sound=sound)
+            yield FeatureBatch(
+                self.video, 25 * second, times_s, times_s, times_s, times_s, sound=sound, more_sound=more
+            )
 
     def _readings(self, meter, memory, hop_s, ahead_s):
         batches, waiting, told_s = self._batches[::-1], self.output[::-1], 0.0

@@ -312,7 +312,7 @@ class SoundDemuxer:
 
     @property
     def _which(self) -> str:
-        return f" from stream {self._place}" if self._queue.count > 1 else ""
+        return f" from stream {self._place + 1} of {self._queue.count}" if self._queue.count > 1 else ""
 
     def _run(self) -> None:
         while not self._stopping.is_set():

@@ -61,5 +61,5 @@ class SoundStreams:
 
 def undecoded_words(places: list[int], *, some: bool) -> str:
     """What follows the input's name. With `some`, its other streams are read."""
-    which = f", and is not measured: stream {', '.join(map(str, sorted(places)))}" if some else ""
+    which = f", and is not measured: stream {', '.join(str(place + 1) for place in sorted(places))}" if some else ""
     return f"has sound that cannot be decoded{which}."

@@ -11,6 +11,7 @@ ALIKE = np.array([[1, 0.1], [1, -0.1]]) @ STEREO
 TWINS, PANNED, LEFT_ONLY = (np.array([[1, 0], [right, 0]]) @ STEREO for right in (1, 0.4, 0))
 SURROUND = np.stack([voice(seed)[: SECONDS * RATE] for seed in range(6)])
 SURROUND[3] = tone(SECONDS, 60)[0]
+ECHO = np.vstack([STEREO[:1], delayed(STEREO[:1], 1)])
 SWAP = [[0, 1], [1, 0]]
 UPMIX = [[1, 0], [0, 1], [0.4, 0.1], [0, 0], [0, 0], [0, 0]]
 DOWNMIX = [[1, 0, 0.5, 0, 0.3, 0], [0, 1, 0.5, 0, 0, 0.3]]
@@ -25,7 +26,7 @@ LINKS = {
     "one silent at the source": (LEFT_ONLY, np.eye(2), [0, None], None),
     "dead": (STEREO, np.diag([1, 0]), [0, None], "dead_channel"),
     "dead twin, with crosstalk": (TWINS, np.diag([1, 0.001]), [0, None], "dead_channel"),
-    "left to both": (STEREO, [[1, 0], [1, 0]], [0, 0], "channels_differ"),
+    "left to both": (STEREO, [[1, 0], [1, 0]], [0, 0], "channels_differ lost_channel"),
     "to mono": (STEREO, [[0.2, 0.8]], [1], "channels_differ"),
     "from mono": (STEREO[:1], [[1], [1]], [0, 0], "channels_differ"),
     "upmix": (STEREO, UPMIX, [0, 1, 0, None, None, None], "channels_differ"),
@@ -33,16 +34,18 @@ LINKS = {
     "5.1 in film order": (SURROUND, np.eye(6)[[0, 2, 1, 4, 5, 3]], [0, 2, 1, 4, 5, None], "swapped_channels"),
     "5.1 with a dead centre": (SURROUND, np.diag([1, 1, 0, 1, 1, 1]), [0, 1, None, None, 4, 5], "dead_channel"),
     "5.1 mixed down": (SURROUND, DOWNMIX, [0, 1], "channels_differ"),
+    "the second is the first a second later": (ECHO, np.eye(2), [0, 1], None),
+    "the same, swapped": (ECHO, SWAP, [1, 0], "swapped_channels"),
 }
 
 
 @pytest.mark.parametrize("name", LINKS)
-def test_the_map_and_its_one_warning(name):
+def test_the_map_and_its_warnings(name):
     source, matrix, sources, warning = LINKS[name]
     result = SoundLink(source, delayed(np.array(matrix) @ source, 0.43)).file()
     assert result.sound.lip_sync_ms == pytest.approx(30, abs=0.2)
     assert [channel.source for channel in result.sound.channels] == sources
-    assert told(result) == {warning} - {None}
+    assert told(result) == set((warning or "").split())
 
 
 @pytest.mark.parametrize("source", [STEREO, TWINS])
