@@ -114,7 +114,8 @@ class StreamMeter:
             came = self.output.span(start_s - BLOCK_S, end_s).mean_power(times_s, BLOCK_S)
             self._listen(span, came, end_s - start_s)
             if self.output.end_s is not None:
-                self._compare(span, came, times_s, gain_db, alone)
+                if tracker.line or scope.leader or scope.picture:
+                    self._compare(span, came, times_s, gain_db, alone)
                 own_gain_db = self._watch.map.gain_db if self._watch.map else 0.0
                 steady = periodic and self._never_pauses(line.source_s(start_s))
                 events = self.loss.add(times_s, decibels(span.total(self._rows)), own_gain_db, timed=timed or steady)

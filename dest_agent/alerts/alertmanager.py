@@ -15,7 +15,14 @@ END_REPEATED_S = 300.0
 FIRING_FOR = timedelta(hours=1)  # unless it is sent again, so an agent may be away this long
 EVENT_FIRING_FOR = timedelta(minutes=10)  # longer than its default group_interval, within which nothing new is told
 
-_LESSER = (Fault.DEGRADED, Fault.DEAD_CHANNEL, Fault.SWAPPED_CHANNELS, Fault.INVERTED_POLARITY, Fault.CAPTIONS_LOST)
+_LESSER: tuple[Fault, ...] = (
+    Fault.DEGRADED,
+    Fault.DEAD_CHANNEL,
+    Fault.SWAPPED_CHANNELS,
+    Fault.INVERTED_POLARITY,
+    Fault.CAPTIONS_LOST,
+)
+_LESSER += (Fault.LOST_CHANNEL, Fault.SOUND_DRIFTS)
 _EVENT, _TEST = "RrcalEvent", "RrcalTest"
 
 

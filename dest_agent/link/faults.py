@@ -165,6 +165,6 @@ def _well(reading: Reading) -> set[Subject]:
         (StateKind.CAPTIONS_LOST,): result.captions and result.captions.output,
         (EventKind.SOUND_LOSS, *_OF_SOUND): sound in (SoundStatus.LOCKED, SoundStatus.PERIODIC),
         _OF_CHANNELS: result.sound and (sound is SoundStatus.LOCKED or result.sound.channels),
-        (StateKind.SOUND_DRIFTS,): result.sound and result.sound.lip_sync_ms is not None,
+        (StateKind.SOUND_DRIFTS,): sound is SoundStatus.LOCKED and reading.match,
     }
     return {subject for subjects, evidence in seen.items() if evidence for subject in subjects}

@@ -31,7 +31,11 @@ def files(tmp_path_factory):
 def test_the_command_a_feature_file_and_the_api_agree(rrcal, files, tmp_path):
     found = rrcal("calibrate", *files, "--json").json
     assert (found["sound"]["lip_sync_ms"], found["sound"]["delay_ms"]) == pytest.approx((80, 80), abs=0.1)
-    assert [(each["source"], each["inverted"]) for each in found["sound"]["channels"]] == [(0, False), (1, False)]
+    assert [(each["source"], each["inverted"]) for each in found["sound"]["channels"]] == [
+        (0, False),
+        (1, False),
+        (None, None),
+    ]
     assert ([each["code"] for each in found["warnings"] if "sync" in each["code"]], found["events"]) == (
         ["lip_sync"],
         [],
