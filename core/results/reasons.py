@@ -111,7 +111,7 @@ def explained(result: Explained) -> Explained:
     if result.sound:
         nulls |= _of_sound(result.sound, given, given.get("delay", of_link))
     if result.loudness:
-        nulls |= _of_loudness(result.loudness, given.get("sound"))
+        nulls |= _of_loudness(result.loudness, result.sound, given.get("sound"))
     if result.captions and result.captions.source is None:
         nulls["captions.source"] = "older_source"
     unmeasured = dict.fromkeys(_UNMEASURED[result.method], "method")
@@ -119,8 +119,9 @@ def explained(result: Explained) -> Explained:
     return result.model_copy(update={"withheld": withheld})
 
 
-def _of_loudness(loudness: Loudness, of_sound: str | None) -> dict[str, str]:
-    absent = {"source": of_sound or "older_source", "output": of_sound if of_sound == "sound_unread" else "no_sound"}
+def _of_loudness(loudness: Loudness, sound: Sound | None, of_sound: str | None) -> dict[str, str]:
+    of_output = "no_sound" if sound and sound.status is SoundStatus.NO_SOUND else "little_sound"
+    absent = {"source": of_sound or "older_source", "output": of_sound if of_sound == "sound_unread" else of_output}
     nulls = {}
     for end, reason in absent.items():
         if (figures := getattr(loudness, end)) is None:
