@@ -17,7 +17,7 @@ from protocol.codec import decode, encode
 from source_agent.encoder import FeatureEncoder
 from tests.protocol.vectors import message_of, stored
 from tests.support.footage import QCIF, footage, retimed
-from tests.support.sound_link import blocks, voice, with_sound
+from tests.support.sound_link import blocks, streams, voice, with_sound
 
 VECTORS = json.loads((Path(__file__).parent / "stored" / "vectors-v1-sound.json").read_text())
 WITHOUT_SOUND = {vector["name"]: vector for vector in stored("messages")}
@@ -109,3 +109,33 @@ def test_a_slide_show_pays_for_its_sound_from_the_time_between_slides():
     messages = live_messages(with_sound(slides, blocks(np.stack([voice(seed) for seed in range(6)]))[:160]))
     assert all(message.batch.sampled for message in messages[1:])
     assert messages[-1].batch.sound.end_block * 0.08 == pytest.approx(15, abs=0.2)
+
+
+def many_channels(counts, video=QCIF):
+    values = np.stack([voice(seed)[:32_000] for seed in range(sum(counts))])
+    return live_messages(with_sound(footage(video, 120), streams(values, counts, ("eng", "es") * 8)))
+
+
+@pytest.mark.parametrize("counts", [(16,), (1,) * 16, (6, 2)])
+def test_the_smallest_budget_holds_eight_channels_and_says_how_many_there_are(counts):
+    messages = many_channels(counts)
+    assert 8 * sum(len(encode(message)) + HTTP_BYTES_PER_SECOND for message in messages) / 4 <= QCIF_TOTAL
+    sent, read = messages[2].batch, decode(encode(messages[2]))[0].batch
+    assert ([stream.channels for stream in read.more_sound.streams], read.more_sound.sent) == (list(counts), 8)
+    assert len(read.sound.channels) == min(counts[0], 6)  # all that a destination reads that knows of one stream
+    ((first, part),) = read.more_sound.parts
+    assert (first + len(part.channels), read.more_sound.streams) == (8, sent.more_sound.streams)
+    np.testing.assert_equal(part.signs, sent.more_sound.parts[0].features.signs)
+
+
+def test_stereo_sends_no_more_sound():
+    assert {message.batch.more_sound for message in many_channels((2,))} == {None}
+
+
+def test_more_sound_that_cannot_be_read_costs_only_itself():
+    *fields, (runs, sent, parts) = msgpack.unpackb(encode(many_channels((2, 2))[2]))
+    assert (runs, sent, parts[0][0]) == ([[1, 2, "eng"], [1, 2, "es"]], 4, 2)
+    broken = [7, [], [runs, 3, parts], [runs, 5, parts], [runs, 4, [[2, b"\xff"]]], [runs, 4, [[200, parts[0][1]]]]]
+    for field in (*broken, [[[255, 255, ""]], 4, parts], [[[2, 2, "<b>"]], 4, parts]):
+        batch = decode(msgpack.packb([*fields, field]))[0].batch
+        assert (batch.more_sound, batch.sound.channels) == (None, ("FL", "FR"))

@@ -104,3 +104,31 @@ def with_programmes(data, programmes):
         tables += packets(0x1000 + number, section(2, number, b"\xe1\0\xf0\0" + body))
     listed = {pid for streams in programmes.values() for pid in streams}
     return b"".join(tables if pid == 0 else packet for pid, packet in _packets(data) if pid == 0 or pid in listed)
+
+
+def with_streams(path, pictures, values, counts, codec, languages=(), rate=48_000, muxer=None, **muxing):
+    """The video of the file `pictures`, with the channels of `values` gathered into streams of these sizes."""
+    with av.open(str(pictures)) as video, av.open(str(path), "w", format=muxer, container_options=muxing) as output:
+        picture, first_s, sent = output.add_stream_from_template(video.streams.video[0]), None, 0
+        layouts = [LAYOUTS.get(count, "hexadecagonal") for count in counts]
+        streams = [output.add_stream(codec, rate, layout=layout) for layout in layouts]
+        for stream, language in zip(streams, languages, strict=False):
+            stream.metadata["language"] = language
+        for packet in filter(lambda packet: packet.size, video.demux(video=0)):
+            first_s = packet.pts * packet.time_base if first_s is None else first_s
+            due = min(round(((packet.pts + packet.duration) * packet.time_base - first_s) * rate), values.shape[1])
+            packet.stream = picture
+            output.mux(packet)
+            for stream, layout, part in zip(streams, layouts, np.split(values, np.cumsum(counts)), strict=False):
+                if due > sent:
+                    block = av.AudioFrame.from_ndarray(part[:, sent:due].T.reshape(1, -1).astype("f4"), "flt", layout)
+                    block.sample_rate, block.time_base, block.pts = (
+                        rate,
+                        Fraction(1, rate),
+                        round(first_s * rate) + sent,
+                    )
+                    output.mux(stream.encode(block))
+            sent = max(sent, due)
+        for stream in streams:
+            output.mux(stream.encode(None))
+    return path
