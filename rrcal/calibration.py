@@ -15,6 +15,7 @@ from core.media.picture import Picture
 from core.media.samples import Samples
 from core.results.hop import own_hop
 from core.results.lip_sync_limits import LipSyncLimits
+from core.results.notices import OF_MISSING_STREAM
 from core.results.reading import Evidence
 from core.results.result import FileResult
 from core.sound.tracker import REACH_S
@@ -94,7 +95,10 @@ def examine(
         messages = stack.enter_context(read_ahead(feature_messages(chunks, source), MESSAGES_AHEAD))
         result, evidence = run_estimator(estimator, messages, reported_with_sound(video, progress))
         warnings = warnings_of(original, video) if original else video.warnings
-    return result.model_copy(update={"warnings": (*result.warnings, *warnings)}), evidence
+    # A stream that could not be decoded here is not one that the link lost.
+    unread = any(notice.code == "sound_unreadable" for notice in video.warnings)
+    kept = (notice for notice in result.warnings if not (unread and notice.code in OF_MISSING_STREAM))
+    return result.model_copy(update={"warnings": (*kept, *warnings)}), evidence
 
 
 def run_estimator(

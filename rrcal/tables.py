@@ -93,6 +93,10 @@ def _sound_rows(sound: "Sound") -> list[tuple[str, str]]:
         ("sound delay", NOT_MEASURED if sound.delay_ms is None else f"{sound.delay_ms:z.1f} ms"),
         ("sound gain", NOT_MEASURED if sound.gain_db is None else f"{sound.gain_db:+z.1f} dB"),
     ]
+    streams = {channel.stream: channel for channel in sound.channels or ()}
+    for place, channel in streams.items() if len(streams) > 1 else ():
+        lip_sync = NOT_MEASURED if channel.lip_sync_ms is None else lip_sync_words(channel.lip_sync_ms)
+        rows.append((f"lip-sync of stream {place}" + f" ({channel.language})" * bool(channel.language), lip_sync))
     return rows + [(f"channel {number}", _channel(channel)) for number, channel in enumerate(sound.channels or ())]
 
 

@@ -199,7 +199,7 @@ class Tracker:
         return peak
 
     def _adopt(self, peak: Peak, end_s: float) -> SoundFit | None:
-        found = self._fit(peak.line, end_s, (STEP_S, SHORT_S, LONG_S))
+        found = self._fit(peak.line, end_s, (SHORT_S, LONG_S) if self._source.sparse else (STEP_S, SHORT_S, LONG_S))
         if found and not (self.trusted and self.line and _same(found.line, self.line)):
             self._found_s, self._likeness = found.start_s, found.likeness
             self.trusted, self.proven, self._watch_due_s = True, False, end_s + STEP_S * 1.5

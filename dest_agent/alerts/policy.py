@@ -187,7 +187,9 @@ def _steps(causes: set[str], news: News) -> str:
 def _facts(subject: Subject, news: News) -> dict[str, object]:
     facts: dict[str, object] = {"result": news.result, "source": news.result.source_name}
     if isinstance(subject, Figure):
-        facts |= {"value": subject.metric.value(news.result), "limit": news.limits.get(subject)}
+        limit = news.limits.get(subject)
+        value = limit.judged(subject, news.result)[0] if limit else subject.metric.value(news.result)
+        facts |= {"value": value, "limit": limit}
     return facts | ({"links": news.source_links} if subject in OF_THE_SOURCE else {})
 
 

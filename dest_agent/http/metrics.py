@@ -24,6 +24,7 @@ HELP = {metric.gauge.name: metric.gauge.help for metric in FIGURES if metric.gau
     "warning": "1 while the link has this warning.",
     "sound_status": "1 for the sound's status and 0 for the others. Absent when the source sends no sound.",
     "lip_sync_limit_seconds": "The least (early, below 0) and the most (late) lip-sync that this link allows.",
+    "sound_stream_lip_sync_seconds": "The lip-sync of each sound stream, where there are several.",
     "sound_channel_gain_ratio": "An output channel's amplitude over its source channel's; negative if inverted.",
     "captions": "1 if this end has carried text in this kind of caption in the last 30 s, and else 0.",
     "clock_offset_seconds": "The destination's monotonic clock minus the source's.",
@@ -115,6 +116,11 @@ def _sound(result: LiveResult) -> Iterator[MetricPoint]:
     if limits := result.lip_sync_limits:
         yield MetricPoint("lip_sync_limit_seconds", {"side": "early"}, -limits.early_ms / 1000)
         yield MetricPoint("lip_sync_limit_seconds", {"side": "late"}, limits.late_ms / 1000)
+    streams = {channel.stream: channel for channel in sound.channels or ()}
+    for place, channel in streams.items():
+        if len(streams) > 1 and channel.lip_sync_ms is not None:
+            labels = {"stream": str(place), "language": channel.language or ""}
+            yield MetricPoint("sound_stream_lip_sync_seconds", labels, channel.lip_sync_ms / 1000)
     for number, channel in enumerate(sound.channels or ()):
         if channel.source is not None and channel.gain_db is not None:
             labels = {"channel": str(number), "source": str(channel.source)}

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 from core.errors import InputError
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.metrics import HOP_METRICS, METRICS, Metric
-from core.results.result import Frozen
+from core.results.result import Frozen, Result
 
 _METRICS = {metric.limit: metric for metric in (*METRICS, *HOP_METRICS) if metric.limit}
 _SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
@@ -68,9 +68,19 @@ class Limit(Frozen):
     def holds(self, value: float) -> bool:
         return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
 
-    def breach(self, figure: Figure, value: float) -> str:
+    def judged(self, figure: Figure, result: Result) -> tuple[float | None, str]:
+        """The figure, with no words. Or the lip-sync of a later sound stream that is outside, with words for which."""
+        value, channels = figure.metric.value(result), result.sound.channels if result.sound else None
+        if figure.metric.name == "lip_sync_ms" and (value is None or self.holds(value)):
+            for each in channels or ():
+                if each.lip_sync_ms is not None and not self.holds(each.lip_sync_ms):
+                    language = f" ({each.language})" if each.language else ""
+                    return each.lip_sync_ms, f" in sound stream {each.stream + 1}{language}"
+        return value, ""
+
+    def breach(self, figure: Figure, value: float, where: str = "") -> str:
         side, bound = ("over", self.max) if self.max is not None and value > self.max else ("under", self.min or 0)
-        return f"{figure.subject} is {figure.text(value)}, {side} its limit of {figure.text(bound)}."
+        return f"{figure.subject}{where} is {figure.text(value)}, {side} its limit of {figure.text(bound)}."
 
 
 Limits = dict[Figure, Limit]

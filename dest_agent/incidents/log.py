@@ -155,10 +155,13 @@ class IncidentLog:
     def observe(self, seen: Observation) -> News:
         sightings, well = list(seen.sightings), set(seen.well)
         for figure, limit in self._limits.items():
-            if (value := figure.metric.value(seen.result)) is not None and limit.holds(value):
+            value, where = limit.judged(figure, seen.result)
+            if value is not None and limit.holds(value):
                 well.add(figure)
             elif value is not None:
-                sightings.append(Sighting(figure, seen.now_s, message=limit.breach(figure, value), onset_seen=False))
+                sightings.append(
+                    Sighting(figure, seen.now_s, message=limit.breach(figure, value, where), onset_seen=False)
+                )
         for sighting in sightings:
             self.add(sighting, seen.now_s, seen.result.time)
         ongoing = {sighting.subject for sighting in sightings if sighting.ending is None}

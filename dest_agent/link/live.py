@@ -14,6 +14,7 @@ from core.precise.lock.scan import MIN_OVERLAP_S
 from core.results.gate import passed
 from core.results.impairments import ImpairedSpans
 from core.results.lip_sync_limits import LipSyncLimits
+from core.results.notices import OF_MISSING_STREAM
 from core.results.reading import Measurement, Part, Reading, Series
 from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Result, Status
@@ -238,6 +239,9 @@ class LiveLink:
         """Sound that this agent could not read is not sound that the link lost."""
         if not self._processed.input.sound_read:
             return reading.resting_on({Part.SOUND: Measurement.void("sound_unread")})
+        if any(notice.code == "sound_unreadable" for notice in self._processed.input.notices):  # one stream of several
+            kept = tuple(each for each in reading.result.warnings if each.code not in OF_MISSING_STREAM)
+            reading = replace(reading, result=reading.result.model_copy(update={"warnings": kept}))
         if (sound := reading.result.sound) is None or reading.sound_match is None:
             return reading
         timed = self._sound_timer.time(reading.sound_match, self._source.timing, self._processed.envelope, now_s)

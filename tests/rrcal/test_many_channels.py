@@ -8,7 +8,7 @@ import pytest
 import rrcal as api
 from core.errors import InputError
 from core.media.picture import VideoFormat
-from tests.support.sounds import clip, hiss, with_streams
+from tests.support.sounds import clip, hiss, spoilt, with_streams
 
 VIDEO = VideoFormat(192, 208, Fraction(25))  # just too large for the smallest budget
 SECONDS = 4
@@ -50,3 +50,12 @@ def test_a_stream_is_named_and_chosen_by_its_language(pictures, tmp_path):
         api.calibrate(source, output, processed_options=api.InputOptions(sound_stream="fra"))
     with pytest.raises(InputError, match="a number, or a language"):
         api.InputOptions(sound_stream="German")
+
+
+@pytest.mark.slow
+def test_a_stream_that_cannot_be_decoded_is_named_and_is_not_lost(pictures, tmp_path):
+    source = with_streams(tmp_path / "a.ts", pictures, SOUND, [2, 2], "aac")
+    (output := tmp_path / "b.ts").write_bytes(spoilt(source.read_bytes(), 0x102, 0, 1, scramble=True))
+    result = api.calibrate(source, output)
+    (notice,) = (each for each in result.warnings if "sound" in each.message.lower())
+    assert (sources(result), notice.message.endswith("is not measured: stream 2.")) == ([0, 1], True)

@@ -88,7 +88,7 @@ def test_a_sudden_fall_of_level_is_a_gain_and_no_loss():
     output = delayed(PROGRAMME, 0.43)
     readings = SoundLink(PROGRAMME, spliced(output, output / 30, 5)).live()
     assert sounds(readings)[-1].gain_db == pytest.approx(-29.5, abs=0.2)
-    assert not said(readings)
+    assert said(readings) == {EventKind.SOUND_GAIN_CHANGE}
 
 
 def test_a_stream_that_stops_is_no_sound():
