@@ -20,7 +20,7 @@ from rrcal.status import AgentClient
 
 HOPS = {"encoder": Faults(delay=0.3), "transcoder": Faults(delay=0.5, gain=0.9), "packager": Faults(delay=0.4)}
 FAULTY, LAST = "transcoder", "packager"
-FREEZE_AT_S, FREEZE_S, END_S = 15, 4, 23
+FREEZE_AT_S, FREEZE_S, LATEST_END_S = 15, 4, 30
 WIDTH, HEIGHT = 384, 216  # three encoders and three links' analyses share the machine
 
 
@@ -31,7 +31,7 @@ def run_chain_demo(video: Path | None, stay: bool) -> bool:
     programme = looping(video, open_clip(video).format, WIDTH) if video else [GENERATED, f"--size={WIDTH}x{HEIGHT}"]
     with DemoRig(programme, flags) as rig, AgentClient(rig.url, None, None, None) as client:
         console = Console(highlight=False, markup=False)
-        console.print(f"Starting a programme, three hops ({', '.join(HOPS)}) and both agents.")
+        console.print("Starting a programme, three hops and both agents, each as a process of its own.")
         console.print(f"Dashboard: {rig.url}/")
         start_s = rig.start()
 
@@ -40,11 +40,13 @@ def run_chain_demo(video: Path | None, stay: bool) -> bool:
         console.print(_hop_table(rows))
 
         console.print(f"The {FAULTY} freezes for {FREEZE_S} s, and so the {LAST}'s output does too.", style="bold")
-        _wait(rig, start_s + END_S)
-        freezes = _longest_freezes(rig, client)
+        while not {FAULTY, LAST} <= (freezes := _ended_freezes(rig, client)).keys():
+            if time.monotonic() > start_s + LATEST_END_S:
+                break
+            _wait(rig, time.monotonic() + POLL_S)
         for link, event in freezes.items():
-            told = "a webhook would be told" if event.alarming else "not told again"
-            console.print(f"  {link}: a freeze of {event.duration_s:.1f} s, with the origin {event.origin}; {told}")
+            told = "raises an alert" if event.alarming else "no second alert"
+            console.print(f"  {link}: froze for {event.duration_s:.1f} s, with the origin {event.origin}; {told}")
 
         measured = all(row.agrees for pair in rows.values() for row in pair)
         traced = {link: event.origin for link, event in freezes.items()} == {FAULTY: FAULTY, LAST: FAULTY}
@@ -95,11 +97,11 @@ def _hop_table(rows: dict[str, list[Row]]) -> Table:
     return table
 
 
-def _longest_freezes(rig: DemoRig, client: AgentClient) -> dict[str, LiveEvent]:
+def _ended_freezes(rig: DemoRig, client: AgentClient) -> dict[str, LiveEvent]:
     try:
         events = AllEventsPage.model_validate_json(client.get(f"{rig.url}/v1/events").raise_for_status().content).events
     except httpx.HTTPError:
         raise RigFailure("The destination agent does not answer.") from None
     freezes = (event for event in events if event.kind is EventKind.FREEZE and event.duration_s > FREEZE_S / 2)
-    longest = {event.link: event for event in sorted(freezes, key=lambda event: event.duration_s)}
-    return {link: longest[link] for link in HOPS if link in longest}
+    ended = {event.link: event for event in freezes if not event.open}
+    return {link: ended[link] for link in HOPS if link in ended}

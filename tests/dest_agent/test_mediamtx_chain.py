@@ -15,7 +15,7 @@ from tests.support.hooks import Hook
 pytestmark = [pytest.mark.system, pytest.mark.realtime]
 
 MEDIAMTX = ROOT / "build/mediamtx/bin/mediamtx"
-FREEZE_AT_S, FREEZE_S = 22, 4
+FREEZE_AT_S, FREEZE_S = 20, 4
 LINKS = """
 [[links]]
 name = "rtmp"
@@ -89,7 +89,7 @@ def test_a_freeze_before_mediamtx_has_the_first_point_as_its_origin_and_is_told_
     steady_s = time.monotonic()
 
     wait_for(lambda: freezes("hls"), every_s=0.2)
-    time.sleep(5)  # longer than an incident waits for its cause, so that a second message would have come
+    wait_for(lambda: ("fault.ended", "frozen") in hook.told())  # a second beginning would have come seconds before
     (cause,), (inherited,) = freezes("rtmp"), freezes("hls")
     assert (cause["origin"], inherited["origin"], inherited["cause"]) == ("rtmp", "rtmp", cause["id"])
     assert (cause["duration_s"], inherited["duration_s"]) == pytest.approx((FREEZE_S, FREEZE_S), abs=0.3)

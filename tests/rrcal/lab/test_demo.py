@@ -87,7 +87,7 @@ def test_the_chain_has_each_hops_own_delay_and_its_freeze_lands_on_the_middle_on
         assert demo.process.wait(120) == 0
     delays = {name: float(ms) for name, ms in re.findall(r"^ +(\w+) +\d+\.\d +(\d+\.\d) ", demo.log, re.MULTILINE)}
     assert delays == pytest.approx({"encoder": 300, "transcoder": 500, "packager": 400}, abs=10)
-    assert re.findall(r"(\w+): a freeze of .* origin (\w+); (not told|a webhook)", demo.log) == [
-        ("transcoder", "transcoder", "a webhook"),
-        ("packager", "transcoder", "not told"),
+    assert re.findall(r"(\w+): froze .* origin (\w+); (.*)", demo.log) == [
+        ("transcoder", "transcoder", "raises an alert"),
+        ("packager", "transcoder", "no second alert"),
     ]

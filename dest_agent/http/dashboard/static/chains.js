@@ -4,6 +4,7 @@ import { fill, html } from "./dom.js";
 import { NOT_MEASURED, eventTitle, eventTone, isInherited, isOfSource, number, reasonFor, signed } from "./words.js";
 
 const OF_THE_AGENT = new Set(["overload", "agent_down"]); // no hop is to blame for these
+const ROOMY_ROWS = 3; // so few leave room for large pictures
 const MOST_FIGURES = 2; // under a line; its tooltip has them all
 
 const sourceOf = (result) => result.source_name ?? result.link;
@@ -49,6 +50,7 @@ export function buildChains(list, results, tiles) {
   list.replaceChildren(...trees.map(chain));
   list.style.setProperty("--depth", Math.max(...trees.map(depthOf)));
   list.style.setProperty("--rows", rowsOf({ next: trees }));
+  list.classList.toggle("roomy", rowsOf({ next: trees }) <= ROOMY_ROWS);
 }
 
 export function showChains(list, results, nowS) {
