@@ -13,7 +13,7 @@ from tests.support.agents import AgentProcess, DestProcess, wait_for
 from tests.support.feeds import Feed, PipeFeed, Show
 from tests.support.footage import QCIF
 from tests.support.hooks import SECRET, Hook
-from tests.support.origin import origin
+from tests.support.origin import master, origin
 
 pytestmark = [pytest.mark.system, pytest.mark.realtime]
 
@@ -59,15 +59,15 @@ def test_a_signalled_advert_is_planned_and_the_same_one_unsignalled_is_told(tmp_
         show, hook, server = Show(QCIF), stack.enter_context(Hook()), stack.enter_context(origin({}))
         before = stack.enter_context(PipeFeed(tmp_path / "before", show))
         feed = stack.enter_context(HlsFeed(show, server.files))
-        names = "signalled", "bare"
-        tables = [
-            f'[[links]]\nname = "{name}"\ninput = "{server.url}/{name}.m3u8"\nsource = "studio"' for name in names
-        ]
-        (path := tmp_path / "links.toml").write_text(
-            "\n".join([*tables, f'[[webhooks]]\nurl = "{hook.url}"\nsecret = "{SECRET}"'])
+        server.files["all.m3u8"] = master(("BANDWIDTH=1,RESOLUTION=176x144", "signalled.m3u8"))
+        names, path = ("web-176x144", "bare"), tmp_path / "links.toml"
+        path.write_text(
+            f'[[links]]\nname = "web"\ninput = "{server.url}/all.m3u8"\nrenditions = "all"\n'
+            f'[[links]]\nname = "bare"\ninput = "{server.url}/bare.m3u8"\nsource = "web"\n'
+            f'[[webhooks]]\nurl = "{hook.url}"\nsecret = "{SECRET}"\n'
         )
         dest = stack.enter_context(DestProcess(tmp_path, "--config", path))
-        flags = "--link", "studio", "--to", dest.url
+        flags = "--link", "web", "--to", dest.url
         stack.enter_context(AgentProcess(tmp_path / "source.log", "source", before.location, *flags))
         for name in names:
             dest.wait_for_status("locked", name)

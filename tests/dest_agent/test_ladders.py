@@ -92,6 +92,8 @@ def test_a_bad_table_is_refused(tables, words):
 def test_a_master_that_is_down_pages_and_is_then_followed(tmp_path, monkeypatch):
     for name in ("POLL_S", "RETRY_S"):
         monkeypatch.setattr(f"dest_agent.ladders.{name}", 0.1)
+    for name in ("incidents.log.STARTING_S", "alerts.policy.STARTING_S", "alerts.policy.SETTLE_S"):
+        monkeypatch.setattr(f"dest_agent.{name}", 1.0)
     with origin({}) as server, Hook() as hook:
         window = {"links": ["web", "web-64x36"], "start": "2001-01-01T00:00:00Z", "end": "2001-01-01T01:00:00Z"}
         config = DestConfig(
@@ -114,6 +116,7 @@ def test_a_master_that_is_down_pages_and_is_then_followed(tmp_path, monkeypatch)
             assert "404" in wait_for(lambda: told_of("web"))[0]["text"]
             server.files["all.m3u8"] = ladder("640x360", "320x180")
             wait_for(lambda: [*agent.links] == ["web-640x360", "web-320x180"])
+            wait_for(lambda: [told["data"]["link"] for told in told_of("web")].count("web") == 2)  # its end
             kept = agent.links["web-640x360"]
             wait_for(lambda: told_of("web-"))  # their playlists are missing
             server.files["all.m3u8"] = ladder("640x360", "160x90")

@@ -149,4 +149,4 @@ def test_hls_tags(case):
         wait_for(lambda: server.count("init.mp4"))
         server.files["a.m3u8"] = playlist(*lines, "#EXT-X-ENDLIST")
         take(video, FRAMES * sum(isinstance(line, int) for line in lines))
-        assert [edge_s for span in video.breaks for edge_s in span] == pytest.approx(expected, abs=0.21)
+        assert [edge_s for span in video.breaks for edge_s in span] == pytest.approx(expected, abs=0.07)
