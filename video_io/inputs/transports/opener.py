@@ -145,8 +145,8 @@ class Opener:
             if options.rendition:
                 raise
             return Opened(by_ffmpeg, options, recorded=None, timed=False)
-        if chosen:
-            options, programmes = replace(options, stream=None), self._renditions
+        if chosen or options.rendition:
+            options, programmes = replace(options, stream=None, rendition=None), self._renditions
         # A live stream that has ended is not played again from its start.
         recorded = listing.finished and not self._segments.was_live
         chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index)

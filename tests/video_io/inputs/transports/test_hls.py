@@ -115,7 +115,7 @@ def test_sdr_is_preferred_and_any_rendition_can_be_named(name, segment):
         "BANDWIDTH=7,RESOLUTION=640x360",
         "BANDWIDTH=6,RESOLUTION=640x360",
     ]
-    files = {f"{at}.m3u8": playlist(at, END) for at in range(4)}
+    files = {f"{at}.m3u8": f"#EXTM3U\n#EXTINF:0.2,\n{at}.ts\n{END}" for at in range(4)}
     files["all.m3u8"] = master(*zip(stated, files, strict=True))
     with origin(files) as server, receiving(f"{server.url}/all.m3u8", InputOptions(rendition=name)) as video:
         assert shown(take(video, FRAMES)) == frames_of(segment)
