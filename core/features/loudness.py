@@ -147,4 +147,5 @@ def _interpolators() -> list[NDArray[np.float32]]:
 
 
 def lufs(power: Floats) -> Floats:
-    return OFFSET_LU + 10 * np.log10(np.maximum(power, 1e-20))
+    levels: Floats = OFFSET_LU + 10 * np.log10(np.maximum(power, 1e-20))
+    return levels
