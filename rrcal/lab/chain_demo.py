@@ -38,6 +38,8 @@ def run_chain_demo(video: Path | None, stay: bool) -> bool:
         console.print(f"\nEach hop delays the picture, and the {FAULTY} dims it.", style="bold")
         rows = _measured_hops(rig, client, start_s + FREEZE_AT_S)
         console.print(_hop_table(rows))
+        for words in dict.fromkeys(warning.message for result in client.ask().links for warning in result.warnings):
+            console.print(f"  {words}")
 
         console.print(f"The {FAULTY} freezes for {FREEZE_S} s, and so the {LAST}'s output does too.", style="bold")
         while not {FAULTY, LAST} <= (freezes := _ended_freezes(rig, client)).keys():
