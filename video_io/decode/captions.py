@@ -20,6 +20,7 @@ DVB_SUBTITLES, SEGMENT_SYNC, OBJECT_DATA = 0x20, 0x0F, 0x13  # ETSI EN 300 743, 
 EBU_DATA, TELETEXT, TELETEXT_SUBTITLE, UNIT_BYTES = range(0x10, 0x20), 2, 3, 46  # ETSI EN 300 472, 4.3
 TEXT_ROWS = range(1, 25)
 PRIVATE_STREAM_1 = b"\0\0\1\xbd"
+MXF_ANCILLARY = "smpte_436m_anc"
 MAX_PIDS = 64
 _BLANK = {0, 0x20}
 _BLANK_AS_SENT = {int(f"{code:08b}"[::-1], 2) for code in range(256) if code & 0x7F <= 0x20}  # low bit first
@@ -73,6 +74,7 @@ class SubtitleStreams:
     """DVB subtitles, teletext and text tracks, which travel beside the video."""
 
     def __init__(self) -> None:
+        self.unread = False  # the input offers captions in a form that is not read, so it is taken at its word
         self._found = Captions(0)
         self._codecs: dict[int, str] = {}
         self._subtitle_magazines: set[tuple[int, int]] = set()  # by stream: those now sending a page of subtitles
@@ -83,6 +85,9 @@ class SubtitleStreams:
         offered = demuxer.container.streams.subtitles if demuxer else ()
         streams: list[av.stream.Stream] = [stream for stream in offered if pids is None or stream.id in pids]
         self._codecs = {}
+        self.unread |= any(
+            stream.name == MXF_ANCILLARY for stream in (demuxer.container.streams.data if demuxer else ())
+        )
         for stream in streams:
             stream.discard = Discard.default
             self._codecs[stream.index] = stream.codec_context.codec.canonical_name if stream.codec_context else ""
@@ -91,7 +96,7 @@ class SubtitleStreams:
     def take(self) -> Captions:
         """What has carried text since the last time."""
         found, self._found = self._found, Captions(0)
-        return found
+        return found | Captions.OTHER if self.unread else found
 
     def add_packet(self, packet: Packet) -> bool:
         """Whether it was of an attached stream."""

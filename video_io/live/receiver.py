@@ -90,6 +90,7 @@ class PacketReceiver:
             with ExitStack() as held:
                 if opened := self._opener.open(held, (self._opening_s, self._silence_s)):
                     sound = held.enter_context(SoundReceiver(opened, self.sound))
+                    self._subtitles.unread = opened.offers_text
                     if opened.chunks:
                         chunks = map(self._subtitles.add_chunk, sound.passing(opened.chunks))
                         yield from self._carried(opened, ChunkReader(chunks), sound)

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.support.receiving import receiving, take_with_sound
+from tests.support.receiving import receiving, take, take_with_sound
 from tests.support.sounds import clip, lateness_ms
 from tests.support.web import served
 from video_io.inputs.options import InputOptions
@@ -37,3 +37,22 @@ def test_each_language_is_a_stream_of_its_own(form, tmp_path):
         with receiving(f"{web}/{name}", InputOptions(sound_stream="de"), with_sound=True) as video:
             take_with_sound(video, lambda arrivals, _: arrivals and video.notices)
             assert "no sound stream de" in video.notices[0].message
+
+
+@pytest.mark.parametrize(
+    ("form", "before", "offer"),
+    [
+        ("hls", "#EXT-X-STREAM-INF", '#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="en",URI="s.m3u8"\n'),
+        ("dash", "</Period>", '<AdaptationSet mimeType="text/vtt"><Representation id="9"/></AdaptationSet>'),
+    ],
+)
+def test_subtitles_in_a_rendition_of_their_own_count_as_captions(form, before, offer, tmp_path):
+    name, flags, _ = FORMS[form]
+    film = clip(tmp_path / "film.mkv", ("aac", 16_000, 1), ("aac", 16_000, 1), seconds=1)
+    words = [word.replace("|", " ") for word in flags.split()]
+    subprocess.run(["ffmpeg", "-v", "error", "-i", film, "-c", "copy", "-map", "0", *words], cwd=tmp_path, check=True)
+    (tmp_path / f"text-{name}").write_text((tmp_path / name).read_text().replace(before, offer + before, 1))
+    with served(tmp_path) as web:
+        for master, captioned in ((name, False), (f"text-{name}", True)):
+            with receiving(f"{web}/{master}") as video:
+                assert bool(take(video, 2)[-1].picture.captions) == captioned

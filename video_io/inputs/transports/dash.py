@@ -73,6 +73,13 @@ class Manifest:
             for index, levels in self._sounds.items()
         }
 
+    @property
+    def offers_text(self) -> bool:
+        """Once it is loaded."""
+        return bool(
+            self._read and any(_is_text(one) for period in self._periods(self._read[1]) for one in period.every)
+        )
+
     def distinct(self, indices: list[int]) -> list[int]:
         """One of each sound that is offered at several bit rates, or in several codecs."""
         return sorted({_sound_name(self._sounds[index]): index for index in reversed(indices)}.values())
@@ -240,6 +247,11 @@ def _representations(root: Element, period: Element) -> list[Levels]:
 
 def _stated(levels: Levels, name: str) -> str | None:
     return levels[3].get(name) or levels[2].get(name)
+
+
+def _is_text(levels: Levels) -> bool:
+    stated = (_stated(levels, name) or "" for name in ("mimeType", "contentType", "codecs"))
+    return any(each.startswith(("text", "application/ttml", "stpp", "wvtt")) for each in stated)
 
 
 def _is_sound(levels: Levels) -> bool:

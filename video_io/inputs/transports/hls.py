@@ -135,9 +135,8 @@ class Master:
             videos = [one for one in listed if not _SOUND_ONLY.fullmatch(one["stream_info"].get("codecs", ""))]
             seen = set()
             for one in videos or listed:
-                if (
-                    key := (one["uri"], one["stream_info"].get("resolution"))
-                ) not in seen:  # it is listed again for each group of sound
+                key = one["uri"], one["stream_info"].get("resolution")
+                if key not in seen:  # it is listed again for each group of sound
                     seen.add(key)
                     variant = Variant(one["uri"], one["stream_info"].get("audio"))
                     self.variants.setdefault(_rendition(one["stream_info"]), []).append(variant)
@@ -153,6 +152,7 @@ class Playlist:
         self._read: tuple[bytes, Listing] | None = None
         self._next_part = ""  # the query that has the server wait for it
         self._sounds: list[Parsed] = []  # the renditions of sound that go with it
+        self.offers_text = any(one.get("type") == "SUBTITLES" for one in self._master.parsed["media"])
         if master.renditions or name:
             index = chosen(master.renditions, name, http.location)
             variants = master.variants[master.renditions[index]]

@@ -43,6 +43,7 @@ class Opened:
     recorded: bool | None = False  # it would come all at once; None if that is for its header to say
     timed: bool = True  # False where the time at which a packet is read says nothing of when it was sent
     sounds: tuple[SoundRendition, ...] = ()  # all that are to be read, if any has segments of its own
+    offers_text: bool = False  # subtitles in segments of their own, which are not read
 
 
 class Opener:
@@ -144,14 +145,15 @@ class Opener:
         except hls.OtherCipher:
             if options.rendition:
                 raise
-            return Opened(by_ffmpeg, options, recorded=None, timed=False)
+            return Opened(by_ffmpeg, options, recorded=None, timed=False, offers_text=index.offers_text)
         if chosen or options.rendition:
             options, programmes = replace(options, stream=None, rendition=None), self._renditions
         # A live stream that has ended is not played again from its start.
         recorded = listing.finished and not self._segments.was_live
         chunks = self._segments.recorded(http, listing) if recorded else self._segments.live(http, index)
         sounds = self._sounds(http, index, recorded)
-        return Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sounds=sounds)
+        opened = Opened(replace(request, demuxer=None), options, programmes.follow(chunks), recorded, sounds=sounds)
+        return replace(opened, offers_text=index.offers_text)
 
     def _sounds(
         self, http: HttpClient, index: dash.Manifest | hls.Playlist, recorded: bool

@@ -25,6 +25,8 @@ HUNG_S = 30.0  # both protocols notice a lost sender themselves, and to start ag
 ASK_S = 10.0
 PASSPHRASE_LENGTHS = range(10, 80)
 LEAST_LATENCY_US = 10_000
+# Any other key might be a secret. A URL with only these needs no hiding, which some hosts forbid.
+PLAIN_KEYS = {"mode", "latency", "rcvlatency", "peerlatency", "transtype", "timeout", "rcvbuf", "pkt_size", "buffer"}
 RIST_OPTIONS = ("rist_profile", "buffer_size", "encryption")  # FFmpeg's own, which it does not take from a URL
 # ffmpeg's own words may quote any part of the URL, so only these are passed on.
 CAUSES = ("Failed to resolve hostname", "Option not found", *map(os.strerror, sorted(errno.errorcode, reverse=True)))
@@ -45,7 +47,7 @@ class Relay:
         lifted = [key for key in RIST_OPTIONS if location.scheme == "rist" and key in settings]
         options = [word for key in lifted for word in (f"-{key}", settings.pop(key))]
         url = f"{address}?{'&'.join(f'{key}={value}' for key, value in settings.items())}".removesuffix("?")
-        self._hidden = sys.platform == "linux" and url != redact(url)
+        self._hidden = sys.platform == "linux" and (address != redact(address) or not settings.keys() <= PLAIN_KEYS)
         self._command = [
             _program_for(location),
             *["-nostdin", "-loglevel", "error", "-f", "data", "-raw_packet_size", "65536", *options],
