@@ -90,7 +90,8 @@ class ChannelWatch:
         if len(now.heard | now.missing) < np.count_nonzero(recent.signs):
             heard, missing = _presence(reduce(add, (sums for _, sums, _ in self._fits)))
             now = replace(now, heard=now.heard | (heard - now.missing), missing=now.missing | (missing - now.heard))
-        self.map = replace(now, brief=brief)
+        still_missing = self.map.missing - now.heard if self.map else frozenset()  # a quiet passage mends nothing
+        self.map = replace(now, missing=now.missing | still_missing, brief=brief)
 
 
 def programme_gain_db(source_energy: float, output_energy: float) -> float:

@@ -126,11 +126,12 @@ class SourceSound:
         layouts = {piece.layout.channels for piece in pieces}
         count = max(map(len, layouts), default=1)
         power, signs = np.full((count, end - first), np.nan), np.zeros((count, end - first, BLOCK_SLOTS), np.int8)
-        for row, whole in (part for piece in pieces for part in piece.parts):
-            if (part := whole.between(first, end)).levels_db.size:
-                here = slice(row, row + len(part.channels)), slice(part.first_block - first, part.end_block - first)
-                power[here] = 10 ** (part.levels_db / 10)
-                signs[here] = part.signs.reshape(len(part.channels), -1, BLOCK_SLOTS)
+        for row, part in (part for piece in pieces for part in piece.parts):
+            if (start := max(first, part.first_block)) < (stop := min(end, part.end_block)):
+                rows, there = len(part.channels), slice(start - part.first_block, stop - part.first_block)
+                here = slice(row, row + rows), slice(start - first, stop - first)
+                power[here] = 10 ** (part.levels_db[:, there] / 10)
+                signs[here] = part.signs.reshape(rows, -1, BLOCK_SLOTS)[:, there]
         return SourceSpan(first, layouts.pop() if len(layouts) == 1 else (), power, signs.reshape(count, -1))
 
     def _layout(self, leading: int, more: MoreSound | None) -> SourceLayout:

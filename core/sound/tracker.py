@@ -69,28 +69,20 @@ class Tracker:
     def advance(self, end_s: float, scope: Scope) -> SoundFit | None:
         """Judge the output up to a time, and give the stretch that newly fits. `time_s` may go back to its end."""
         self.time_s, self._rows, sparse = end_s, scope.rows, self._source.sparse
-        lengths_s = (SHORT_S if sparse else STEP_S,)
-        found = self._fit(self.line, end_s, lengths_s) if self.line and self.trusted else None
-        leader = scope.leader
-        if found:
-            if self.line and self.line.slope:
-                error = (found.line.lag_s - self.line.lag_at(found.line.time_s)) / (
-                    found.line.time_s - self.line.time_s
-                )
-                found = replace(found, line=replace(found.line, slope=found.line.slope + SLOPE_GAIN * error))
+        unfitted_s, leader = end_s - self._fitted_s + 1e-6, scope.leader
+        if sparse and leader and unfitted_s < SHORTEST_SEARCH_S:
+            return None  # one step of its signs seldom proves anything
+        length_s = SHORT_S if sparse else STEP_S
+        found = self._fit(self.line, end_s, (length_s,)) if self.line and self.trusted else None
+        if fitted := found:
+            found = self._steered(fitted)
             if leader and leader.line and _same(found.line, leader.line):
                 self.proven = leader.proven
             else:
                 found = self._checked(found, scope)
-        elif (
-            leader
-            and leader.line
-            and not self._follows(leader.line)
-            and (found := self._fit(leader.line, end_s, lengths_s))
-        ):
-            self.finding, self.trusted, self.proven = SearchOutcome.ONE, True, leader.proven
-            self._found_s, self._likeness = found.start_s, found.likeness
-        elif end_s >= self._due_s and end_s - self._fitted_s >= (SHORT_S if sparse else SHORTEST_SEARCH_S) - 1e-6:
+        elif leader:
+            found = self._follow(leader, length_s)
+        if not (found or fitted) and self._may_look(unfitted_s, leader):
             patience = 1 if end_s - self._fitted_s < LONG_S else 2
             self._due_s = end_s + patience * SHORTEST_SEARCH_S - 1e-6
             found = self._look(scope)
@@ -101,8 +93,26 @@ class Tracker:
             self._fitted_s = found.end_s
         return found
 
-    def _follows(self, line: LagLine) -> bool:
-        return self.trusted and self.line is not None and _same(self.line, line)
+    def _steered(self, found: SoundFit) -> SoundFit:
+        """The slope of sound that drifts is put right by each fit."""
+        if not (self.line and self.line.slope):
+            return found
+        new, old = found.line, self.line
+        error = (new.lag_s - old.lag_at(new.time_s)) / (new.time_s - old.time_s)
+        return replace(found, line=replace(new, slope=new.slope + SLOPE_GAIN * error))
+
+    def _follow(self, leader: "Tracker", length_s: float) -> SoundFit | None:
+        """Try another stream's lag, which needs no search."""
+        if not leader.line or (self.trusted and self.line and _same(self.line, leader.line)):
+            return None
+        if found := self._fit(leader.line, self.time_s, (length_s,)):
+            self.finding, self.trusted, self.proven = SearchOutcome.ONE, True, leader.proven
+            self._found_s, self._likeness = found.start_s, found.likeness
+        return found
+
+    def _may_look(self, unfitted_s: float, leader: "Tracker | None") -> bool:
+        least_s = SHORTEST_SEARCH_S if not self._source.sparse else SHORT_S + STEP_S * bool(leader)
+        return self.time_s >= self._due_s and unfitted_s >= least_s
 
     def _fit(self, line: LagLine, end_s: float, lengths_s: tuple[float, ...]) -> SoundFit | None:
         """The shortest stretch that fits, of those since the last fit."""
@@ -123,12 +133,8 @@ class Tracker:
         if peak and not peak.alone:
             self.finding, self.trusted = SearchOutcome.SEVERAL, False
             return None
-        if (
-            peak
-            and peak.whole
-            and abs(peak.line.lag_s - found.line.lag_at(peak.line.time_s)) > ECHO_S
-            and (true := self._adopt(peak, end_s))
-        ):
+        echoed = peak and peak.whole and abs(peak.line.lag_s - found.line.lag_at(peak.line.time_s)) > ECHO_S
+        if peak and echoed and (true := self._adopt(peak, end_s)):
             self.mistaken_s = true.end_s
             return true
         self.proven |= bool(peak) and self._covered_s(around, reach_s) >= reach_s + SHORT_S
