@@ -15,7 +15,7 @@ from dest_agent.alerts.notifier import Notifier, Watched
 from dest_agent.alerts.policy import CONDITIONS
 from dest_agent.alerts.receiver import Receiver
 from dest_agent.chain import Chain
-from dest_agent.config import Changes, DestConfig, LinkConfig, changes_between
+from dest_agent.config import Changes, DestConfig, changes_between
 from dest_agent.history.reader import PageQuery
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
@@ -24,6 +24,7 @@ from dest_agent.incidents.log import Sighting, Subject
 from dest_agent.incidents.maintenance import Maintenance
 from dest_agent.ladders import Masters
 from dest_agent.link.faults import OF_SOUND
+from dest_agent.link_config import LinkConfig
 from dest_agent.models import Ending, GapKind, Sample
 from dest_agent.pictures.store import PictureStore
 from dest_agent.retention import Uptime
@@ -60,7 +61,7 @@ class DestAgent:
         self.refusals: Counter[str] = Counter()
         self.stopping = threading.Event()
         self._links_stopped = threading.Event()
-        self._historian = threading.Thread(target=self._keep_history, name="history", daemon=True)
+        self._history_thread = threading.Thread(target=self._keep_history, name="history", daemon=True)
 
     def start(self) -> None:
         self.pictures.start()
@@ -72,7 +73,7 @@ class DestAgent:
         for runner in self.links.values():
             last = self._record_absence(runner, "The destination agent was not running.")
             runner.start(geometry_of(last) if last and wall_time() - last.time < SAME_LINK_WITHIN else None)
-        self._historian.start()
+        self._history_thread.start()
         self._started.set()
 
     def apply(self, config: DestConfig) -> Changes:
@@ -123,7 +124,7 @@ class DestAgent:
         _stop(dict.fromkeys(self.links.values(), Ending.AGENT_STOPPED))
         self._links_stopped.set()
         self.notifier.stop()
-        self._historian.join(STOP_S)
+        self._history_thread.join(STOP_S)
         self.pictures.stop(PICTURES_STOP_S)
 
     def _runner(self, link: LinkConfig) -> LinkRunner:

@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from core.errors import InputError
 from dest_agent.alerts.settings import WebhookConfig, WebhookSettings
-from dest_agent.config import INPUT_KEYS, DestConfig, LinkConfig
+from dest_agent.config import DestConfig
 from dest_agent.incidents.windows import WindowConfig
+from dest_agent.link_config import INPUT_KEYS, LinkConfig
 
 LARGEST_FILE_BYTES = 1_000_000
 AGENT_KEYS = tuple(DestConfig.model_fields)

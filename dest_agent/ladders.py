@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from core.errors import InputError
 from dest_agent.alerts.settings import ALL_RENDITIONS
-from dest_agent.config import MAX_LINKS, DestConfig, LinkConfig
+from dest_agent.config import MAX_LINKS, DestConfig
+from dest_agent.link_config import LinkConfig
 from video_io.inputs.location import locate
 from video_io.inputs.options import InputOptions
 from video_io.inputs.transports.opener import rendition_names

@@ -88,7 +88,7 @@ def to_fields(message: FeatureMessage) -> FeatureFields:
         ti4=None if batch.ti4 is None else sections.pack_ti4(batch.ti4),
         key=None if batch.sampled is None else sections.pack_sampled(batch.sampled),
         tracks=None if batch.tracks is None else sections.pack_tracks(batch.tracks),
-        doubt_ms=round(message.doubt_s * 1000),
+        doubt_ms=round(message.uncertainty_s * 1000),
         sound=None if batch.sound is None else pack_sound(batch.sound, start_us),
         spots=None if batch.psnr_pixels is None else batch.psnr_pixels.tobytes(),
         captions=None if batch.captions is None else batch.captions.value,
@@ -121,8 +121,10 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
     )
     offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
     # Version 1 let a sender append anything here.
-    doubt_s = fields.doubt_ms / 1000 if type(fields.doubt_ms) is int and fields.doubt_ms > 0 else 0.0
-    return FeatureMessage(fields.stream_id, fields.sequence, batch, offset_s, fields.jitter_us / MICROSECONDS, doubt_s)
+    uncertainty_s = fields.doubt_ms / 1000 if type(fields.doubt_ms) is int and fields.doubt_ms > 0 else 0.0
+    return FeatureMessage(
+        fields.stream_id, fields.sequence, batch, offset_s, fields.jitter_us / MICROSECONDS, uncertainty_s
+    )
 
 
 def _sound(fields: FeatureFields) -> SoundFeatures | None:

@@ -15,7 +15,9 @@ class FeatureMessage:
     # The source's monotonic clock minus presentation time; None in files and while arrival is unsteady.
     arrival_offset_s: float | None = None
     jitter_s: float = 0.0
-    doubt_s: float = 0.0  # how far out the offset may be, where the source is fed in segments that it cannot time well
+    uncertainty_s: float = (
+        0.0  # how far out the offset may be, where the source is fed in segments that it cannot time well
+    )
 
 
 @dataclass(frozen=True)

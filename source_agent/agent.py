@@ -9,7 +9,7 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.media.samples import Samples
-from core.timing.arrival import NOTABLE_DOUBT_S, ArrivalEnvelope
+from core.timing.arrival import NOTABLE_UNCERTAINTY_S, ArrivalEnvelope
 from protocol.codec import encode
 from protocol.endpoint import check_link_name, check_token, link_path
 from protocol.messages import FeatureMessage
@@ -47,7 +47,7 @@ class LiveEncoder:
             self._envelope, self._epoch, self._made_s = ArrivalEnvelope(), arrival.epoch, None
         self._encoder.send_ti4 = send_ti4
         self._envelope.add(
-            arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s, arrival.oversize
+            arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.uncertainty_s, arrival.oversize
         )
         message = self._encoder.add(arrival.picture)
         overdue = self._made_s is not None and arrival.arrived_s - self._made_s > LONGEST_WAIT_S
@@ -66,8 +66,10 @@ class LiveEncoder:
         if message is None:
             return []
         if envelope := self._envelope.over(message.batch.start_s, message.batch.end_s):
-            doubt_s = envelope.doubt_s if envelope.doubt_s > NOTABLE_DOUBT_S else 0.0
-            message = replace(message, arrival_offset_s=envelope.offset_s, jitter_s=envelope.jitter_s, doubt_s=doubt_s)
+            uncertainty_s = envelope.uncertainty_s if envelope.uncertainty_s > NOTABLE_UNCERTAINTY_S else 0.0
+            message = replace(
+                message, arrival_offset_s=envelope.offset_s, jitter_s=envelope.jitter_s, uncertainty_s=uncertainty_s
+            )
         return [message]
 
 

@@ -119,7 +119,7 @@ class Follower:
 
     def _hides_more(self, window: Window, found: Following) -> bool:
         measured = self.measurements
-        if measured.fits.doubt or measured.levels.blocks.doubt or self._eras:
+        if measured.fits.outlier or measured.levels.blocks.outlier or self._eras:
             return False
         shown = visible_cells(*found.output.warp.cell_grids())
         measured.hidden.add(found, shown, measured.levels.luma, measured.witnessed_s)
@@ -138,7 +138,7 @@ class Follower:
         used.probe_s = probes[-1].sampled.time_s if probes else used.probe_s
         changes = []
         for pair in sorted([*matched, *probes], key=lambda pair: pair.sampled.time_s):
-            if tried_s is None or pair.sampled.time_s > tried_s or not measured.fits.doubt:
+            if tried_s is None or pair.sampled.time_s > tried_s or not measured.fits.outlier:
                 changes += self._measure_geometry(window, found, pair, matched=pair.sampled.time_s in taken_s)
         return changes + measured.add_pictures(matched)
 

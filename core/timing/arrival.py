@@ -24,14 +24,14 @@ FLUSH_S = 0.05  # frames that came within this of the newest may be the last of 
 PAUSE_S = 0.3
 BURST_SPEED = 1.3  # times real time
 LONGEST_CADENCE_S = 12.0
-NOTABLE_DOUBT_S = 0.1
+NOTABLE_UNCERTAINTY_S = 0.1
 
 
 @dataclass(frozen=True)
 class Envelope:
     offset_s: float  # arrival minus presentation time
     jitter_s: float  # mean lateness above the envelope
-    doubt_s: float = 0.0  # how far out the offset may be, for video that comes in segments
+    uncertainty_s: float = 0.0  # how far out the offset may be, for video that comes in segments
 
 
 @dataclass(slots=True)
@@ -55,14 +55,14 @@ class _UnbrokenFrames:
     last_time_s: float
     last_arrived_s: float
     floor_s: float
-    doubt_s: float  # of the frame that set the floor
+    uncertainty_s: float  # of the frame that set the floor
 
 
 @dataclass(frozen=True)
 class _Burst:
     cadence_s: float
     floor_s: float
-    doubt_s: float
+    uncertainty_s: float
 
 
 class ArrivalEnvelope:
@@ -72,7 +72,7 @@ class ArrivalEnvelope:
         self._frames: deque[_TimedFrame] = deque()
         self._run: _UnbrokenFrames | None = None
         self._bursts: deque[_Burst] = deque(maxlen=3)
-        self._doubt_s = 0.0  # of the newest frame
+        self._uncertainty_s = 0.0  # of the newest frame
 
     @property
     def cadence_s(self) -> float:
@@ -81,9 +81,9 @@ class ArrivalEnvelope:
         return self._longest_burst_s() if len(self._bursts) > 1 else 0.0
 
     def add(
-        self, time_s: float, arrived_s: float, idle_before: bool, doubt_s: float = 0.0, oversize: bool = False
+        self, time_s: float, arrived_s: float, idle_before: bool, uncertainty_s: float = 0.0, oversize: bool = False
     ) -> None:
-        """The frame may have been there to take `doubt_s` before it is said to have arrived.
+        """The frame may have been there to take `uncertainty_s` before it is said to have arrived.
 
         An `oversize` one was too long for its container to say where it ends, which shows only when the next begins.
         Where most are, they are stamped a frame late, and only the odd small one touches the envelope.
@@ -93,15 +93,15 @@ class ArrivalEnvelope:
         self._frames.append(_TimedFrame(time_s, arrived_s - time_s, idle_before, oversize))
         while self._frames[0].time_s < time_s - KEEP_S:
             self._frames.popleft()
-        self._doubt_s = doubt_s
-        self._follow_bursts(time_s, arrived_s, idle_before, doubt_s)
+        self._uncertainty_s = uncertainty_s
+        self._follow_bursts(time_s, arrived_s, idle_before, uncertainty_s)
 
     def over(self, start_s: float, end_s: float) -> Envelope | None:
         """The envelope that held from one presentation time to another; None if it moved or cannot be seen."""
         if self.cadence_s:
             return self._of_bursts()
-        envelope = self._of_paced_frames(start_s, end_s) if self._doubt_s < math.inf else None
-        return envelope and replace(envelope, doubt_s=self._doubt_s)
+        envelope = self._of_paced_frames(start_s, end_s) if self._uncertainty_s < math.inf else None
+        return envelope and replace(envelope, uncertainty_s=self._uncertainty_s)
 
     def touched(self, offset_s: float, within_s: float) -> bool:
         """Whether this is the least offset of the frames that came in the last so many seconds."""
@@ -111,15 +111,15 @@ class ArrivalEnvelope:
         least_s = min(frame.offset_s for frame in self._frames if frame.arrived_s >= since_s)
         return abs(least_s - offset_s) <= BUSY_S
 
-    def _follow_bursts(self, time_s: float, arrived_s: float, idle_before: bool, doubt_s: float) -> None:
+    def _follow_bursts(self, time_s: float, arrived_s: float, idle_before: bool, uncertainty_s: float) -> None:
         run = self._run
         if run is None or (idle_before and arrived_s - run.last_arrived_s >= PAUSE_S):
             if run is not None:
                 self._close(run, arrived_s)
-            self._run = _UnbrokenFrames(time_s, arrived_s, time_s, arrived_s, arrived_s - time_s, doubt_s)
+            self._run = _UnbrokenFrames(time_s, arrived_s, time_s, arrived_s, arrived_s - time_s, uncertainty_s)
             return
         run.last_time_s, run.last_arrived_s = time_s, arrived_s
-        run.floor_s, run.doubt_s = min((run.floor_s, run.doubt_s), (arrived_s - time_s, doubt_s))
+        run.floor_s, run.uncertainty_s = min((run.floor_s, run.uncertainty_s), (arrived_s - time_s, uncertainty_s))
         if arrived_s - run.first_arrived_s > self._longest_burst_s():
             self._bursts.clear()
 
@@ -132,13 +132,13 @@ class ArrivalEnvelope:
             self._bursts.clear()
             return
         cadence_s = min(video_s, next_arrived_s - run.first_arrived_s, LONGEST_CADENCE_S)
-        self._bursts.append(_Burst(cadence_s, run.floor_s, run.doubt_s))
+        self._bursts.append(_Burst(cadence_s, run.floor_s, run.uncertainty_s))
 
     def _of_bursts(self) -> Envelope | None:
         """The envelope touches the last frame of each segment, which waited least."""
         newest_s = self._bursts[-1].floor_s
         alike = [burst for burst in self._bursts if abs(burst.floor_s - newest_s) <= self.cadence_s / 2]
-        timed = [burst for burst in alike if burst.doubt_s < math.inf]
+        timed = [burst for burst in alike if burst.uncertainty_s < math.inf]
         if (
             len(alike) < 2
             or not timed
@@ -147,8 +147,8 @@ class ArrivalEnvelope:
         ):
             return None
         best = min(timed, key=lambda burst: burst.floor_s)
-        surely_later_s = max(burst.floor_s - burst.doubt_s for burst in timed) - best.floor_s
-        return Envelope(best.floor_s, self.cadence_s / 2, max(best.doubt_s, surely_later_s))
+        surely_later_s = max(burst.floor_s - burst.uncertainty_s for burst in timed) - best.floor_s
+        return Envelope(best.floor_s, self.cadence_s / 2, max(best.uncertainty_s, surely_later_s))
 
     def _of_paced_frames(self, start_s: float, end_s: float) -> Envelope | None:
         period_s = self._frame_period_s()

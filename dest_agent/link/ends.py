@@ -82,7 +82,9 @@ class ProcessedEnd(End):
             self.envelope = ArrivalEnvelope()
             self._offsets.clear()
         picture = arrival.picture
-        self.envelope.add(picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s, arrival.oversize)
+        self.envelope.add(
+            picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.uncertainty_s, arrival.oversize
+        )
         self._offsets.append(arrival.arrived_s - picture.time_s)
         self._epoch, self.format, self.time_s = arrival.epoch, picture.format, picture.time_s
         self.heard_s = arrival.arrived_s

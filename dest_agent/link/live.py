@@ -18,7 +18,7 @@ from core.results.notices import OF_MISSING_STREAM
 from core.results.reading import Measurement, Part, Reading, Series
 from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Result, Status
-from core.timing.arrival import NOTABLE_DOUBT_S
+from core.timing.arrival import NOTABLE_UNCERTAINTY_S
 from dest_agent.incidents.log import STARTING_S, Observation, Sighting
 from dest_agent.link.admission import SILENCE_S, Delivery
 from dest_agent.link.dead_air import OutputAir, SourceAir
@@ -230,8 +230,8 @@ class LiveLink:
         self._faults.add(self._steps.add_delay(timed))
         delay = result.delay.model_copy(update={"ms": round(timed.delay_s * 1000, 1), "frames": timed.frames})
         result = result.model_copy(update={"delay": delay})
-        if (doubt_ms := timed.doubt_s * 1000) > NOTABLE_DOUBT_S * 1000:
-            words = f"Segments come unevenly or from a slow server, so the delay may be out by {doubt_ms:.0f} ms."
+        if (error_ms := timed.uncertainty_s * 1000) > NOTABLE_UNCERTAINTY_S * 1000:
+            words = f"Segments come unevenly or from a slow server, so the delay may be out by {error_ms:.0f} ms."
             result = result.warned(Notice(code="delay_uncertain", message=words))
         return replace(reading, result=result), timed
 

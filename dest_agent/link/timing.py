@@ -39,7 +39,7 @@ class TimedDelay:
     jitter_s: float
     arrived_s: float  # of the matched picture, here
     timed_s: float
-    doubt_s: float = 0.0  # of the two arrivals
+    uncertainty_s: float = 0.0  # of the two arrivals
 
 
 class SourceTiming:
@@ -69,7 +69,7 @@ class SourceTiming:
             self._tracker.add(delivery.exchange)
         for message in delivery.features:
             batch, offset_s = message.batch, message.arrival_offset_s
-            envelope = None if offset_s is None else Envelope(offset_s, message.jitter_s, message.doubt_s)
+            envelope = None if offset_s is None else Envelope(offset_s, message.jitter_s, message.uncertainty_s)
             rough_s = delivery.received_s - delivery.clock.backlog_s - float(batch.times_s[-1])
             self._batches.append(Batch(batch.start_s, batch.end_s, batch.format, envelope, rough_s))
 
@@ -100,39 +100,39 @@ class SourceTiming:
 class DelayTimer:
     def __init__(self) -> None:
         self._last: TimedDelay | None = None
-        self._stands = False  # once it no longer does, the last delay serves only to doubt the next
+        self._stands = False  # once it no longer does, the last delay serves only to check the next
         self._offset_s = 0.0  # of the arrivals here, when it was timed
         self._since_s = 0.0  # when the delay last moved
-        self._doubted_s = math.inf  # when a reading first differed from it
+        self._differed_s = math.inf  # when a reading first differed from it
 
     def time(self, match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: float) -> TimedDelay | None:
         self._age(match, here, now_s)
         timed, last = _timed(match, source, here, now_s), self._last
         if timed and last and self._blurred(timed, last):
-            self._doubted_s = min(self._doubted_s, now_s)
+            self._differed_s = min(self._differed_s, now_s)
         elif timed:
             if last is None or abs(timed.delay_s - last.delay_s) > STEADY_S:
                 self._since_s = now_s
             self._last, self._offset_s = timed, timed.arrived_s - match.processed_s
-            self._stands, self._doubted_s = True, math.inf
+            self._stands, self._differed_s = True, math.inf
         return self._last if self._stands else None
 
     def _age(self, match: Match, here: ArrivalEnvelope, now_s: float) -> None:
         if self._last is None:
             return
         age_s = now_s - self._last.timed_s
-        doubting = 0 <= now_s - self._doubted_s <= HOLD_S  # doubt of the next delay must not leave a gap before it
+        differing = 0 <= now_s - self._differed_s <= HOLD_S  # checking the next delay must not leave a gap before it
         if age_s > LONGEST_HOLD_S or abs(match.processed_s - match.source_s - self._last.lag_s) > SAME_LAG_S:
             self._last = None
-        elif age_s > HOLD_S and not (doubting or here.touched(self._offset_s, LATE_SPELL_S)):
+        elif age_s > HOLD_S and not (differing or here.touched(self._offset_s, LATE_SPELL_S)):
             self._stands = False
 
     def _blurred(self, timed: TimedDelay, last: TimedDelay) -> bool:
         """Whether it differs only as much as jitter explains, and the last delay is the better founded."""
         sudden = self._stands and timed.jitter_s > SUDDEN_JITTER * last.jitter_s
         # Lasting jitter brings the odd second with no frame on time. A young delay may itself be from such a second.
-        # The doubt runs from the first reading that differs, since an agent that is behind makes few of them.
-        proven = last.timed_s - self._since_s >= ENVELOPE_S and timed.timed_s - self._doubted_s <= HOLD_S
+        # The wait runs from the first reading that differs, since an agent that is behind makes few of them.
+        proven = last.timed_s - self._since_s >= ENVELOPE_S and timed.timed_s - self._differed_s <= HOLD_S
         return (sudden or proven) and STEADY_S < abs(timed.delay_s - last.delay_s) <= 2 * timed.jitter_s
 
 
@@ -145,5 +145,5 @@ def _timed(match: Match, source: SourceTiming, here: ArrivalEnvelope, now_s: flo
     delay_s = arrived_s - left_s
     frames = round(delay_s / batch.format.instant_s) / batch.format.instants_per_frame
     ends = [envelope, *filter(None, [batch.envelope])]
-    jitter_s, doubt_s = sum(end.jitter_s for end in ends), sum(end.doubt_s for end in ends)
-    return TimedDelay(delay_s, frames, match.processed_s - match.source_s, jitter_s, arrived_s, now_s, doubt_s)
+    jitter_s, uncertainty_s = sum(end.jitter_s for end in ends), sum(end.uncertainty_s for end in ends)
+    return TimedDelay(delay_s, frames, match.processed_s - match.source_s, jitter_s, arrived_s, now_s, uncertainty_s)

@@ -11,7 +11,7 @@ from core.media.picture import Picture, Plane
 from core.results.result import EventKind
 from dest_agent.incidents.log import Change
 from dest_agent.models import Ending, GapKind, LiveResult
-from dest_agent.pictures.album import Album, Moment, Still
+from dest_agent.pictures.snapshots import Moment, Snapshots, Still
 from dest_agent.pictures.thumbnail import thumbnail
 from video_io.live.input import Arrival
 
@@ -85,7 +85,7 @@ class Camera:
         if change.new or change.event.ending is Ending.MENDED:
             self._waiting.append((change, now_s))
 
-    def albums(self, now_s: float, *, closing: bool = False) -> list[Album]:
+    def snapshots(self, now_s: float, *, closing: bool = False) -> list[Snapshots]:
         """Of the incidents that have all the pictures that they can have, or have waited long enough."""
         ready = []
         for _ in range(len(self._waiting)):
@@ -95,7 +95,7 @@ class Camera:
             if lacks_after and not closing and now_s - noted_s <= PATIENCE_S:
                 self._waiting.append(waiting)
             elif stills:
-                ready.append(Album(change.event, stills))
+                ready.append(Snapshots(change.event, stills))
         return ready
 
     def _chosen(self, change: Change) -> dict[Moment, Still]:

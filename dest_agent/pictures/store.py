@@ -20,7 +20,7 @@ from typing import NamedTuple, get_args
 
 from dest_agent.data_folder import make_private
 from dest_agent.models import IncidentKind
-from dest_agent.pictures.album import Album, EventPictures, Moment, StoredPicture
+from dest_agent.pictures.snapshots import EventPictures, Moment, Snapshots, StoredPicture
 from dest_agent.retention import DeletionLog, Expired, from_ms, to_ms
 
 log = logging.getLogger(__name__)
@@ -69,10 +69,10 @@ class PictureFolder:
                     file = _File(moment, int(time_ms), _on_disk(path.stat().st_size))
                     self._enter(key, _Event(int(event_ms), kind), file)
 
-    def add(self, link: str, album: Album, cap_bytes: int) -> None:
-        key, event = _key(link), _Event(to_ms(album.event.time), album.event.kind.value)
+    def add(self, link: str, taken: Snapshots, cap_bytes: int) -> None:
+        key, event = _key(link), _Event(to_ms(taken.event.time), taken.event.kind.value)
         held = {file.moment for file in self._links.get(key, {}).get(event, ())}
-        if not (stills := {moment: still for moment, still in album.stills.items() if moment not in held}):
+        if not (stills := {moment: still for moment, still in taken.stills.items() if moment not in held}):
             return
         size = sum(_on_disk(len(still.jpeg)) for still in stills.values())
         self.path.mkdir(mode=0o700, exist_ok=True)
@@ -167,9 +167,9 @@ class PictureStore:
         self._ask(None)
         self._thread.join(timeout_s)
 
-    def add(self, link: str, album: Album) -> None:
+    def add(self, link: str, taken: Snapshots) -> None:
         def store() -> None:
-            self.folder.add(link, album, self._cap_bytes)
+            self.folder.add(link, taken, self._cap_bytes)
             if self.problem:
                 log.info("Pictures are being stored again.")
                 self.problem = None

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.results.result import Geometry, Status
-from dest_agent.config import LinkConfig
 from dest_agent.incidents.log import Change, Observation, Sighting
 from dest_agent.link.ends import InputState
 from dest_agent.link.live import LiveLink
+from dest_agent.link_config import LinkConfig
 from dest_agent.models import Motion
-from dest_agent.pictures.album import Album, Still
 from dest_agent.pictures.camera import Camera
+from dest_agent.pictures.snapshots import Snapshots, Still
 from video_io.heap import give_back
 from video_io.live.input import LiveInput
 
@@ -39,7 +39,7 @@ class Failure:
     cause: str
 
 
-WorkerMessage = Report | Sighting | Album | Failure
+WorkerMessage = Report | Sighting | Snapshots | Failure
 
 
 def wall_time() -> datetime:
@@ -109,7 +109,7 @@ class Measurer:
                 due_s, interrupted = time.monotonic() + UPDATE_S * (2 if busy else 1), link.interrupted(now_s)
                 give_back()
         self._send(*link.close(time.monotonic()))
-        self._send_albums()
+        self._send_snapshots()
 
     def _take_pictures(self, link: LiveLink) -> None:
         if self._input is None and time.monotonic() - self._opened_s > RETRY_S:
@@ -145,7 +145,7 @@ class Measurer:
                 elif isinstance(item, Change):
                     if self._camera:
                         self._camera.note(item, time.monotonic())
-                        self._send_albums()
+                        self._send_snapshots()
                 else:
                     deliveries.append(item)
         except (EOFError, OSError):
@@ -172,12 +172,12 @@ class Measurer:
         with video.excusing() if video else nullcontext():
             seen = link.update(now_s, wall_time(), state)
         self._send(Report(seen, link.motion(now_s), self._camera.live(seen.result, now_s) if self._camera else None))
-        self._send_albums()
+        self._send_snapshots()
         return seen.result.status
 
-    def _send_albums(self) -> None:
+    def _send_snapshots(self) -> None:
         if self._camera:
-            self._send(*self._camera.albums(time.monotonic(), closing=self._dismissed))
+            self._send(*self._camera.snapshots(time.monotonic(), closing=self._dismissed))
 
     def _send(self, *messages: WorkerMessage) -> None:
         try:

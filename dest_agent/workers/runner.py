@@ -11,7 +11,6 @@ from dataclasses import replace
 
 from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Status
-from dest_agent.config import LinkConfig
 from dest_agent.history.rows import sample_of
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.log import Change, IncidentLog, News, Observation, Sighting
@@ -20,8 +19,9 @@ from dest_agent.incidents.point import Point
 from dest_agent.incidents.tally import AlarmTally
 from dest_agent.link.admission import SILENCE_S, Delivery
 from dest_agent.link.live import BEHIND, STALE_S
+from dest_agent.link_config import LinkConfig
 from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, PointUpdate
-from dest_agent.pictures.album import Album, Still
+from dest_agent.pictures.snapshots import Snapshots, Still
 from dest_agent.pictures.store import PictureStore
 from dest_agent.workers.measurer import RETRY_S, Failure, Report, wall_time
 from dest_agent.workers.worker import Worker
@@ -190,7 +190,7 @@ class LinkRunner:
         for message in worker.messages():
             if isinstance(message, Report):
                 self._take(message)
-            elif isinstance(message, Album):
+            elif isinstance(message, Snapshots):
                 self._pictures.add(self.config.name, message)
             elif isinstance(message, Failure):
                 self._fail(message.cause)

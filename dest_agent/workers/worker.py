@@ -10,9 +10,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from core.results.result import Geometry
-from dest_agent.config import LinkConfig
 from dest_agent.incidents.log import Change
 from dest_agent.link.admission import Delivery
+from dest_agent.link_config import LinkConfig
 from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import WorkerMessage
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from core.errors import InputError
-from dest_agent.config import DestConfig, LinkConfig
+from dest_agent.config import DestConfig
 from dest_agent.config_file import AGENT_KEYS, LINK_KEYS, WEBHOOK_KEYS, WINDOW_KEYS, load_config
+from dest_agent.link_config import LinkConfig
 
 SAMPLE = Path(__file__).parents[2] / "deploy" / "links.toml"
 LINK = '[[links]]\nname = "Köln"\ninput = "udp://127.0.0.1:5000"\n'

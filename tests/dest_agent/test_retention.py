@@ -6,7 +6,7 @@ import pytest
 
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.models import LiveEvent, Sample
-from dest_agent.pictures.album import Album, Moment, Still
+from dest_agent.pictures.snapshots import Moment, Snapshots, Still
 from dest_agent.pictures.store import PictureFolder
 from dest_agent.retention import Uptime, to_ms
 from tests.support.agents import wait_for
@@ -74,7 +74,9 @@ def test_an_agent_that_starts_60_days_on_deletes_only_what_was_already_old_and_s
             event = LiveEvent(time=time, kind="freeze", duration_s=1, message="")
             history.add("lab", event)
             history.add("lab", Sample(time=time, status="locked"))
-            PictureFolder(tmp_path / "pictures").add("lab", Album(event, {Moment.AFTER: Still(b"jpeg", time)}), 10**6)
+            PictureFolder(tmp_path / "pictures").add(
+                "lab", Snapshots(event, {Moment.AFTER: Still(b"jpeg", time)}), 10**6
+            )
     client = serve({"name": "lab", "pictures": True})
     wait_for(lambda: "Deleted 1 samples and 1 events" in caplog.text and "Deleted 1 pictures" in caplog.text)
     assert "The clock reads 60 days" in caplog.text

@@ -69,9 +69,9 @@ def test_a_stream_may_be_read_a_byte_at_a_time():
 
 
 def test_doubt_is_appended_only_where_there_is_any():
-    doubtful = encode(replace(decode(FULL)[0], doubt_s=0.25))
+    doubtful = encode(replace(decode(FULL)[0], uncertainty_s=0.25))
     assert msgpack.unpackb(doubtful) == [*msgpack.unpackb(FULL), 250]
-    assert (decode(doubtful)[0].doubt_s, decode(FULL)[0].doubt_s) == (0.25, 0)
+    assert (decode(doubtful)[0].uncertainty_s, decode(FULL)[0].uncertainty_s) == (0.25, 0)
 
 
 def test_fields_that_a_later_release_appends_are_passed_over():

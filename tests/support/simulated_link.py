@@ -46,7 +46,7 @@ class SimulatedLink:
         self.held_frames = 0  # delay that is in the pictures, as from a frame store
         self.segment_frames = 1  # so many reach the destination together, when the last of them is due
         self.starved = lambda due_s: due_s  # when a busy machine gets round to a picture that is due
-        self.source_doubt_s = self.dest_doubt_s = 0.0  # of each arrival
+        self.source_uncertainty_s = self.dest_uncertainty_s = 0.0  # of each arrival
         self.input_late_s = 0.0  # a stall like that, before the source agent and the link
         self.path_s = (0.002, 0.002)  # of a request, and of its reply
         self.source_has_video = self.dest_has_video = self.connected = True
@@ -131,7 +131,7 @@ class SimulatedLink:
                 self._first_s = picture.time_s if self._first_s is None else self._first_s
                 own = replace(picture, time_s=picture.time_s - self._first_s)
                 for message in self._encoder.add(
-                    Arrival(own, self._source_clock(arrived_s), True, 0, self.source_doubt_s)
+                    Arrival(own, self._source_clock(arrived_s), True, 0, self.source_uncertainty_s)
                 ):
                     self._queue.add(encode(message), self._source_clock(self.now_s))
 
@@ -141,7 +141,7 @@ class SimulatedLink:
             if self.dest_has_video and not self.dest_sheds:
                 idle = picture.index % self.segment_frames == 0
                 picture = replace(picture, damaged=self.damaged)
-                self.link.add_arrival(Arrival(picture, arrived_s, idle, epoch, self.dest_doubt_s))
+                self.link.add_arrival(Arrival(picture, arrived_s, idle, epoch, self.dest_uncertainty_s))
 
     def _call(self):
         """Whether features were delivered."""

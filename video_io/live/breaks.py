@@ -53,7 +53,7 @@ class Breaks:
     def add(self, arrival: Arrival) -> None:
         time_s = arrival.picture.time_s
         last, self._last = self._last, (arrival.epoch, time_s)
-        if last and last[0] != arrival.epoch and 0 < arrival.doubt_s < math.inf:
+        if last and last[0] != arrival.epoch and 0 < arrival.uncertainty_s < math.inf:
             self._skip(last[1], time_s - last[1] - arrival.picture.format.frame_s)
         while self._cues and self._cues[0][0] <= arrival.packet_number:
             cue = self._cues.popleft()[1]

@@ -58,7 +58,7 @@ class Arrival:
     arrived_s: float  # time.monotonic() when the packet that made it available came
     idle_before: bool  # the reader had to wait for it
     epoch: int  # rises when the timeline broke
-    doubt_s: float = 0.0  # it may have been there to take this much sooner
+    uncertainty_s: float = 0.0  # it may have been there to take this much sooner
     stamp_s: float | None = None  # its own timestamp, where that is believed
     oversize: bool = False  # that packet was too long for its container to state its length
     packet_number: int = 0
@@ -141,7 +141,7 @@ class LiveDecoder:
                 picture = maker.make(decoded, time_s, self._index - 1)
                 picture = self._scan.judged(picture) if self._scan else picture
                 stamp_s = clock.seconds(decoded.stamp)
-                timing = came.arrived_s, came.idle_before, self._epoch, came.doubt_s
+                timing = came.arrived_s, came.idle_before, self._epoch, came.uncertainty_s
                 yield Arrival(picture, *timing, stamp_s, came.oversize, received.number)
 
     def _place(self, stamp: Stamp, clock: StampClock, received: Received) -> float | None:

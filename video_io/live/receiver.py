@@ -48,7 +48,7 @@ class Received:
     arrived_s: float
     due_s: float  # later than arrived_s inside a burst: when it would have come, had the burst been paced
     idle_before: bool
-    doubt_s: float = 0.0  # it may have been there to take this much sooner
+    uncertainty_s: float = 0.0  # it may have been there to take this much sooner
     oversize: bool = False  # too long for MPEG-TS to state its length
     subtitles: Captions = NO_CAPTIONS  # those that came since the packet before
 
@@ -129,7 +129,7 @@ class PacketReceiver:
         with demuxer:
             recorded = opened.recorded is None and bool(demuxer.duration_s)
             for received in self._stamped(demuxer, None, sound, recorded=recorded):
-                yield received if opened.timed or recorded else replace(received, doubt_s=math.inf)
+                yield received if opened.timed or recorded else replace(received, uncertainty_s=math.inf)
         self.finite |= recorded
 
     def _carried(self, opened: Opened, reader: ChunkReader, sound: SoundReceiver) -> Iterator[Received]:
@@ -200,7 +200,7 @@ class PacketReceiver:
                     self.cues.append((self._count, reader.cues.popleft()))
             if reader and (segment := reader.chunk.published):
                 fresh, published = segment != published, segment
-                received = Received(packet, track, self._count, segment.seen_s, due_s, fresh, segment.doubt_s)
+                received = Received(packet, track, self._count, segment.seen_s, due_s, fresh, segment.uncertainty_s)
             else:
                 oversize = packet.size > longest_bytes
                 received = Received(packet, track, self._count, arrived_s, due_s, idle, oversize=oversize)

@@ -21,8 +21,8 @@ from core.results.result import Levels, Notice
 
 PLANES = ("y", "cb", "cr")
 MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error
-RESTORED_DOUBT = 0.5  # the share of the allowance for coding that may be wrong
-TRACK_DOUBT = 2.0  # the same for tracks, which are small and lose more to coding than their scatter shows
+RESTORED_ERROR = 0.5  # the share of the allowance for coding that may be wrong
+TRACK_ERROR = 2.0  # the same for tracks, which are small and lose more to coding than their scatter shows
 LEAST_GAIN_ERROR = 0.002
 CHANGE_LEVELS = 1.5
 SEEN_LEVELS = 10.0
@@ -88,14 +88,14 @@ class LevelFit:
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels(**{name: line.level for name, line, doubt in self._judged() if not doubt})
+        return Levels(**{name: line.level for name, line, objection in self._judged() if not objection})
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
         found = [notices.SWAPPED_CHROMA] * self.swapped
         if self.conversion:
             found.append(notices.wrong_matrix(*(MATRIX_NAMES[matrix] for matrix in self.conversion)))
-        found += [doubt for _, _, doubt in self._judged() if doubt]
+        found += [objection for _, _, objection in self._judged() if objection]
         return (*found, *(_luma_faults(self.lines[0]) if self.lines[0] and self.levels.y else ()))
 
     def with_tracks(self, tracks: LevelLine) -> "LevelFit":
@@ -103,7 +103,7 @@ class LevelFit:
         luma, error = self.lines[0], max(self.errors[0], LEAST_GAIN_ERROR)
         if luma is None or self.bent or self.conversion or tracks.span < MIN_SPAN:
             return self
-        track_error = float(np.hypot(LEAST_GAIN_ERROR, TRACK_DOUBT * tracks.restored))
+        track_error = float(np.hypot(LEAST_GAIN_ERROR, TRACK_ERROR * tracks.restored))
         share = error**2 / (error**2 + track_error**2)
         turn = share * (tracks.gain - luma.gain)
         luma = replace(luma, gain=luma.gain + turn, offset=luma.offset - turn * luma.centre)
@@ -147,11 +147,11 @@ class LevelFit:
             if index == 0 and self.curve:
                 sizes[0] = median(np.abs(points.y - self.curve.of(points.x))) / (CHANGE_LEVELS + 2 * self.curve.noise)
             elif line and getattr(self.levels, name):
-                doubt = (
+                error = (
                     3 * _gain_error(line, self.blocks.sampled_frames) * np.abs(points.x - line.centre) + 2 * line.noise
                 )
                 expected = self._expected(index, line, points.x)
-                sizes[index] = median(np.abs(points.y - expected) / (CHANGE_LEVELS + doubt))
+                sizes[index] = median(np.abs(points.y - expected) / (CHANGE_LEVELS + error))
         return sizes
 
     def scatter(self, blocks: BlockPairs) -> Floats:
@@ -225,7 +225,7 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
         lines[0], between_frames = with_bands(lines[0], blocks.plane(0), blocks.sampled, bands)
         errors[0] = max(errors[0] / 2, between_frames)
     restored = [line.restored if line else 0 for line in lines]
-    errors = np.hypot(errors, RESTORED_DOUBT * np.array(restored)).tolist()
+    errors = np.hypot(errors, RESTORED_ERROR * np.array(restored)).tolist()
     return LevelFit(lines, errors, swapped, conversion, blocks, curve)
 
 

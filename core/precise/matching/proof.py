@@ -50,7 +50,7 @@ def proven(found: Following, noise: float) -> Following:
     path = Path(raw.columns.copy(), raw.lines.copy(), raw.held.copy(), raw.stepped.copy())
     edges = np.flatnonzero(raw.stepped[1:] | (raw.held[1:] & ~raw.held[:-1])) + 1
     line, frozen = lines.known, bool(found.anchor and found.anchor.frozen)
-    doubted, froze_s = None, None  # the rows of a freeze that was just refused; when the last proven one ended
+    refused, froze_s = None, None  # the rows of a freeze that was just refused; when the last proven one ended
     pieces = list(pairwise([0, *edges.tolist(), len(raw.held)]))
     repeats = _proven_repeats(found, pieces, noise)
     for start, stop in pieces:
@@ -66,13 +66,13 @@ def proven(found: Following, noise: float) -> Following:
             keep, path.stepped[start] = True, False
         else:
             keep = _evidence(found, rows, line, noise) > PROOF
-            if keep and doubted is not None and raw.columns[start] - raw.columns[start - 1] <= 1:
+            if keep and refused is not None and raw.columns[start] - raw.columns[start - 1] <= 1:
                 # The lag that follows a short freeze proves the freeze too.
-                path.columns[doubted], path.held[doubted] = raw.columns[doubted], True
+                path.columns[refused], path.held[refused] = raw.columns[refused], True
         if not keep:
             path.columns[rows], path.lines[rows] = lines.columns[rows, line], line
             path.held[rows] = path.stepped[rows] = False
-        line, frozen, doubted = int(path.lines[stop - 1]), held and keep, rows if held and not keep else None
+        line, frozen, refused = int(path.lines[stop - 1]), held and keep, rows if held and not keep else None
     unchanged = (path.columns == raw.columns).all() and (path.held == raw.held).all()
     return replace(found, path=path) if unchanged else found.along(path)
 

@@ -27,7 +27,7 @@ def uncertainties(measured: Measurements, shape: Shape) -> dict[Part, Measuremen
     if len(measured.fits.items) < FIRST_FRAMES:
         errors = STANDARD_ERRORS if abs(geometry.scale_x) == abs(geometry.scale_y) == 1 else ERRORS_IF_SCALED
         found[Part.GEOMETRY] = _measurement(errors * measured.scale_error / RIGHT_SCALE, notices.NO_GEOMETRY)
-    if measured.levels.in_doubt:
+    if measured.levels.unconfirmed:
         found[Part.LEVELS] = Measurement.void("damaged", notices.DAMAGED_LEVELS)
     elif fit and (luma := fit.lines[0]) and fit.levels.y and fit.blocks.sampled_frames < YOUNG_FRAMES:
         error = math.hypot(STANDARD_ERRORS * fit.errors[0], ROUNDING_LEVELS / luma.span)

@@ -15,7 +15,7 @@ from core.results.result import Event, EventKind, Level
 
 REFIT_SHARE = 0.18  # of the pool; fewer new sampled frames would barely move its lines
 FAR_BETTER = 3.0  # as a ratio of scatters
-LONGEST_DOUBT_S = 10.0  # so that a link which always loses a little can still change its levels
+LONGEST_UNCONFIRMED_S = 10.0  # so that a link which always loses a little can still change its levels
 
 
 @dataclass
@@ -45,7 +45,7 @@ class PooledLevels:
     def __init__(self) -> None:
         self._spell = _Spell()
         self._before_damage: _Spell | None = None
-        self._doubted_s = 0.0
+        self._unconfirmed_s = 0.0
         self._last_concealed = False
         self._unfitted = 0
 
@@ -58,7 +58,7 @@ class PooledLevels:
         return self._spell.fit
 
     @property
-    def in_doubt(self) -> bool:
+    def unconfirmed(self) -> bool:
         return self._before_damage is not None
 
     @property
@@ -79,18 +79,18 @@ class PooledLevels:
         damaged, self._last_concealed = pair.concealed or self._last_concealed, pair.concealed
         if self._before_damage and not pair.concealed and self._before_damage.explains(blocks):
             self._spell, self._before_damage = self._before_damage, None
-        earlier = replace(self._spell, blocks=replace(self.blocks, doubt=None))
+        earlier = replace(self._spell, blocks=replace(self.blocks, outlier=None))
         old = earlier.fit
         if old is None or earlier.explains(blocks):
             self.blocks.add(blocks, pair.time_s)
-            if self.in_doubt and (not pair.concealed or pair.time_s > self._doubted_s + LONGEST_DOUBT_S):
+            if self.unconfirmed and (not pair.concealed or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S):
                 return self._confirm()
         elif self.blocks.dissent(blocks, pair.time_s, lambda each: _new_levels(blocks, each, old)):
             self._spell = _Spell(self.blocks, fit_levels(BlockPairs.joined(self.blocks.items)), self.blocks.first_s)
             if not damaged:
                 return self._confirm()
-            if not self.in_doubt:
-                self._before_damage, self._doubted_s = earlier, pair.time_s
+            if not self.unconfirmed:
+                self._before_damage, self._unconfirmed_s = earlier, pair.time_s
         return []
 
     def refit(self, new_frames: int) -> None:
@@ -101,7 +101,7 @@ class PooledLevels:
     def add_tracks(self, fits: list[TrackFit]) -> None:
         spell = self._spell
         for fit in fits:
-            if fit.luma and not self.blocks.doubt and fit.time_s >= spell.began_s:
+            if fit.luma and not self.blocks.outlier and fit.time_s >= spell.began_s:
                 spell.tracks.add(fit.luma, fit.time_s)
         if lumas := spell.tracks.items:
             spell.track_line = robust_line(Series(np.hstack([s.x for s in lumas]), np.hstack([s.y for s in lumas])))

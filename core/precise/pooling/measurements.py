@@ -85,8 +85,8 @@ class Measurements:
 
     def add_pictures(self, pairs: list[SampledPair]) -> list[Event]:
         """Measure levels and valid region in matched sampled frames, oldest first, once their geometry is added."""
-        doubted_s = self.fits.doubt[1] if self.fits.doubt else None
-        usable = [pair for pair in pairs if pair.time_s >= self.fits.first_s and pair.time_s != doubted_s]
+        outlier_s = self.fits.outlier[1] if self.fits.outlier else None
+        usable = [pair for pair in pairs if pair.time_s >= self.fits.first_s and pair.time_s != outlier_s]
         blocks = [block_pairs(pair, self.warp) for pair in usable]
         events = [e for pair, each in zip(usable, blocks, strict=True) for e in self.levels.add_sampled(pair, each)]
         self.levels.refit(len(pairs))
@@ -105,7 +105,7 @@ class Measurements:
 
     def refine(self, fits: list[TrackFit]) -> None:
         """Take in fits from the tracks, which sharpen the settings but never change them."""
-        if self._pooled is None or self.fits.doubt:
+        if self._pooled is None or self.fits.outlier:
             return
         agreeing = [fit for fit in fits if not departs(fit.geometry, self._pooled, self._source)]
         for fit in agreeing:
@@ -123,7 +123,7 @@ class Measurements:
         if pair.sampled.format != self._source:
             self._source, self.extents = pair.sampled.format, Pool()
         source, before, change = self._source, self._pooled, None
-        expected = [self.warp, self.fits.doubt[0].warp] if self.fits.doubt else [self.warp]
+        expected = [self.warp, self.fits.outlier[0].warp] if self.fits.outlier else [self.warp]
         fit = fit_sampled(pair, expected, self.fits.items)
         trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
         known = before and len(self.fits.items) > 1 and (self._told_change or before.measured(source))

@@ -15,7 +15,7 @@ class Pool(Generic[Item]):
     items: list[Item] = field(default_factory=list)
     first_s: float = 0.0
     newest_s: float = 0.0
-    doubt: tuple[Item, float] | None = None  # one sampled frame that disagreed is not yet a change
+    outlier: tuple[Item, float] | None = None  # one sampled frame that disagreed is not yet a change
 
     def add(self, item: Item, time_s: float) -> None:
         if not self.items:
@@ -23,15 +23,15 @@ class Pool(Generic[Item]):
         if len(self.items) == MAX_SAMPLED:
             del self.items[1 : MAX_SAMPLED // 2 : 2]
         self.items.append(item)
-        self.newest_s, self.doubt = time_s, None
+        self.newest_s, self.outlier = time_s, None
 
     def dissent(self, item: Item, time_s: float, agrees: Callable[[Item], bool]) -> bool:
         """Note an item that does not fit. If the one before it did not either, and they agree, start again."""
-        doubt, self.doubt = self.doubt, (item, time_s)
-        if doubt is None or not agrees(doubt[0]):
+        outlier, self.outlier = self.outlier, (item, time_s)
+        if outlier is None or not agrees(outlier[0]):
             return False
         self.items = []
-        self.add(*doubt)
+        self.add(*outlier)
         self.add(item, time_s)
         return True
 

@@ -136,7 +136,7 @@ class FileRecord:
         if measured:
             passing = {notices.ADDED_BARS: measured.had_bars, notices.OVERLAY: measured.overlay.seen}
             self._passing |= dict.fromkeys(notice for notice, seen in passing.items() if seen)
-        if measured and not measured.levels.in_doubt and measured.levels.blocks.span_s >= self._levels_span_s:
+        if measured and not measured.levels.unconfirmed and measured.levels.blocks.span_s >= self._levels_span_s:
             self._level_fit, self._levels_span_s = measured.levels.fit, measured.levels.blocks.span_s
         if found and found.fresh.any() and self._curve is None:
             self._curve = _cost_curve(found)

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 from core.results.result import Frozen
 from dest_agent.http.routes import Agent, Link
 from dest_agent.models import Refusal
-from dest_agent.pictures.album import PictureList
+from dest_agent.pictures.snapshots import PictureList
 
 
 class PictureQuery(Frozen):

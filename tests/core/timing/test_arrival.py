@@ -107,10 +107,10 @@ def test_segments_are_timed_by_their_last_frames(segment_s):
 def published(lateness_s, doubts_s):
     """Segments of 2 s, each of whose frames is stamped with the time at which it was seen."""
     envelope = ArrivalEnvelope()
-    for segment, (late_s, doubt_s) in enumerate(zip(lateness_s, doubts_s, strict=True)):
+    for segment, (late_s, uncertainty_s) in enumerate(zip(lateness_s, doubts_s, strict=True)):
         for index in range(segment * 2 * RATE, (segment + 1) * 2 * RATE):
             seen_s = OFFSET_S + (segment + 1) * 2 - 1 / RATE + late_s
-            envelope.add(index / RATE, seen_s, index % (2 * RATE) == 0, doubt_s)
+            envelope.add(index / RATE, seen_s, index % (2 * RATE) == 0, uncertainty_s)
     return envelope.over(0, 100)
 
 
@@ -125,7 +125,7 @@ def published(lateness_s, doubts_s):
 )
 def test_segments_are_timed_with_their_doubt(lateness_s, doubts_s, expected):
     found = published(lateness_s, doubts_s)
-    assert (found.offset_s - OFFSET_S, found.doubt_s) == pytest.approx(expected)
+    assert (found.offset_s - OFFSET_S, found.uncertainty_s) == pytest.approx(expected)
 
 
 def test_segments_of_unknown_publication_are_not_timed():

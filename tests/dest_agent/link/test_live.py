@@ -52,7 +52,7 @@ def link():
     return link
 
 
-@pytest.mark.parametrize("end", ["source_doubt_s", "dest_doubt_s"])
+@pytest.mark.parametrize("end", ["source_uncertainty_s", "dest_uncertainty_s"])
 def test_doubt_about_either_arrival_is_given_with_the_delay(end, link):
     assert "delay_uncertain" not in codes(link.run(1)[-1])
     setattr(link, end, 0.3)

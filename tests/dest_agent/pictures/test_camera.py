@@ -52,13 +52,13 @@ class Output:
         sighting = Sighting(event.kind, began_s + OFFSET_S, duration_s, ending=ending, video_s=video_s)
         self.camera.note(Change(event, new, sighting.began_s, sighting), self.now_s)
 
-    def album(self, later_s=0.0):
+    def taken(self, later_s=0.0):
         """By moment: the level shown, and when."""
-        (album,) = self.camera.albums(self.now_s + later_s)
-        return {name: (level_of(each), (each.time - BEGINNING).total_seconds()) for name, each in album.stills.items()}
+        (taken,) = self.camera.snapshots(self.now_s + later_s)
+        return {name: (level_of(each), (each.time - BEGINNING).total_seconds()) for name, each in taken.stills.items()}
 
     def levels(self, later_s=0.0):
-        return {name: level for name, (level, _) in self.album(later_s).items()}
+        return {name: level for name, (level, _) in self.taken(later_s).items()}
 
 
 @pytest.mark.parametrize("segment_s", [0, 4])
@@ -69,7 +69,7 @@ def test_an_event_that_is_told_late_has_its_own_pictures(segment_s, lasts_s):
     output.show(16, lasts_s)
     output.show(200, 8)
     output.tell("black", 5.2, lasts_s)
-    (before, before_s), (during, during_s), (after, after_s) = output.album().values()
+    (before, before_s), (during, during_s), (after, after_s) = output.taken().values()
     assert (before, during, after) == (100, 16, 200)
     assert 4.4 < before_s < 5.2 <= round(during_s, 3) < 5.2 + lasts_s < after_s < 6 + lasts_s
 
@@ -79,11 +79,11 @@ def test_an_incident_of_an_hour_has_pictures_when_it_opens_and_one_when_it_mends
     output.show(100, 60, frame_s=0.5)
     output.show(16, 3, frame_s=0.5)
     output.tell("freeze", 60, 3, ending=None)
-    assert output.album() == {"before": (100, 59.5), "during": (16, 61.5)}
+    assert output.taken() == {"before": (100, 59.5), "during": (16, 61.5)}
     output.show(16, 3597, frame_s=1)
     output.show(200, 3, frame_s=0.5)
     output.tell("freeze", 60, 3600, new=False)
-    assert output.album() == {"after": (200, 3660.5)}
+    assert output.taken() == {"after": (200, 3660.5)}
 
 
 def test_a_skip_has_no_during_however_much_it_lost():
@@ -100,7 +100,7 @@ def test_a_gap_in_the_video_waits_for_a_picture_from_the_new_timeline():
     output.time_s, output.epoch = 500.0, 1
     output.show(200, 0.04)
     output.tell("no_video", 3.04, 496.96)
-    assert output.camera.albums(output.now_s) == []
+    assert output.camera.snapshots(output.now_s) == []
     output.show(200, 1)
     assert output.levels() == {"before": 100, "after": 200}
 
@@ -111,7 +111,7 @@ def test_an_event_after_which_no_picture_comes_keeps_the_others():
     output.show(16, 1)
     output.tell("black", 3, 1)
     assert output.levels(later_s=PATIENCE_S + 1) == {"before": 100, "during": 16}
-    assert output.camera.albums(output.now_s, closing=True) == []
+    assert output.camera.snapshots(output.now_s, closing=True) == []
 
 
 def test_the_last_picture_is_not_live_once_video_has_stopped():

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from dest_agent.models import LiveEvent
-from dest_agent.pictures.album import Album, Moment, Still
+from dest_agent.pictures.snapshots import Moment, Snapshots, Still
 from dest_agent.pictures.store import PictureFolder
 from tests.support.agents import wait_for
 from tests.support.chain import FEATURE_TOKEN, READ_TOKEN
@@ -16,7 +16,7 @@ def routes(tmp_path):
     """All three, after an earlier run has stored a picture."""
     folder, now = PictureFolder(tmp_path / "pictures"), datetime.now(UTC)
     event = LiveEvent(time=now, kind="freeze", duration_s=1, message="")
-    folder.add("lab", Album(event, {Moment.DURING: Still(b"frozen", now)}), cap_bytes=10_000)
+    folder.add("lab", Snapshots(event, {Moment.DURING: Still(b"frozen", now)}), cap_bytes=10_000)
     (stored,) = folder.events("lab", None, None, 1)[0].pictures
     return f"{LAB}/picture", f"{LAB}/pictures", f"{LAB}/pictures/{stored.id}"
 

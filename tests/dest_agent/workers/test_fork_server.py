@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from dest_agent.config import LinkConfig
+from dest_agent.link_config import LinkConfig
 from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import Report
 from dest_agent.workers.worker import Worker

@@ -5,7 +5,7 @@ from multiprocessing import Pipe
 
 import pytest
 
-from dest_agent.config import LinkConfig
+from dest_agent.link_config import LinkConfig
 from dest_agent.workers import measurer
 from rrcal.lab.programme import programme
 from tests.support.footage import QCIF, write

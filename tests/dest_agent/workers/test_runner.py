@@ -7,11 +7,11 @@ from contextlib import closing
 
 import pytest
 
-from dest_agent.config import LinkConfig
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.log import Observation
 from dest_agent.incidents.point import Point
 from dest_agent.link.live import STALE_S
+from dest_agent.link_config import LinkConfig
 from dest_agent.models import LiveResult, Motion
 from dest_agent.pictures.store import PictureStore
 from dest_agent.workers import runner as runners

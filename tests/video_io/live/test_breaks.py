@@ -61,9 +61,9 @@ def test_a_damaged_message_says_nothing(text):
         assert at >= 30 or splice_cues(data[:at] + checksum(data[:at])) == []
 
 
-def arrival(time_s, stamp_s, epoch=0, doubt_s=0.0):
+def arrival(time_s, stamp_s, epoch=0, uncertainty_s=0.0):
     picture = SimpleNamespace(time_s=time_s, format=SMALL)
-    return Arrival(picture, time_s, True, epoch, doubt_s, stamp_s, packet_number=1)
+    return Arrival(picture, time_s, True, epoch, uncertainty_s, stamp_s, packet_number=1)
 
 
 def spans(messages, first_stamp_s=100):
@@ -106,8 +106,8 @@ def test_a_break_just_after_the_timestamps_wrap():
 
 def test_the_leap_at_a_discontinuity_uses_up_none_of_a_break():
     breaks = Breaks(deque([(1, Cue("cue", 10, after_s=0))]))
-    breaks.add(arrival(0, 100, doubt_s=0.03))
-    breaks.add(arrival(2.04, 0, epoch=1, doubt_s=0.03))
+    breaks.add(arrival(0, 100, uncertainty_s=0.03))
+    breaks.add(arrival(2.04, 0, epoch=1, uncertainty_s=0.03))
     assert breaks.spans == ((0, pytest.approx(12)),)
     breaks.add(arrival(80, 78, epoch=1))
     assert breaks.spans == ()

@@ -21,7 +21,7 @@ class Published(NamedTuple):
     """When a segment was first seen on its server."""
 
     seen_s: float
-    doubt_s: float  # it may have been there this much sooner
+    uncertainty_s: float  # it may have been there this much sooner
 
 
 class Chunk(NamedTuple):

@@ -168,7 +168,7 @@ class Manifest:
         )
         reach_s = segments[-1].due_s - present.now_s if present and segments else 0.0
         scheduled = present is not None and (endless or reach_s > (0 if self._listing.scheduled else FUTURE_S))
-        return Listing(segments, present is None, scheduled, self._clock.doubt_s)
+        return Listing(segments, present is None, scheduled, self._clock.uncertainty_s)
 
     def _wanted(self, periods: list[_Period]) -> Rendition | None:
         """The one that is named, in the first period that has it."""

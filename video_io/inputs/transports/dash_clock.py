@@ -22,12 +22,12 @@ class PackagerClock:
         self._synced_s, self._by_source = -math.inf, False
 
     @property
-    def doubt_s(self) -> float:
+    def uncertainty_s(self) -> float:
         least_s, most_s = self._ahead_s
         return 0.0 if least_s <= 0 <= most_s else (most_s - least_s) / 2
 
     def now_s(self) -> float:
-        return time.time() + (self._ahead_s[0] + self.doubt_s if self.doubt_s else 0.0)
+        return time.time() + (self._ahead_s[0] + self.uncertainty_s if self.uncertainty_s else 0.0)
 
     def note(self, root: Element, manifest: Fetched, asked_s: float) -> None:
         """Each time that the manifest is fetched. `asked_s` is a time.time()."""

@@ -44,7 +44,7 @@ class Listing:
     segments: tuple[Segment, ...]
     finished: bool = False
     scheduled: bool = False  # it is a timetable, so its last segments do not exist yet
-    clock_doubt_s: float = 0.0  # how far out a timetable's times may be
+    clock_uncertainty_s: float = 0.0  # how far out a timetable's times may be
     awaits_next: bool = False  # the server holds the next request until it has more
 
 

@@ -174,7 +174,7 @@ class SegmentFollower:
         """By a timetable, that is the time which it gives, since no player asks sooner."""
         if listing.scheduled:
             return Published(
-                segment.due_s + max(0.0, self._late_s - SLIGHTLY_LATE_S), self._late_s + listing.clock_doubt_s
+                segment.due_s + max(0.0, self._late_s - SLIGHTLY_LATE_S), self._late_s + listing.clock_uncertainty_s
             )
         self._beats_s = deque((beat_s + segment.duration_s for beat_s in self._beats_s), self._beats_s.maxlen)
         self._beats_s.append(max(self._absent_s, seen_s - IDLE_POLL_S))

@@ -58,7 +58,7 @@ def test_nothing_is_asked_for_before_its_time(form):
     assert_unbroken(arrivals)
     assert server.missed == []
     beats = (arrivals[-1].arrived_s - start_s) / LENGTH_S
-    assert (beats, arrivals[-1].doubt_s) == (pytest.approx(round(beats), abs=0.1), 0)
+    assert (beats, arrivals[-1].uncertainty_s) == (pytest.approx(round(beats), abs=0.1), 0)
 
 
 @pytest.mark.realtime
@@ -86,7 +86,7 @@ def test_a_packager_that_runs_late_is_given_longer_and_its_times_are_doubted():
             arrivals = take(video, 7 * FRAMES)
     assert_unbroken(arrivals)
     assert len(server.missed) <= 5
-    assert arrivals[-1].doubt_s > 0.5
+    assert arrivals[-1].uncertainty_s > 0.5
 
 
 @pytest.mark.parametrize("attributes", ['start="PT60S"', 'xmlns:xlink="http://www.w3.org/1999/xlink" xlink:href="ad"'])

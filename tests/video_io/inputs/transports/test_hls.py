@@ -173,7 +173,7 @@ def test_a_server_that_can_hold_a_request_is_asked_once_for_each_part():
             before_s = time.monotonic()
             published.release()
         last = take(video, 4 * FRAMES)[-1]
-        assert (before_s < last.arrived_s < math.inf, last.doubt_s < 0.3) == (True, True)
+        assert (before_s < last.arrived_s < math.inf, last.uncertainty_s < 0.3) == (True, True)
         assert server.count("a.m3u8") == 5  # with three at the start
         published.release(9)
     assert queries[:2] == [{"_HLS_msn": "0", "_HLS_part": "2"}, {"_HLS_msn": "1", "_HLS_part": "0"}]

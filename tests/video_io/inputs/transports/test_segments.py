@@ -74,14 +74,14 @@ def test_live_hls_starts_at_its_newest_segment_and_times_each_by_its_publication
     assert shown(arrivals, numbers) == list(range(FRAMES, 4 * FRAMES))
     last = arrivals[-1]
     assert before_s < last.arrived_s < math.inf
-    assert -math.inf < last.arrived_s - last.doubt_s < after_s
+    assert -math.inf < last.arrived_s - last.uncertainty_s < after_s
 
 
 def test_the_segment_that_was_there_before_us_has_no_known_time(coded, tmp_path):
     playlist = package(coded, tmp_path / "all.m3u8", hls_time="10")
     publish(tmp_path / "live.m3u8", first_segments(playlist, 1))
     with served(tmp_path) as url, receiving(f"{url}/live.m3u8") as video:
-        assert {arrival.doubt_s for arrival in take(video, 10)} == {math.inf}
+        assert {arrival.uncertainty_s for arrival in take(video, 10)} == {math.inf}
 
 
 @pytest.mark.parametrize(("options", "width"), [({}, 176), ({"stream": 0}, 96)], ids=["largest", "by index"])
@@ -111,7 +111,7 @@ def test_sample_aes_is_read_by_ffmpeg_and_has_no_known_time(tmp_path):
     lines = "#EXTM3U", "#EXT-X-TARGETDURATION:2", '#EXT-X-KEY:METHOD=SAMPLE-AES,URI="key"', "#EXTINF:2,", "a.ts"
     (tmp_path / "a.m3u8").write_text("\n".join(lines))
     with served(tmp_path) as url, receiving(f"{url}/a.m3u8") as video:
-        assert take(video, 1)[0].doubt_s == math.inf
+        assert take(video, 1)[0].uncertainty_s == math.inf
 
 
 def test_renditions_are_told_apart_without_their_paths(coded, tmp_path):
@@ -213,10 +213,13 @@ def test_a_live_packagers_segments_are_timed_by_when_they_were_written(packager,
     assert video.shed_frames == 0
     envelope = ArrivalEnvelope()
     for arrival in arrivals:
-        envelope.add(arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.doubt_s)
+        envelope.add(arrival.picture.time_s, arrival.arrived_s, arrival.idle_before, arrival.uncertainty_s)
     assert envelope.cadence_s == pytest.approx(1, abs=0.3)
     written_s = np.array([path.stat().st_mtime for path in tmp_path.glob("*.m4s")]) - time.time() + time.monotonic()
-    stamps = [stamp for stamp, _ in groupby((one.arrived_s, one.doubt_s) for one in arrivals if one.doubt_s < math.inf)]
+    stamps = [
+        stamp
+        for stamp, _ in groupby((one.arrived_s, one.uncertainty_s) for one in arrivals if one.uncertainty_s < math.inf)
+    ]
     assert len(stamps) >= 3
     # The best of them, since a busy machine can make any one late.
-    assert min(max(doubt_s, np.abs(written_s - seen_s).min()) for seen_s, doubt_s in stamps) < 0.1
+    assert min(max(uncertainty_s, np.abs(written_s - seen_s).min()) for seen_s, uncertainty_s in stamps) < 0.1

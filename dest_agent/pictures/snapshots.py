@@ -23,7 +23,7 @@ class Still:
 
 
 @dataclass(frozen=True)
-class Album:
+class Snapshots:
     event: LiveEvent
     stills: dict[Moment, Still]
 
