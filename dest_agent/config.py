@@ -23,7 +23,6 @@ from dest_agent.incidents.windows import Ladders, WindowConfig, check_names, lad
 from dest_agent.link_config import LinkConfig, Token
 
 MAX_LINKS = 64
-LONGEST_LADDER_NAME = 44  # which leaves room for a rendition's
 MAX_WINDOWS = 256
 # A reload refuses any other key, and does not pass over it: an old token must not stay in force unnoticed.
 FOLLOWED_KEYS = (

@@ -29,6 +29,7 @@ from dest_agent.incidents.limits import Limits, with_default
 from protocol.endpoint import check_link_name, check_token
 from video_io.inputs.options import InputOptions
 
+LONGEST_LADDER_NAME = 44  # which leaves room for a rendition's
 INPUT_KEYS = tuple(field.name for field in fields(InputOptions))
 
 

@@ -14,7 +14,16 @@ from pydantic import AwareDatetime, Field
 from core.errors import InputError
 from core.results.result import Frozen
 from dest_agent import sqlite_file
-from dest_agent.incidents.windows import DAY, WEEK, Ladders, Period, WindowConfig, WindowKeys, check_names, links_named
+from dest_agent.incidents.windows import (
+    DAY,
+    WEEK,
+    Ladders,
+    Occurrence,
+    WindowConfig,
+    WindowKeys,
+    check_names,
+    links_named,
+)
 from dest_agent.models import Refusal
 
 log = logging.getLogger(__name__)
@@ -36,8 +45,8 @@ class MaintenanceWindow(Frozen):
     reason: str
     weekly: bool = Field(default=False, description="If so, these are its present or next start and end.")
 
-    def spans(self, since: datetime, until: datetime) -> list[Period]:
-        return [Period(self.start, self.end)] if self.end >= since and self.start <= until else []
+    def spans(self, since: datetime, until: datetime) -> list[Occurrence]:
+        return [Occurrence(self.start, self.end)] if self.end >= since and self.start <= until else []
 
     def __str__(self) -> str:
         links = ", ".join(map(repr, self.links)) or "all links"
@@ -84,7 +93,7 @@ class Maintenance:
         """A table that is changed or taken away leaves its last day covered, as a window that is ended does."""
         with self._lock:
             past = [
-                _of_table(number, table, Period(span.start, min(span.end, now)))
+                _of_table(number, table, Occurrence(span.start, min(span.end, now)))
                 for number, table in enumerate(self._tables, start=1)
                 if table not in tables
                 for span in table.spans(now - DAY, now)
@@ -140,7 +149,7 @@ class Maintenance:
         self._asked, self._of_link = asked, of_link
 
 
-def _of_table(number: int, table: WindowConfig, span: Period) -> MaintenanceWindow:
+def _of_table(number: int, table: WindowConfig, span: Occurrence) -> MaintenanceWindow:
     about = {"links": table.links, "reason": table.reason, "weekly": bool(table.days)}
     return MaintenanceWindow.model_validate(about | span._asdict() | {"id": f"{_OF_FILE}{number}"})
 

@@ -25,7 +25,7 @@ _AMOUNT = r"(\d{1,8}(?:\.\d{1,6})?) *(d|h|min|m|s) *"
 Ladders = Mapping[str, str | None]  # every link's name, and its ladder's
 
 
-class Period(NamedTuple):
+class Occurrence(NamedTuple):
     start: datetime
     end: datetime
 
@@ -132,14 +132,14 @@ class WindowKeys(Frozen):
             raise InputError("Give either an end or a length.")
         return self
 
-    def once(self, default_start: datetime | None = None) -> Period:
+    def once(self, default_start: datetime | None = None) -> Occurrence:
         start = self._instant("start", self.start or default_start)
         end = start + self.length if self.length else self._instant("end", self.end)
         if end <= start:
             raise InputError(f"It would end ({end:%F %T} UTC) no later than it starts ({start:%F %T} UTC).")
         if end - start > LONGEST_WINDOW:
             raise InputError(f"It would last {(end - start).days} days. The limit is {LONGEST_WINDOW.days}.")
-        return Period(start, end)
+        return Occurrence(start, end)
 
     def _instant(self, key: str, moment: datetime | time | None) -> datetime:
         if not isinstance(moment, datetime):
@@ -174,12 +174,12 @@ class WindowConfig(WindowKeys):
             raise InputError("A weekly window must be shorter than a week, or it would never end.")
         return self
 
-    def spans(self, since: datetime, until: datetime) -> Iterator[Period]:
+    def spans(self, since: datetime, until: datetime) -> Iterator[Occurrence]:
         """Those that overlap or touch that time, in order."""
         spans = self._weekly(since, until) if self.days else [self.once()]
         return (span for span in spans if span.end >= since and span.start <= until)
 
-    def _weekly(self, since: datetime, until: datetime) -> Iterator[Period]:
+    def _weekly(self, since: datetime, until: datetime) -> Iterator[Occurrence]:
         zone = ZoneInfo(self.time_zone or "UTC")
         day = (since - (self.length or DAY)).astimezone(zone).date() - DAY
         while day <= until.astimezone(zone).date():
@@ -187,14 +187,14 @@ class WindowConfig(WindowKeys):
                 yield self._on(day, zone)
             day += DAY
 
-    def _on(self, day: date, zone: ZoneInfo) -> Period:
+    def _on(self, day: date, zone: ZoneInfo) -> Occurrence:
         """As in RFC 5545, 3.3.5: a time that comes twice is its first, and a skipped 02:30 is 03:30."""
         assert isinstance(self.start, time)
         opens = datetime.combine(day, self.start, zone)
         start = opens.astimezone(UTC)
         if self.length:
-            return Period(start, start + self.length)
+            return Occurrence(start, start + self.length)
         assert isinstance(self.end, time)
         closes = datetime.combine(day + DAY if self.end < self.start else day, self.end, zone)
         end = closes.astimezone(UTC)
-        return Period(start, end if end > start else start + (closes - opens))  # the skipped hour held all of it
+        return Occurrence(start, end if end > start else start + (closes - opens))  # the skipped hour held all of it
