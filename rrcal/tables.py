@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from core.results.metrics import METRICS
-from core.results.reasons import in_words
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -70,6 +69,8 @@ def result_rows(result: "Result") -> list[tuple[str, str]]:
 
 def reason_for(result: "Result", path: str) -> str | None:
     """Why the figure at this path is null: the reason given for it, or for the nearest group that it is in."""
+    from core.results.reasons import in_words  # it loads pydantic, which --help can do without
+
     while path and path not in result.withheld:
         path = path.rpartition(".")[0]
     return in_words(result.withheld[path]) if path else None

@@ -182,7 +182,7 @@ def lost_channel(channels: str) -> Notice:
 
 
 def channels_unmeasured(channels: str, limit: int) -> Notice:
-    message = f"Only {limit} sound channels are measured, and not {channels}. Choose others with --sound-stream."
+    message = f"Only {limit} sound channels are measured, and not {channels}. To measure those, choose their stream."
     return Notice(code=CHANNELS_UNMEASURED, message=message)
 
 

@@ -28,6 +28,7 @@ QUIET_MATCH = {
     "rrcal.search_method": "--max-delay --method",
     "rrcal.file_tools.frame": "--first-align --reframe --region --source-scan --start-frame --stop-frame --uncertainty",
 }
+MAINTENANCE = {"dest_agent.sqlite_file": "--data-dir", "rrcal.cli.maintenance": "--all --for --id --link"}
 EXCUSED = {
     "rrcal frames": ALWAYS_PRECISE,
     "rrcal align": ALWAYS_PRECISE | {"rrcal.file_tools.frame_search": "--reframe --region --start-frame --stop-frame"},
@@ -35,9 +36,12 @@ EXCUSED = {
     "rrcal demo": {"rrcal.lab.schedule": "--repeat", "source_agent.connection": "--tls-ca", "rrcal.tables": "--json"},
     "rrcal test-webhook": {  # it shares the agent's reader of links.toml, and checks only the webhooks
         "core": "--max-delay --method",
-        "dest_agent.config": "--feature-token --no-auth --read-token --tls-cert --tls-key",
+        "dest_agent.config": "--feature-token --maintenance-token --no-auth --read-token --tls-cert --tls-key",
         "dest_agent.incidents.limits": "--limit",
     },
+    # These import the agent's models, and run none of its code. The four of maintenance share one module.
+    "rrcal report": {"core": "--max-delay --method", "dest_agent.incidents.limits": "--limit"},
+    **{f"rrcal maintenance {verb}": MAINTENANCE for verb in ("list", "start", "plan", "end")},
     "rrcal pattern add": QUIET_MATCH | {"rrcal.file_tools.wording": "--json"},  # the two share their modules
     "rrcal pattern verify": QUIET_MATCH | {"rrcal.output": "--overwrite"},
 }
