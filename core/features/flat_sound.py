@@ -7,6 +7,8 @@ little. The filter has no phase, so it moves nothing in time.
 
 from collections import deque
 from dataclasses import dataclass
+from functools import lru_cache
+from statistics import fmean
 
 import cv2
 import numpy as np
@@ -54,9 +56,9 @@ class SampleClock:
 
     def settle(self) -> None:
         """Go by what most recent timestamps say, so that a stray one moves nothing and a lasting change is followed."""
-        firsts_s = np.sort([first_s for _, first_s in self._stamps])
-        if len(firsts_s):
-            self.first_s = float(firsts_s[np.abs(firsts_s - firsts_s[len(firsts_s) // 2]) <= ROUNDING_S].mean())
+        if firsts_s := sorted(first_s for _, first_s in self._stamps):
+            middle_s = firsts_s[len(firsts_s) // 2]
+            self.first_s = fmean(first_s for first_s in firsts_s if abs(first_s - middle_s) <= ROUNDING_S)
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,9 @@ class _UnbrokenSound:
         self.clock.settle()
         if (count := self._frames_ready()) < 1:
             return []
-        held = np.clip(np.nan_to_num(np.concatenate(self._held, axis=1), copy=False), -LOUDEST, LOUDEST)
+        held = np.concatenate(self._held, axis=1)
+        if not -LOUDEST <= held.min() <= held.max() <= LOUDEST:  # nor is a NaN within these
+            held = np.clip(np.nan_to_num(held), -LOUDEST, LOUDEST)
         times_s = (self._next_frame + np.arange(count)) * HOP_S
         places = (times_s - self.clock.first_s) * self.clock.rate - (self.clock.count - held.shape[1])
         starts = np.clip(np.rint(places), 0, held.shape[1] - len(self._window)).astype(int)
@@ -160,5 +164,6 @@ class _UnbrokenSound:
         return wave.reshape(*band.shape[:2], 2, HOP_TICKS), 4 * power.sum(axis=2)
 
 
+@lru_cache(maxsize=8)
 def _sine_window(length: int) -> Floats:
     return np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)

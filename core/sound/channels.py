@@ -179,7 +179,8 @@ def _inverted(scores: Floats) -> bool | None:
     spectrum = np.fft.rfft(scores, 2 * len(scores))
     spectrum *= np.abs(spectrum) * np.sign(upright - inverted)
     # Every frequency is in step at one lag only if the scores are even about it.
-    in_step = np.fft.irfft(spectrum, FINE_LAGS).max() / np.fft.irfft(np.abs(spectrum), FINE_LAGS)[0]
+    sizes = np.abs(spectrum)
+    in_step = np.fft.irfft(spectrum, FINE_LAGS).max() * FINE_LAGS / (2 * sizes.sum() - sizes[0])
     allowed = LOPSIDED + (ODD_NOISE / upright**2 if upright > inverted else 0.0)  # a fault gets no benefit of doubt
     return inverted > upright if 1 - in_step < allowed else None
 

@@ -100,11 +100,11 @@ def fit(source: SourceSound, output: OutputSound, start_s: float, end_s: float, 
         if not known.any():
             return None
         sent, came = (
-            np.nan_to_num(span.power[:, known]),
+            span.known_power[:, known],
             heard.mean_power(line.processed_s(span.starts_s[known]), BLOCK_S),
         )
         kept = ~_lost(sent.sum(axis=0), came.sum(axis=0))
-        counts = np.count_nonzero(span.signs.reshape(*span.power.shape, -1), axis=2)
+        counts = (span.signs != 0).reshape(*span.power.shape, -1).sum(axis=2)
         # A channel that sends half as many signs has each count twice, so that channels can be compared.
         weights = (BLOCK_SLOTS / np.maximum(counts.max(axis=1), 1))[:, None]
         weighted, whole = signs * weights, came.sum(axis=0) + 1e-12

@@ -55,6 +55,9 @@ class LossFinder:
             return []
         heard = self._output.span(times_s[0] - BLOCK_S, times_s[-1] + 2 * BLOCK_S)
         hops_db = decibels(heard.power.sum(axis=0))
+        if hops_db.min() >= SILENT_DB:
+            self.heard = True
+            return self.finish()
         events = []
         for time_s, level_db in zip(times_s.tolist(), levels_db.tolist(), strict=True):
             first = max(math.floor(time_s / HOP_S) - heard.first_hop, 0)

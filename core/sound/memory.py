@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,14 @@ class SourceSpan:
     def known_share(self) -> float:
         return float(np.isfinite(self.power).any(axis=0).mean()) if self.power.size else 0.0
 
+    @property
+    def known_power(self) -> Floats:
+        """0 where no features came."""
+        return np.fmax(self.power, 0)
+
     def total(self, rows: Sequence[int] | None) -> Floats:
         """By block, the power of these channels together, or of all."""
-        return np.asarray(np.nansum(self.power[self.held(rows)], axis=0))
+        return np.asarray(self.known_power[self.held(rows)].sum(axis=0))
 
     def signed(self, rows: Sequence[int] | None) -> Flags:
         """By block, whether any of these channels has signs."""
@@ -163,7 +169,8 @@ class OutputSpan:
     def mean_power(self, starts_s: Floats, length_s: float) -> Floats:
         """By channel, over each stretch."""
         edges_s = (self.first_hop + np.arange(self.power.shape[1] + 1)) * HOP_S
-        energies = np.pad(self.power.cumsum(axis=1, dtype=np.float64), ((0, 0), (1, 0))) * HOP_S
+        energies = np.zeros((len(self.power), len(edges_s)))
+        energies[:, 1:] = self.power.cumsum(axis=1, dtype=np.float64) * HOP_S
         within = [np.interp(starts_s + length_s, edges_s, row) - np.interp(starts_s, edges_s, row) for row in energies]
         return np.array(np.divide(within, length_s))
 
@@ -191,7 +198,8 @@ class OutputSound:
     def span(self, start_s: float, end_s: float) -> OutputSpan:
         """It covers at least these times."""
         first, end = math.floor(start_s / HOP_S), math.floor(end_s / HOP_S) + 1
-        pieces = [piece for piece in self._pieces if piece.first_hop < end and first < piece.end_hop]
+        recent = takewhile(lambda piece: first < piece.end_hop, reversed(self._pieces))
+        pieces = [piece for piece in recent if piece.first_hop < end][::-1]
         layouts = {piece.channels for piece in pieces}
         count = max(map(len, layouts), default=1)
         wave, power = np.zeros((count, end - first, HOP_TICKS), np.float32), np.zeros((count, end - first), np.float32)

@@ -85,7 +85,7 @@ def search(
     if length <= wave.shape[1] or not wave.any():
         return None
     counts = np.count_nonzero(span.signs[held].reshape(len(held), span.power.shape[1], -1), axis=2)
-    sources = _loudest(np.nan_to_num(span.power[held]) * (counts > 0))
+    sources = _loudest(span.known_power[held] * (counts > 0))
     scattered = np.zeros((len(sources), length), np.int8)
     scattered[:, span.ticks - span.first_block * BLOCK_TICKS] = span.signs[held][sources]
     wave /= np.sqrt(np.maximum((wave**2).sum(axis=1, keepdims=True), BLOCK_TICKS / counts.max()))

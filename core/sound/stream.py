@@ -217,7 +217,7 @@ class StreamMeter:
         own = {at: row for at, row in self.pairing.own.items() if at < len(came) and row < len(span.channels)}
         if not (own and len(times_s)):
             return
-        sent_db, came_db = decibels(np.nan_to_num(span.power[list(own.values())])), decibels(came[list(own)])
+        sent_db, came_db = decibels(span.known_power[list(own.values())]), decibels(came[list(own)])
         due_db = sent_db + gain_db
         if (came_db > np.maximum(due_db + STRANGE_DB, CLEAR_DB)).all(axis=1).any():
             self._strange_s = self._judged_s
