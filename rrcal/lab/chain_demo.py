@@ -21,15 +21,16 @@ from rrcal.status import AgentClient
 HOPS = {"encoder": Faults(delay=0.3), "transcoder": Faults(delay=0.5, gain=0.9), "packager": Faults(delay=0.4)}
 FAULTY, LAST = "transcoder", "packager"
 FREEZE_AT_S, FREEZE_S, LATEST_END_S = 15, 4, 30
-WIDTH, HEIGHT = 384, 216  # three encoders and three links' analyses share the machine
+WIDTH, HEIGHT, RATE = 320, 180, 25  # three encoders and three links' analyses share the machine
 
 
 def run_chain_demo(video: Path | None, stay: bool) -> bool:
     """Whether each hop's delay and gain were measured as applied, and the freeze was traced to its hop."""
     flags = {name: [f"--delay={hop.delay}", f"--gain={hop.gain}"] for name, hop in HOPS.items()}
     flags[FAULTY].append(f"--at={FREEZE_AT_S}:freeze={FREEZE_S}")
-    programme = looping(video, open_clip(video).format, WIDTH) if video else [GENERATED, f"--size={WIDTH}x{HEIGHT}"]
-    with DemoRig(programme, flags) as rig, AgentClient(rig.url, None, None, None) as client:
+    generated = [GENERATED, f"--size={WIDTH}x{HEIGHT}", f"--rate={RATE}"]
+    programme = looping(video, open_clip(video).format, WIDTH) if video else generated
+    with DemoRig([*programme, "--no-sound"], flags) as rig, AgentClient(rig.url, None, None, None) as client:
         console = Console(highlight=False, markup=False)
         console.print("Starting a programme, three hops and both agents, each as a process of its own.")
         console.print(f"Dashboard: {rig.url}/")
