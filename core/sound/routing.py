@@ -27,10 +27,11 @@ def channel_faults(source: Layout, output: Layout, views: Sequence[StreamView]) 
     carried = {row: channel.source for row, channel in channels.items() if channel.source is not None}
     dead = [row for view in views for row in _dead(view, own, carried)]
     lost = _lost(source, views, own, carried) - {own[row] for row in dead}
+    named = _spoken(output, source, own)
     faults = [
-        (notices.swapped_channels, output, _swapped(source, own, carried, len(source) == len(output))),
-        (notices.inverted_polarity, output, [row for row, channel in channels.items() if channel.inverted]),
-        (notices.dead_channel, _spoken(output, source, own), dead),
+        (notices.swapped_channels, named, _swapped(source, own, carried, len(source) == len(output))),
+        (notices.inverted_polarity, named, [row for row, channel in channels.items() if channel.inverted]),
+        (notices.dead_channel, named, dead),
         (notices.lost_channel, source, lost),
     ]
     found = [notice(channel_words(layout, rows)) for notice, layout, rows in faults if rows]

@@ -56,6 +56,11 @@ def test_channels_are_mapped_across_streams(name):
     assert told(result) == set(warnings.split())
 
 
+def test_where_the_link_drops_the_tags_the_sources_language_names_the_channels():
+    result = link(FOUR, (2, 2), FOUR[[0, 1, 3, 2]], tags=(LANGUAGES, ())).file()
+    assert "channels 3 and 4 of 4 (spa)" in message(result, "swapped_channels")
+
+
 def test_each_stream_has_its_own_lip_sync_and_is_named_by_its_language():
     late = link(FOUR, (2, 2), np.vstack([FOUR[:2], delayed(FOUR[2:], 0.2)]), tags=BOTH)
     for result in (late.file(), late.live()[-1][1].result):
