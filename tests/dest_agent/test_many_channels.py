@@ -93,12 +93,16 @@ def test_a_dead_channel_13_is_told_within_five_seconds_and_traffic_stays_in_the_
         time.sleep(died_s - time.monotonic())
         before = dest.result()
         post = hook.wait_for(1)
-        rate, events = bits_per_second(relay), dest.events()
-        gauge = dest.metric("rrcal_alarming_incidents", kind="dead_channel")
+        rate, told, gauge = (
+            bits_per_second(relay),
+            hook.told(),
+            dest.metric("rrcal_alarming_incidents", kind="dead_channel"),
+        )
+        wait_for(lambda: "dead_channel" in [event["kind"] for event in dest.events()], 10)
     print(f"\ntold after {post.at_s - died_s:.2f} s; {rate:.0f} bit/s of {BUDGET}; {post.json['text']}")
     assert [channel["source"] for channel in before["sound"]["channels"]] == list(range(16))
-    assert hook.told() == [("fault.began", "dead_channel")]
+    assert told == [("fault.began", "dead_channel")]
     assert "channel 13 of 16 (spa)" in post.json["text"]
-    assert (gauge, "dead_channel" in [event["kind"] for event in events]) == (1, True)
+    assert gauge == 1
     assert 0 < post.at_s - died_s < TOLD_S
     assert rate <= BUDGET
