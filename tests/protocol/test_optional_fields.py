@@ -1,4 +1,4 @@
-"""Doubt, alone and with the sound and the spots after it, against stored vectors."""
+"""`doubt_ms`, alone and with the sound and the PSNR pixels after it, against stored vectors."""
 
 import json
 from dataclasses import replace
@@ -24,14 +24,14 @@ def with_optional_fields(vector):
         arrays = {"levels_db": np.array(sound["levels_db"]), "signs": signs_of(sound["signs"])}
         sound = SoundFeatures(**sound | arrays | {"channels": tuple(sound["channels"])})
     batch = replace(plain.batch, sound=sound, psnr_pixels=spots and np.uint8(spots))
-    return replace(plain, uncertainty_s=vector["uncertainty_s"], batch=batch)
+    return replace(plain, uncertainty_s=vector["doubt_s"], batch=batch)
 
 
 @each_message
 def test_a_stored_vector_is_read_and_written_exactly(vector):
     (read,) = decode(bytes.fromhex(vector["hex"]))
     assert encode(with_optional_fields(vector)).hex() == encode(read).hex() == vector["hex"]
-    assert read.uncertainty_s == vector["uncertainty_s"]
+    assert read.uncertainty_s == vector["doubt_s"]
 
 
 @each_message

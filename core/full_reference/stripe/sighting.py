@@ -17,7 +17,7 @@ MARGIN = 32  # lines kept below the stripe, for a shift to move it into
 
 
 @dataclass(frozen=True)
-class Channel:
+class StripeChannel:
     """The mean of one plane over the striped frames, down to a little below the stripe."""
 
     mean: Floats
@@ -30,7 +30,7 @@ class Stripes:
 
     opening: dict[int, float]
     closing: dict[int, float]
-    channels: tuple[Channel, ...]  # Y, then Cb and Cr where there is colour
+    channels: tuple[StripeChannel, ...]  # Y, then Cb and Cr where there is colour
 
 
 def find_stripes(pictures: Iterable[Picture], format: VideoFormat) -> Stripes:
@@ -38,7 +38,7 @@ def find_stripes(pictures: Iterable[Picture], format: VideoFormat) -> Stripes:
     design = np.zeros((layout.top + HEIGHT, format.width), np.uint8)
     design[layout.top :] = COLOURS[stripe_colours(layout, 0), 0]
     seen: dict[int, float] = {}
-    sums: list[Channel] = []
+    sums: list[StripeChannel] = []
     count = 0
     for index, picture in enumerate(pictures):
         peak = whole_shift(design, picture.y, layout.window)
@@ -53,17 +53,17 @@ def find_stripes(pictures: Iterable[Picture], format: VideoFormat) -> Stripes:
     return Stripes(
         opening={number: at for number, at in seen.items() if number < TAIL},
         closing={number: at for number, at in seen.items() if number >= TAIL},
-        channels=tuple(Channel(total.mean / count, total.subsampling) for total in sums),
+        channels=tuple(StripeChannel(total.mean / count, total.subsampling) for total in sums),
     )
 
 
-def _added(sums: list[Channel], picture: Picture, layout: StripeLayout) -> list[Channel]:
+def _added(sums: list[StripeChannel], picture: Picture, layout: StripeLayout) -> list[StripeChannel]:
     planes = [plane for plane in (picture.y, picture.cb, picture.cr) if plane is not None]
     added = []
     for at, plane in enumerate(planes):
         steps = subsampling(plane, picture.y.shape)
         band = plane[: (layout.top + HEIGHT + MARGIN) // steps[0]].astype(float)
-        added.append(Channel(band + sums[at].mean if sums else band, steps))
+        added.append(StripeChannel(band + sums[at].mean if sums else band, steps))
     return added
 
 

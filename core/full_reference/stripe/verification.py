@@ -8,7 +8,7 @@ from pydantic import Field
 
 from core.full_reference.stripe.pattern import CHROMA_BAR, COLOURS, LUMA_BAR, PATCH, StripeLayout
 from core.full_reference.stripe.phase import UPSAMPLING, WholeShift, fine_shift, moved, whole_shift
-from core.full_reference.stripe.sighting import MIN_PEAK, Channel, Stripes
+from core.full_reference.stripe.sighting import MIN_PEAK, StripeChannel, Stripes
 from core.maths.least_squares import straight_line
 from core.media.picture import NEUTRAL_CHROMA, Floats, VideoFormat
 from core.results.reading import Series
@@ -22,16 +22,16 @@ PATCH_INSET = 8  # pixels
 BAR_INSET = 6  # lines
 
 
-def on_grid_of(source: Channel, processed: Channel) -> Channel:
+def on_grid_of(source: StripeChannel, processed: StripeChannel) -> StripeChannel:
     """The processed channel at the source's subsampling."""
     if processed.subsampling == source.subsampling:
         return processed
     down, across = (had / wanted for had, wanted in zip(processed.subsampling, source.subsampling, strict=True))
     mean = cv2.resize(processed.mean, None, fx=across, fy=down, interpolation=cv2.INTER_LINEAR)
-    return Channel(mean.astype(float), source.subsampling)
+    return StripeChannel(mean.astype(float), source.subsampling)
 
 
-def measure_shift(source: Channel, processed: Channel, layout: StripeLayout) -> tuple[float, float] | None:
+def measure_shift(source: StripeChannel, processed: StripeChannel, layout: StripeLayout) -> tuple[float, float] | None:
     """In luma pixels; None where the channel has lost its squares."""
     down, across = source.subsampling
     whole = whole_shift(source.mean, processed.mean, _in_samples(layout.window, source))
@@ -41,7 +41,7 @@ def measure_shift(source: Channel, processed: Channel, layout: StripeLayout) -> 
     return x * across, y * down
 
 
-def is_scaled(source: Channel, processed: Channel, layout: StripeLayout) -> bool:
+def is_scaled(source: StripeChannel, processed: StripeChannel, layout: StripeLayout) -> bool:
     """Whether the upper left and lower right of the luma squares have moved by different amounts."""
     window = layout.window
     whole = whole_shift(source.mean, processed.mean, window)
@@ -53,7 +53,7 @@ def is_scaled(source: Channel, processed: Channel, layout: StripeLayout) -> bool
 
 
 def measure_level(
-    source: Channel, processed: Channel, layout: StripeLayout, shift: tuple[float, float], pivot: int
+    source: StripeChannel, processed: StripeChannel, layout: StripeLayout, shift: tuple[float, float], pivot: int
 ) -> Level:
     """The least squares of section 4.3, over the flat middles of the bars' patches, which blur does not reach."""
     down, across = source.subsampling
@@ -73,7 +73,7 @@ def _least_squares(x: Floats, y: Floats) -> Level:
     return Level(gain=round(gain, 4), offset=round(offset, 2) + 0.0)
 
 
-def _in_samples(region: Region, channel: Channel) -> Region:
+def _in_samples(region: Region, channel: StripeChannel) -> Region:
     down, across = channel.subsampling
     top, left = region.top // down, region.left // across
     return Region(top=top, left=left, bottom=top + region.height // down, right=left + region.width // across)
@@ -160,7 +160,7 @@ def _timing_failures(offset: float | None, dropped: float | None, steady: bool) 
         yield Notice(code="uneven_stripe", message="Frames were dropped or repeated within a stripe.")
 
 
-def _measure(source: Channel, processed: Channel, layout: StripeLayout, at: int) -> ChannelFigures | None:
+def _measure(source: StripeChannel, processed: StripeChannel, layout: StripeLayout, at: int) -> ChannelFigures | None:
     shift = measure_shift(source, processed, layout)
     if shift is None:
         return None
@@ -168,7 +168,7 @@ def _measure(source: Channel, processed: Channel, layout: StripeLayout, at: int)
     return ChannelFigures(shift_x=shift[0], shift_y=shift[1], gain=level.gain, offset=level.offset)
 
 
-def _channel_failures(figures: ChannelFigures | None, source: Channel, at: int) -> Iterator[Notice]:
+def _channel_failures(figures: ChannelFigures | None, source: StripeChannel, at: int) -> Iterator[Notice]:
     name = CHANNEL_NAMES[at]
     if figures is None:
         yield Notice(code="channel_missing", message=f"{name} does not hold its part of the stripe.")

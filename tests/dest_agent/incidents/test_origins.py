@@ -26,9 +26,8 @@ class Link:
         self.faults, self.breaks, self.record, self.figures, self.results = [], (), {}, lambda source_s: {}, []
 
     def place(self, after=None, **neighbours):
-        self.origins.neighbours = Neighbours(
-            "studio", ("a", "b"), after and after.name, after and after.point, **neighbours
-        )
+        before = {"after": after.name, "upstream": after.point} if after else {}
+        self.origins.neighbours = Neighbours("studio", ("a", "b"), **before, **neighbours)
 
     def look(self, now_s):
         sightings, wrong = [], set()

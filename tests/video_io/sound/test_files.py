@@ -89,7 +89,7 @@ def handed_over(path, threads):
     with Demuxer(request_for(locate(path), options), options) as demuxer:
         demuxer.track.decoder.thread_count = threads
         frames = Frames(demuxer, None)
-        frames.overhear(demuxer.container.streams.audio[0], lambda packet: order.append(bytes(packet)))
+        frames.overhear(demuxer.container.streams.audio[:1], lambda packet: order.append(bytes(packet)))
         for _ in frames:
             order.append(None)
     return order
