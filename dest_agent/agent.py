@@ -20,12 +20,12 @@ from dest_agent.history.reader import PageQuery
 from dest_agent.history.rows import geometry_of
 from dest_agent.history.writer import HistoryWriter
 from dest_agent.incidents.limits import Figure
-from dest_agent.incidents.log import Sighting, Subject
+from dest_agent.incidents.log import Subject
 from dest_agent.incidents.maintenance import Maintenance
 from dest_agent.ladders import Masters
 from dest_agent.link.faults import OF_SOUND
 from dest_agent.link_config import LinkConfig
-from dest_agent.models import Ending, GapKind, Sample
+from dest_agent.models import Ending, Sample
 from dest_agent.pictures.store import PictureStore
 from dest_agent.retention import Uptime
 from dest_agent.workers.measurer import wall_time
@@ -70,6 +70,7 @@ class DestAgent:
         with suppress(sqlite3.Error):  # the writer reports a disk that fails
             for event in self.reader.open_events():
                 self.writer.add(event.link, event.stopped())
+        self.writer.flush()  # before the API could show them as open
         for runner in self.links.values():
             last = self._record_absence(runner, "The destination agent was not running.")
             runner.start(geometry_of(last) if last and wall_time() - last.time < SAME_LINK_WITHIN else None)
@@ -138,8 +139,7 @@ class DestAgent:
             last_events = self.reader.events(runner.config.name, PageQuery(limit=INHERITED_EVENTS, order="desc"))
             runner.inherit(reversed(last_events.events))
             if last := self.reader.last_sample(runner.config.name):
-                away_s = max(0.0, (wall_time() - last.time).total_seconds())
-                runner.record(Sighting(GapKind.AGENT_DOWN, time.monotonic() - away_s, away_s, words, Ending.MENDED))
+                runner.record_absence(last.time, words)
                 return last
         return None
 

@@ -206,7 +206,7 @@ def _sample_fields() -> Iterator[tuple[str, Any]]:
             ("planned", bool, "Whether a maintenance window or a signalled break was on."),
         ],
     }
-    yield from (("time", datetime), ("status", Status))
+    yield from (("time", (datetime, ...)), ("status", (Status, ...)))
     for metric in METRICS:
         yield metric.name, ((int if metric.whole else float) | None, None)
         for name, kind, words in following.get(metric.name, ()):

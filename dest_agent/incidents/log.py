@@ -224,7 +224,7 @@ class IncidentLog:
             incident.well_since = True
 
     def _begin(self, track: _Track, sighting: Sighting, began_s: float, time: datetime) -> _Incident:
-        subject, time = sighting.subject, time.replace(microsecond=time.microsecond // 1000 * 1000)
+        subject, time = sighting.subject, time + timedelta(microseconds=round(time.microsecond, -3) - time.microsecond)
         kind, figure = (StateKind.LIMIT, subject.value) if isinstance(subject, Figure) else (subject, None)
         seen = {"message": sighting.message, "referenced": sighting.referenced, "step_ms": sighting.step_ms}
         event = LiveEvent(time=time, kind=kind, figure=figure, duration_s=0, link=self._link, **seen)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 from core.results.reasons import explained
 from core.results.result import Geometry, Notice, Status
@@ -18,6 +19,7 @@ from dest_agent.incidents.origins import Neighbours, Origins
 from dest_agent.incidents.point import Point
 from dest_agent.incidents.tally import AlarmTally
 from dest_agent.link.admission import SILENCE_S, Delivery
+from dest_agent.link.ends import OVERLOAD_S
 from dest_agent.link.live import BEHIND, STALE_S
 from dest_agent.link_config import LinkConfig
 from dest_agent.models import Ending, GapKind, LiveEvent, LiveResult, Motion, PointUpdate
@@ -65,6 +67,7 @@ class LinkRunner:
         self._worker: Worker | None = None
         self.rival_s = self._sampled_s = self._last_failed_s = float("-inf")
         self._failure: Sighting | None = None
+        self._stall_s = (0.0, 0.0)
         self._published = time.monotonic(), self._blank(Status.NO_VIDEO)
         self._ending = Ending.AGENT_STOPPED
         self._stopping = threading.Event()
@@ -123,6 +126,13 @@ class LinkRunner:
         """The link's last incidents, from before this runner started."""
         with self._logging:
             self._log.inherit(events, time.monotonic(), wall_time())
+
+    def record_absence(self, since: datetime, words: str) -> None:
+        now_s, now = time.monotonic(), wall_time()
+        away_s = max(0.0, (now - since).total_seconds())
+        with self._logging:
+            self._log.add(Sighting(GapKind.AGENT_DOWN, now_s - away_s, away_s, words, Ending.MENDED), now_s, now)
+            self._store_changes()
 
     def record(self, sighting: Sighting) -> None:
         with self._logging:
@@ -200,6 +210,7 @@ class LinkRunner:
 
     def _take(self, report: Report) -> None:
         now_s, seen, result = time.monotonic(), report.seen, report.seen.result
+        seen = self._allowing_for_a_stall(seen, now_s)
         if now_s - seen.now_s > STALE_S:  # the agent was suspended, or starved, while it was being made
             seen, result = replace(seen, now_s=now_s, well=frozenset()), self._blank(Status.ACQUIRING, BEHIND)
             report = replace(report, motion=Motion(), picture=None)
@@ -220,6 +231,17 @@ class LinkRunner:
             if self.config.pictures and (change.new or not change.event.open):
                 self._deliveries.put(change)
         self.motion, self._geometry = report.motion, result.geometry or self._geometry
+
+    def _allowing_for_a_stall(self, seen: Observation, now_s: float) -> Observation:
+        """An agent that stood still took in no features meanwhile, which is no fault of the source."""
+        if now_s - self._published[0] > STALE_S and now_s - seen.now_s > OVERLOAD_S:
+            began_s = self._published[0]
+            self._stall_s = began_s - SILENCE_S, now_s + SILENCE_S
+            self.record(Sighting(GapKind.OVERLOAD, began_s, now_s - began_s, BEHIND.message, Ending.MENDED))
+        first_s, last_s = self._stall_s
+        within = [each for each in seen.sightings if first_s <= each.began_s and each.ended_s <= last_s]
+        excused = [each for each in within if each.subject is GapKind.NO_FEATURES or not each.referenced]
+        return replace(seen, sightings=tuple(each for each in seen.sightings if each not in excused))
 
     def _fail(self, cause: str) -> None:
         log.error("Link %s: measuring failed, and starts again. %s", self.config.name, cause)

@@ -199,7 +199,9 @@ class TestAgentsAndTheirConnection:
 
     def test_destination_paused(self, rig):
         signals = (partial(rig.dest.process.send_signal, number) for number in (signal.SIGSTOP, signal.SIGCONT))
+        known = rig.dest.events()
         rig.survive("destination paused", between(*signals), "unreachable", "overload")
+        assert "no_features" not in [event["kind"] for event in rig.dest.events()[len(known) :]]
 
     def test_disk_full(self, rig):
         def limit_files(size):

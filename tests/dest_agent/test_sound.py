@@ -148,7 +148,7 @@ def batches(relay):
 
 
 @pytest.mark.parametrize("name", ["stereo", "surround"])
-def test_lip_sync_and_channels_are_measured_in_a_child_process_and_in_a_thread(name, outcomes):
+def test_lip_sync_and_channels_are_measured(name, outcomes):
     result = outcomes[name].result
     sound = result["sound"]
     assert (result["status"], sound["status"]) == ("locked", "locked")
@@ -157,7 +157,9 @@ def test_lip_sync_and_channels_are_measured_in_a_child_process_and_in_a_thread(n
     given = {(one["sound"] or {}).get("lip_sync_ms") for one in outcomes[name].results} - {None}
     assert list(given) == pytest.approx([LATE_MS] * len(given), abs=1)
     assert [channel["source"] for channel in sound["channels"]][:3] == list(range(LINKS[name][2]))[:3]
-    assert {event["kind"] for event in outcomes[name].events} <= {"no_video", "no_features", "overload"}
+    faults = {(event["kind"], event["figure"]) for event in outcomes[name].events}
+    gaps = {(kind, None) for kind in ("no_video", "no_features", "overload")}
+    assert faults - gaps <= ({("limit", "lip_sync_ms")} if name == "stereo" else set())  # it is past its own limit
 
 
 def test_each_link_has_its_own_limits(outcomes):
