@@ -62,6 +62,11 @@ class FaultWatch:
         elif kind:
             ongoing[kind] = ongoing.get(kind) or self._undated(kind, unsettled, video_s, offset_s)
             shown.append(kind)
+        if (last := self._break) and last.subject in (EventKind.FREEZE, EventKind.BLACK) and last.subject is not kind:
+            # It is on record already, so its end need not wait until it has settled.
+            self._sightings += [
+                each for each in unsettled if (each.subject, each.video_s) == (last.subject, last.video_s)
+            ]
         self._follow_break(ongoing.get(kind) if kind else None, matched=reading.match is not None)
         if kind or reading.match or result.status is Status.STILL:
             self._verdict = kind, newest_s

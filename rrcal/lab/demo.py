@@ -223,7 +223,7 @@ class _Show:
 
     def _tell_events(self) -> None:
         for event in reversed(self._newest_events()):
-            if event not in self._events_told:
+            if not event.open and event.id not in {told.id for told in self._events_told}:
                 self._events_told.append(event)
                 self._tell(f"event: {event.message}")
 

@@ -60,6 +60,9 @@ def test_a_freeze_is_listed_while_it_lasts_and_keeps_its_id(link):
     assert (early.open, early.ending, began_s(early)) == (True, None, pytest.approx(5 + DELAY_S, abs=0.11))
     link.run(1)
     link.frozen = False
+    while faults(link)[0].open:
+        link.run(0.1)
+    assert faults(link)[0].duration_s == 4
     assert link.run(5)[-1].result.faults == ()
     (event,) = faults(link)
     assert (event.id, event.time, event.open, event.ending) == (early.id, early.time, False, "mended")
