@@ -1,4 +1,4 @@
-"""Rectangles of the output that a link's owner has asked to be left out, such as a logo or a clock."""
+"""Rectangles of the output that are left out, such as a logo or a clock: named by a link's owner, or found."""
 
 import re
 from collections.abc import Sequence
@@ -55,6 +55,9 @@ class Ignored:
     """Everything here is in shares of the processed picture."""
 
     boxes: tuple[tuple[float, float, float, float], ...] = ()
+
+    def __or__(self, other: "Ignored") -> "Ignored":
+        return Ignored(self.boxes + other.boxes)
 
     def touches(self, y: Floats, x: Floats, reach_y: Floats | float = 0, reach_x: Floats | float = 0) -> Flags:
         """For areas about these centres, which are broadcast together."""

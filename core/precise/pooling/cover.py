@@ -12,6 +12,7 @@ import numpy as np
 from core.features.batch import FeatureBatch
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
 from core.maths.least_squares import median
+from core.media.ignored import NOTHING_IGNORED
 from core.media.picture import Flags, Floats, Ints
 from core.precise.levels.fit import BlockPairs
 from core.precise.matching.following import Following
@@ -82,6 +83,8 @@ class OverlayWatch:
 
     def __init__(self) -> None:
         self._runs = np.zeros(TILES * TILES, int)  # by tile: in how many sampled frames running it has been far
+        # Where it lies. Any figure leaves out the samples for which `boxes.touches(*aim.shares(rows, columns))`.
+        self.boxes = NOTHING_IGNORED
 
     @property
     def seen(self) -> bool:
