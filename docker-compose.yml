@@ -4,7 +4,7 @@
 #       │           └─────────video──> dest <──video──┘
 #       └───────> source ──features─────┘
 #
-# `docker compose --profile monitoring up` adds Prometheus and Grafana. docs/deploying.md has the variables.
+# `docker compose --profile monitoring up` adds Prometheus and Grafana. docs/reference/lab.md has the variables.
 
 x-rrcal: &rrcal
   image: ${COMPOSE_PROJECT_NAME:-rrcal}-lab

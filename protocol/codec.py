@@ -1,4 +1,4 @@
-"""Messages to bytes and back. docs/protocol.md is the specification."""
+"""Messages to bytes and back. docs/reference/protocol.md is the specification."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The messages of the feature stream. docs/protocol.md gives their bytes."""
+"""The messages of the feature stream. docs/reference/protocol.md gives their bytes."""
 
 from dataclasses import dataclass
 

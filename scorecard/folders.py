@@ -19,5 +19,5 @@ def add_folders(parser: argparse.ArgumentParser) -> None:
 def _footage(text: str) -> Path:
     folder = Path(text).expanduser()
     if lacking := [f"{part}/" for part in PARTS if not any((folder / part).glob("*.*"))]:
-        raise argparse.ArgumentTypeError(f"{text!r} has no video in {', '.join(lacking)}. See docs/scorecard.md.")
+        raise argparse.ArgumentTypeError(f"{text!r} has no video in {', '.join(lacking)}. See docs/benchmarks.md.")
     return folder

@@ -7,7 +7,7 @@ The films that have sound are joined into a CIF programme of at least 130 s, whi
 and MP2 in MPEG-TS, with its own delay, geometry, levels and lip-sync, from its own source agent to one destination
 agent. The first run encodes the streams, under build/bench/.
 
-The faults are the rows of the table in docs/reliability.md, shuffled by the seed. Only "the sender never starts" is
+The faults are those of tests/dest_agent/test_faults.py, shuffled by the seed. Only "the sender never starts" is
 left out, since a running link's sender has started. Timestamps reach their wrap by a jump to 6 s before it.
 
 Exits 1 on a wrong figure, a false event or status, a fault that does not show within 3 s, a recovery of over 5 s,

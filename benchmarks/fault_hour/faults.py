@@ -1,4 +1,4 @@
-"""The rows of the table in docs/reliability.md, as things to do to a running rig, and a seeded order for them."""
+"""The faults of tests/dest_agent/test_faults.py, as things to do to a running rig, and a seeded order for them."""
 
 import os
 import random

@@ -1,4 +1,4 @@
-# Needs a Secret named rrcal-tokens with the keys feature-token and read-token; docs/deploying.md makes one.
+# Needs a Secret named rrcal-tokens with the keys feature-token and read-token; docs/guide/deploying.md makes one.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 

@@ -1,4 +1,7 @@
-"""Puts each moment of a link's range in one class, from its incidents and its samples. docs/report.md has the rules."""
+"""Puts each moment of a link's range in one class, from its incidents and its samples.
+
+docs/reference/incidents.md#the-report has the rules.
+"""
 
 import heapq
 from array import array

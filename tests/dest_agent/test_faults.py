@@ -1,4 +1,4 @@
-"""The table of faults in docs/reliability.md, on real processes. Run with -s to see each one's times."""
+"""What can go wrong around a link, on real processes. Run with -s to see each one's times."""
 
 import os
 import resource

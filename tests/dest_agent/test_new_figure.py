@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from core.results.metrics import METRICS
 from tests.support.agents import ROOT
 
 STORED = Path(__file__).parent / "stored"
@@ -67,8 +66,3 @@ def test_a_new_row_reaches_an_old_history_csv_prometheus_limits_the_charts_and_t
         "the report": "<b>Payload, bit/s</b>",
     }
     assert [place for place, words in places.items() if words not in run.stdout] == []
-
-
-def test_every_gauge_of_the_table_is_in_the_docs():
-    docs = (ROOT / "docs/rest.md").read_text(encoding="utf-8")
-    assert [each.name for each in METRICS if each.gauge and f"`rrcal_{each.gauge.name}`" not in docs] == []

@@ -1,4 +1,4 @@
-"""The sound's field, against its stored vectors and the words of docs/protocol.md."""
+"""The sound's field, against its stored vectors and the words of docs/reference/protocol.md."""
 
 import json
 from dataclasses import replace

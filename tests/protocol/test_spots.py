@@ -1,4 +1,4 @@
-"""The spots' field, against its stored vectors and the words of docs/protocol.md."""
+"""The spots' field, against its stored vectors and the words of docs/reference/protocol.md."""
 
 import json
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""docs/commands.md, from the command line's own help. `make docs` writes it."""
+"""docs/reference/commands.md, from the command line's own help. `make docs` writes it."""
 
 from functools import cache
 from pathlib import Path
@@ -7,7 +7,7 @@ import typer
 
 from rrcal.cli import app
 
-PAGE = Path(__file__).parents[2] / "docs" / "commands.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "commands.md"
 OPENING = """# Commands
 
 `make docs` generates this page from `--help`.

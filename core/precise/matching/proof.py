@@ -21,7 +21,7 @@ NOISE_S = 30.0  # how long the link's errors are remembered
 NOISE_PERCENTILE = 90
 LEAST_NOISE = 1.0  # levels squared: the tracks' quantiser, at its usual step
 ERROR_LASTS_S = 0.5  # rows closer than this share their coding error, and count as one
-# Natural logarithms of a ratio of errors. docs/accuracy.md gives the most that healthy links have reached.
+# Natural logarithms of a ratio of errors. docs/benchmarks.md gives the most that healthy links have reached.
 PROOF = 2.0
 TRAILING = 0.7  # an encoder may trail a slow movement by this much for as long as it lasts, so it never adds up
 MIN_REPEATS, REPEAT_PROOF = 4, 0.2  # for the usual repeat of a cadence

@@ -20,7 +20,7 @@ REMEMBERED_SPELLS, LEARN_S = 1200, 4.0
 NEAREST_PERCENTILE, USUAL_PERCENTILE = 33, 75
 DETAIL_ALLOWANCE, MOTION_ALLOWANCE = 0.6, 0.35  # decibels of error, for each of the source's
 UNTRIED_DB = 6.0  # beyond this much more, the error may grow in step, as it does at a fixed bit rate
-# Over the usual. docs/accuracy.md gives the most that healthy links have reached.
+# Over the usual. docs/benchmarks.md gives the most that healthy links have reached.
 BEGINS_DB, LASTS_DB = 6.0, 3.0
 VISIBLE_DB = 12.0  # a squared error of 16 levels, or a PSNR of 36 dB
 RECOVERED_S, UNSEEN_S = 0.9, 4.0
