@@ -73,8 +73,8 @@ class Feed:
             if self._closing.wait(due_s - time.monotonic()) or not self.sending:
                 return
             if not self.silent:
-                shown = self._spoilt(frame, shown, other) if due_s - self.delay_s >= self.fault_from_s else None
-                shown = shown or frame
+                faulty = self.fault and due_s - self.delay_s >= self.fault_from_s
+                shown = self._spoilt(frame, shown or frame, other) if faulty else frame
                 yield index, shown
 
     def _spoilt(self, frame, shown, other):
@@ -84,7 +84,7 @@ class Feed:
             return noisy.clip(0, 255).astype(np.uint8).tobytes()
         if self.fault == "other":
             return next(other)
-        return {"frozen": shown, "black": bytes([16]) * luma + frame[luma:]}.get(self.fault)
+        return {"frozen": shown, "black": bytes([16]) * luma + frame[luma:]}[self.fault]
 
     def _send_y4m(self, send):
         video = self.show.video
