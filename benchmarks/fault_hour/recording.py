@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import threading
 import time
 import traceback
@@ -51,7 +52,9 @@ class Recorder:
             for thread in threads:
                 thread.start()
             try:
-                due_s = FIRST_FAULT_S
+                self._wait_until(due_s := FIRST_FAULT_S)
+                if all(result["delay"] is None for result in self._rig.dest.http.get("/v1/links").json()["links"]):
+                    sys.exit("No link has a delay, so there is nothing to inflict faults on.")
                 while due_s + LAST_RECOVERY_S <= seconds:
                     self._wait_until(due_s)
                     self._inflict(*next(faults))
