@@ -29,7 +29,7 @@ lab-test: $(VENV)/.tools
 	$(BIN)/pytest -q tests/deploy/compose_lab.py
 
 accuracy: $(VENV)/.product
-	$(if $(FOOTAGE),,$(error Give FOOTAGE=DIR; docs/scorecard.md says what goes in it))
+	$(if $(FOOTAGE),,$(error Give FOOTAGE=DIR; docs/benchmarks.md says what goes in it))
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m scorecard --footage "$(FOOTAGE)" --seed $(SEED) $(CARDS)
 
 bench: $(VENV)/.tools
@@ -39,7 +39,7 @@ bench-all: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
 
 docs: $(VENV)/.tools
-	$(BIN)/python -m tests.support.command_reference
+	$(BIN)/python -m docs.generate
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -55,7 +55,9 @@ class DestConfig(WebhookSettings):
     read_token: Token | None = None
     maintenance_token: Token | None = None
     no_auth: StrictBool = False
-    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
+    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = Field(
+        default=(), description="With no read token, more names by which readers may call the agent."
+    )
     tls_cert: Path | None = None
     tls_key: Path | None = None
     links: tuple[LinkConfig, ...] = ()

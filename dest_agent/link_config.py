@@ -73,27 +73,54 @@ class Remote:
 class LinkConfig(Frozen):
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
-    name: Annotated[str, AfterValidator(check_link_name)]
-    input: str = Field(min_length=1, repr=False)
+    name: Annotated[str, AfterValidator(check_link_name)] = Field(description="The link's name.")
+    input: str = Field(min_length=1, repr=False, description="Where its output is read: a URL, a path or `-`.")
     method: Method = Method.PRECISE
     max_delay: float | None = Field(default=None, strict=True, gt=0, le=LONGEST_MAX_DELAY_S)
     lip_sync_early_ms: float = Field(default=LipSyncLimits.early_ms, strict=True, gt=0, allow_inf_nan=False)
     lip_sync_late_ms: float = Field(default=LipSyncLimits.late_ms, strict=True, gt=0, allow_inf_nan=False)
     ignore: tuple[str, ...] = ()
-    limits: Limits = Field(default_factory=dict)
+    limits: Limits = Field(
+        default_factory=dict, description="Ranges for its figures, as in `limits.delay_ms = { min = 300, max = 500 }`."
+    )
     pictures: StrictBool = False
-    feature_token: Token | None = None
-    feature_token_env: str | None = None
-    source: Annotated[str, AfterValidator(check_link_name)] | None = None
-    after: str | None = Field(default=None, repr=False)
-    after_token: Token | None = None
-    after_token_env: str | None = None
-    after_ca: Path | None = None
-    backup_of: str | None = None
-    renditions: Literal["all"] | None = None  # it stands for a link for each that its master lists
-    ladder: str | None = None  # links that share it are renditions of one output, and a fault of several is told once
-    source_frozen_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
-    source_silent_after: float | None = Field(default=None, strict=True, ge=2, allow_inf_nan=False)
+    feature_token: Token | None = Field(
+        default=None, description="Its own token for features, in place of the agent's."
+    )
+    feature_token_env: str | None = Field(
+        default=None, description="The environment variable that holds that token. It wins."
+    )
+    source: Annotated[str, AfterValidator(check_link_name)] | None = Field(
+        default=None, description="The name that the source agent sends under; the link's own by default."
+    )
+    after: str | None = Field(
+        default=None, repr=False, description="The link before it: its name here, or its URL on another agent."
+    )
+    after_token: Token | None = Field(default=None, description="That agent's read token.")
+    after_token_env: str | None = Field(default=None, description="The environment variable that holds that token.")
+    after_ca: Path | None = Field(default=None, description="The authority (PEM) of that agent's certificate.")
+    backup_of: str | None = Field(default=None, description="The link that this one is the backup of.")
+    renditions: Literal["all"] | None = Field(
+        default=None, description='`"all"` makes a link for each rendition of an HLS or DASH master.'
+    )
+    ladder: str | None = Field(
+        default=None,
+        description="A name shared by the renditions of one output, so that a fault of several is told once.",
+    )
+    source_frozen_after: float | None = Field(
+        default=None,
+        strict=True,
+        ge=2,
+        allow_inf_nan=False,
+        description="Seconds after which a still source is dead air; never, by default.",
+    )
+    source_silent_after: float | None = Field(
+        default=None,
+        strict=True,
+        ge=2,
+        allow_inf_nan=False,
+        description="Seconds after which a silent source is dead air; never, by default.",
+    )
     options: InputOptions = InputOptions()
 
     @property

@@ -74,16 +74,28 @@ Secrets = Annotated[tuple[Annotated[SecretStr, AfterValidator(_secret)], ...], _
 class WebhookConfig(Frozen):
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
-    url: WebAddress
-    name: Annotated[str, AfterValidator(_name)] | None = None
-    secret: Secrets = ()
-    links: Annotated[tuple[str, ...], _ONE_OR_MORE] = Field(default=(), description="None listed means all.")
-    types: Annotated[tuple[Literal["fault", "limit", "event"], ...], _ONE_OR_MORE] = ("fault", "limit", "event")
-    mute: Annotated[tuple[Annotated[str, AfterValidator(_kind)], ...], _ONE_OR_MORE] = ()
-    format: Literal["rrcal", "alertmanager"] = "rrcal"
-    text_only: StrictBool = False
-    ca: Path | None = None
-    proxy: WebAddress | None = None
+    url: WebAddress = Field(description="http or https. A user and password in it are sent as Basic authentication.")
+    name: Annotated[str, AfterValidator(_name)] | None = Field(
+        default=None, description="Stands for the URL in logs and metrics. Waiting messages follow a name to a new URL."
+    )
+    secret: Secrets = Field(
+        default=(), description="Signs its messages, in place of `webhook_secret`. It may be a list."
+    )
+    links: Annotated[tuple[str, ...], _ONE_OR_MORE] = Field(
+        default=(), description="Only these links or ladders; all by default."
+    )
+    types: Annotated[tuple[Literal["fault", "limit", "event"], ...], _ONE_OR_MORE] = Field(
+        default=("fault", "limit", "event"), description="Only these of `fault`, `limit` and `event`."
+    )
+    mute: Annotated[tuple[Annotated[str, AfterValidator(_kind)], ...], _ONE_OR_MORE] = Field(
+        default=(), description='None of these kinds, such as `["no_features", "skip"]`.'
+    )
+    format: Literal["rrcal", "alertmanager"] = Field(
+        default="rrcal", description="`rrcal`, the default, or `alertmanager`."
+    )
+    text_only: StrictBool = Field(default=False, description="Post only `text`, for a chat that refuses other fields.")
+    ca: Path | None = Field(default=None, description="Trust this authority (PEM) in place of the system's.")
+    proxy: WebAddress | None = Field(default=None, description="An HTTP proxy's URL.")
 
     @model_validator(mode="after")
     def _has_one_format(self) -> Self:

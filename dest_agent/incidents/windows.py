@@ -116,15 +116,19 @@ class WindowKeys(Frozen):
     links: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         default=(), description="Links or ladders. Left out, it means all."
     )
-    start: DateOrTime | None = None
-    end: DateOrTime | None = None
+    start: DateOrTime | None = Field(default=None, description="A date and time, or for a weekly window a time of day.")
+    end: DateOrTime | None = Field(
+        default=None, description="Written as `start` is. A time of day before `start` is on the next day."
+    )
     length: Annotated[timedelta, BeforeValidator(_length, json_schema_input_type=str)] | None = Field(
         default=None, description='In place of `end`: "90s", "20m", "1h30m" or "2d".'
     )
     time_zone: Annotated[str, AfterValidator(_zone)] | None = Field(
         default=None, description="For times with no offset: a name such as Europe/Berlin."
     )
-    reason: Annotated[str, AfterValidator(_reason)] = ""
+    reason: Annotated[str, AfterValidator(_reason)] = Field(
+        default="", description="One line, of up to 200 characters."
+    )
 
     @model_validator(mode="after")
     def _has_one_end(self) -> Self:
@@ -158,7 +162,9 @@ class WindowKeys(Frozen):
 class WindowConfig(WindowKeys):
     """A [[maintenance]] table. With `days` it is weekly, and they are the days on which it starts."""
 
-    days: Annotated[tuple[Annotated[str, AfterValidator(_day)], ...], BeforeValidator(_listed)] = ()
+    days: Annotated[tuple[Annotated[str, AfterValidator(_day)], ...], BeforeValidator(_listed)] = Field(
+        default=(), description="Makes it weekly: the days on which it starts, `mon` to `sun`."
+    )
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:

@@ -45,7 +45,9 @@ def dest(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file of links, in place of INPUT and its options.")
     ] = None,
-    listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="127.0.0.1:8710 by default.")] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; 127.0.0.1:8710 by default.")
+    ] = None,
     data_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where history is kept; rrcal-data by default.")
     ] = None,

@@ -16,8 +16,8 @@ from zipfile import ZipFile
 
 import pytest
 
+from docs.generate import flags
 from tests.support.agents import ROOT, AgentProcess, DestProcess
-from tests.support.command_reference import flags
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import QCIF, footage, h264, impaired, retimed, write
 
@@ -102,7 +102,8 @@ def test_a_pair_is_calibrated_and_aligned(python, tmp_path):
 
 def make_certificates(folder):
     """By the manual's own commands."""
-    (commands,) = re.findall(r"```sh\n(openssl .*?)```", (ROOT / "docs/security.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs/guide/deploying.md").read_text(encoding="utf-8")
+    (commands,) = re.findall(r"```sh\n(openssl .*?)```", page, re.DOTALL)
     run("sh", "-ec", commands, cwd=folder)
     return folder / "ca.pem", folder / "cert.pem", folder / "key.pem"
 

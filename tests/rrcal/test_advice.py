@@ -12,10 +12,10 @@ from functools import cache
 import pytest
 
 from core.choices import Scan
+from docs.generate import flags
 from rrcal.pair import for_no_options, for_one_of_two
 from tests.support.advice import foreign_flags, named_flags
 from tests.support.agents import ROOT
-from tests.support.command_reference import flags
 from tests.support.footage import QCIF, footage, retimed, woven, write
 
 # These only put into words what a command has found, so what they import does not run for their sake.

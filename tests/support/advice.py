@@ -2,7 +2,7 @@
 
 import re
 
-from tests.support.command_reference import flags
+from docs.generate import flags
 
 
 def named_flags(words):

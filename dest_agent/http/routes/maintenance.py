@@ -24,14 +24,14 @@ router = APIRouter(prefix="/v1/maintenance", responses=UNAVAILABLE)
 
 @router.get("")
 def list_windows(agent: Agent) -> WindowList:
-    """The windows that are on or to come, soonest first."""
+    """The maintenance windows that are on or to come, soonest first."""
     now = datetime.now(UTC)
     return WindowList(time=now, windows=tuple(agent.maintenance.pending(now)))
 
 
 @router.post("", status_code=201, openapi_extra={"requestBody": _BODY})
 async def add_window(agent: Agent, request: Request) -> MaintenanceWindow:
-    """With no `start`, or one that is past, it starts now."""
+    """Add a window. With no `start`, or one that is past, it starts now."""
     try:
         keys = WindowKeys.model_validate_json(await read_body(request))
         window = await run_in_threadpool(agent.maintenance.add, keys, datetime.now(UTC))

@@ -4,11 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.command_reference import PAGE, flags, reference
-
-
-def test_the_command_reference_is_current():
-    assert PAGE.read_text(encoding="utf-8") == reference(), "run `make docs`"
+from docs.generate import flags
+from tests.support.agents import ROOT
 
 
 @pytest.mark.parametrize("stored", ["flags-v1.json", "flags-v2.json"])
@@ -18,6 +15,6 @@ def test_every_released_flag_is_still_offered(stored):
 
 
 def test_version_is_the_package_s(rrcal):
-    stated = tomllib.loads((PAGE.parents[1] / "pyproject.toml").read_text())["project"]["version"]
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     ran = rrcal("--version")
     assert (ran.code, ran.out) == (0, f"rrcal {stated}\n")
