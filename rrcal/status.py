@@ -175,12 +175,14 @@ def _sound_table(links: Sequence[LiveResult]) -> Table:
 
 
 def _hop_table(links: Sequence[LiveResult]) -> Table:
-    delay = next(metric for metric in METRICS if metric.name == "delay_ms").of_hop()
-    table = _table("link", "after", "hop's delay")
+    delay, vmaf = (metric.of_hop() for metric in METRICS if metric.name in ("delay_ms", "vmaf"))
+    with_vmaf = any(vmaf.value(link) is not None for link in links)
+    table = _table("link", "after", "hop's delay", *["hop's VMAF estimate"] * with_vmaf)
     for link in links:
         after = link.hop.after if link.hop and link.hop.after else f"source {link.source_name or link.link}"
         after += f" at {link.after_agent}" if link.after_agent else ""
-        table.add_row(Text(link.link), Text(after), _cell(link, [delay]) if link.delay else _missing(link, "delay"))
+        cells = [_cell(link, [delay]) if link.delay else _missing(link, "delay"), *[_cell(link, [vmaf])] * with_vmaf]
+        table.add_row(Text(link.link), Text(after), *cells)
     return table
 
 

@@ -7,13 +7,14 @@ from core.results.metrics import METRICS
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from core.results.result import EndLoudness, Level, Result, Sound, SoundChannel
+    from core.results.result import EndLoudness, Level, Quality, Result, Sound, SoundChannel
 
 NOT_MEASURED = "not measured"
 MAX_EVENT_ROWS = 12
 # These have rows in words of their own. Any other figure of the table of metrics gets a plain row.
 _WORDED: tuple[str, ...] = ("delay.", "speed", "geometry.", "valid_region.", "levels.", "traffic.", "quality.psnr_db")
 _WORDED += ("quality.uncertainty_db", "sound.lip_sync_ms", "sound.delay_ms", "sound.gain_db", "loudness.")
+_WORDED += ("quality.vmaf",)
 
 
 def result_table(result: "Result", title: str | None = None) -> "Table":
@@ -43,6 +44,7 @@ def result_rows(result: "Result") -> list[tuple[str, str]]:
         ("Cb", "levels.cb", levels and _level(levels.cb)),
         ("Cr", "levels.cr", levels and _level(levels.cr)),
         ("luma PSNR", "quality", quality and f"{quality.psnr_db:.1f} dB, to within {quality.uncertainty_db:.1f}"),
+        ("VMAF estimate", "quality.vmaf", quality and _vmaf(quality)),
     ]
     for metric in METRICS:
         if not metric.path.startswith(_WORDED):
@@ -114,6 +116,10 @@ def _channel(channel: "SoundChannel") -> str:
         return "no source channel found"
     gain = "" if channel.gain_db is None else f", {channel.gain_db:+z.1f} dB"
     return f"from source channel {channel.source}{gain}{', inverted' if channel.inverted else ''}"
+
+
+def _vmaf(quality: "Quality") -> str | None:
+    return None if quality.vmaf is None else f"{quality.vmaf:.1f}, to within {quality.vmaf_uncertainty:.1f}"
 
 
 def _level(level: "Level | None") -> str | None:

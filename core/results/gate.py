@@ -91,6 +91,10 @@ def _withhold(result: Judged, part: Part, reason: str) -> Judged:
     elif part is Part.LUMA:
         names, codes = ("levels.y",), notices.LUMA_CODES
         changes = {"levels": levels and levels.model_copy(update={"y": None})}
+    elif part is Part.VMAF:
+        names, codes = ("quality.vmaf",), frozenset()
+        blank = dict.fromkeys(("vmaf", "vmaf_uncertainty"))
+        changes = {"quality": result.quality and result.quality.model_copy(update=blank)}
     else:
         names, codes = _GOES_WITH[part]
         changes = dict.fromkeys(names)

@@ -164,6 +164,12 @@ METRICS = (
            _INTEGRATED, {"end": "source"}),
     Metric("source_true_peak_dbtp", "Source true peak", "loudness.source.true_peak_dbtp", "dBTP", 1,
            _PEAK, {"end": "source"}),
+    Metric("vmaf", "VMAF estimate", "quality.vmaf", "", 1,
+           Gauge("vmaf_estimate", "An estimate of the mean VMAF over the last 10 s, from 0 to 100."),
+           hop=HopRule.DIFFERENCE, limit="vmaf", chart=Chart("vmaf", "VMAF estimate", 20), heading="VMAF est.",
+           reported=True),
+    Metric("vmaf_uncertainty", "VMAF estimate's uncertainty", "quality.vmaf_uncertainty", "", 1,
+           Gauge("vmaf_uncertainty", "The true VMAF lies within this of the estimate, nine times in ten or more.")),
 )
 # fmt: on
 

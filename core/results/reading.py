@@ -43,6 +43,7 @@ class Part(Enum):
     TRANSFER = auto()  # that the two ends' levels are on one scale
     LEVELS = auto()
     LUMA = auto()
+    VMAF = auto()
     SOUND = auto()
     SOUND_VERDICT = auto()  # that it is absent or silent
     LIP_SYNC = auto()

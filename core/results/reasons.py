@@ -62,6 +62,8 @@ REASONS = {
     "upstream_unsettled": "The link before has no steady figure for these pictures",
     "upstream_lost": "The link before cannot be followed",
     "older_source": "The source's features are from an older rrcal",
+    "no_room": "The bit budget has no room for it",
+    "unlike_fitted": "The link is unlike any that the estimate was fitted on",
     "little_sound": "Too little sound has been heard",
     "method": "This method does not measure it",
 }
@@ -108,6 +110,8 @@ def explained(result: Explained) -> Explained:
     if result.levels:
         planes = {"y": of_luma, "cb": of_chroma, "cr": of_chroma}
         nulls |= {f"levels.{name}": reason for name, reason in planes.items() if getattr(result.levels, name) is None}
+    if result.quality and result.quality.vmaf is None:
+        nulls["quality.vmaf"] = "acquiring"
     if result.sound:
         nulls |= _of_sound(result.sound, given, given.get("delay", of_link))
     if result.loudness:

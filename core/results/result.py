@@ -167,6 +167,12 @@ class Quality(Frozen):
         description="Luma PSNR over the valid region at the source's size: of a whole file, or a link's last 10 s."
     )
     uncertainty_db: float = Field(description="Two standard errors of that estimate, which comes from sampled pixels.")
+    vmaf: float | None = Field(
+        default=None, description="An estimate of the mean of vmaf_v0.6.1 over the same pictures, at the source's size."
+    )
+    vmaf_uncertainty: float | None = Field(
+        default=None, description="The true VMAF lies within this of the estimate, nine times in ten or more."
+    )
 
 
 class Notice(Frozen):

@@ -19,6 +19,8 @@ _DIGITS = {
     "offset": 2,
     "psnr_db": 1,
     "uncertainty_db": 1,
+    "vmaf": 1,
+    "vmaf_uncertainty": 1,
     "lip_sync_ms": 1,
     "delay_ms": 1,
     "gain_db": 1,

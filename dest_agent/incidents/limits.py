@@ -13,6 +13,7 @@ from core.results.result import Frozen, Result
 
 _METRICS = {metric.limit: metric for metric in (*METRICS, *HOP_METRICS) if metric.limit}
 _SUBJECTS = {"delay_ms": "The delay", "gain": "The luma gain", "sound_gain_db": "The sound's gain"}
+_SUBJECTS["vmaf"] = "The VMAF estimate"
 
 
 class Figure(StrEnum):

@@ -52,7 +52,7 @@ def test_a_null_figure_has_its_reason_in_its_place(capsys, monkeypatch):
     withheld = {"levels": "[new]", "quality": "method", "sound": "no_source_sound"}
     lines = shown(capsys, monkeypatch, PLAIN.model_copy(update={"levels": None, "withheld": withheld}))
     assert lines[2][3:5] == ["[new]", '"']
-    assert lines[2][-1].startswith("This")
+    assert (lines[2][-2][:4], lines[2][-1]) == ("This", '"')
     assert lines[-1] == ["lab", "The source sends no sound"]
 
 

@@ -15,6 +15,14 @@ def test_lip_sync_says_which_way(lip_sync_ms, words):
     assert lip_sync_words(lip_sync_ms) == words
 
 
+def test_vmaf_is_called_an_estimate_and_has_its_uncertainty_or_its_reason():
+    quality = Quality(psnr_db=37.4, uncertainty_db=0.3, vmaf=81.5, vmaf_uncertainty=5)
+    result = Result(status="locked", method="precise", quality=quality)
+    assert [row for row in result_rows(result) if "VMAF" in row[0]] == [("VMAF estimate", "81.5, to within 5.0")]
+    update = {"quality": Quality(psnr_db=37.4, uncertainty_db=0.3), "withheld": {"quality.vmaf": "no_room"}}
+    assert dict(result_rows(result.model_copy(update=update)))["VMAF estimate"].endswith("has no room for it")
+
+
 def test_psnr_is_given_with_its_uncertainty():
     result = Result(status="locked", method="precise", quality=Quality(psnr_db=37.44, uncertainty_db=0.28))
     assert ("luma PSNR", "37.4 dB, to within 0.3") in result_rows(result)

@@ -69,7 +69,8 @@ def test_delay_shift_and_levels_are_undone(reel, scan):
 
 
 def test_a_perfect_link_reads_the_best_figure(reel):
-    assert calibrated(reel[:100], reel[:100]).quality.model_dump() == {"psnr_db": 60, "uncertainty_db": 0}
+    quality = calibrated(reel[:100], reel[:100]).quality
+    assert (quality.psnr_db, quality.uncertainty_db) == (60, 0)
 
 
 @pytest.mark.slow

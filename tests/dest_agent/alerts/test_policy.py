@@ -13,7 +13,7 @@ from dest_agent.incidents.point import Point
 from dest_agent.models import Ending, GapKind
 from tests.support.hooks import NOON, observation
 
-QUALITY = {"psnr_db": 38, "uncertainty_db": 0.3}
+QUALITY = {"psnr_db": 38, "uncertainty_db": 0.3, "vmaf": 90, "vmaf_uncertainty": 4}
 
 
 class Day:
@@ -133,6 +133,7 @@ def test_a_flapping_link_is_told_ever_less_and_then_promptly_again():
         ("delay_ms", {"min": 400}, {"delay_ms": 0}, "delay is 0 ms, under its limit of 400 ms"),
         ("gain", {"min": 0.95}, {"levels": {"y": {"gain": 0.859, "offset": 0}}}, "is 0.859, under its limit of 0.95"),
         ("psnr_db", {"min": 30}, {"quality": QUALITY | {"psnr_db": 24.1}}, "24.1 dB, under its limit of 30 dB"),
+        ("vmaf", {"min": 70}, {"quality": QUALITY | {"vmaf": 52.5}}, "VMAF estimate is 52.5, under its limit of 70"),
         ("lip_sync_ms", {"max": 20}, {"sound": {"status": "locked", "lip_sync_ms": 31}}, "over its limit of 20 ms"),
         ("sound_gain_db", {"min": -3}, {"sound": {"status": "locked", "gain_db": -6}}, "-6 dB, under its limit of -3"),
     ],

@@ -26,7 +26,7 @@ def test_sound_and_quality_have_their_units_and_leave_no_series_behind(serve, mo
         return {
             (one.name, *(value for name, value in sorted(one.labels.items()) if name != "link")): one.value
             for one in samples
-            if one.name.startswith(("rrcal_sound", "rrcal_lip_sync", "rrcal_psnr")) and one.value
+            if one.name.startswith(("rrcal_sound", "rrcal_lip_sync", "rrcal_psnr", "rrcal_vmaf")) and one.value
         }
 
     limits = {("rrcal_lip_sync_limit_seconds", "early"): -0.015, ("rrcal_lip_sync_limit_seconds", "late"): 0.045}
@@ -39,7 +39,9 @@ def test_sound_and_quality_have_their_units_and_leave_no_series_behind(serve, mo
         ("rrcal_sound_channel_gain_ratio", "0", "1"): -10,
     }
     assert scraped(Sound(status="silent_output")) == limits | {("rrcal_sound_status", "silent_output"): 1}
-    assert scraped(None, Quality(psnr_db=37.4, uncertainty_db=0.3)) == {
+    assert scraped(None, Quality(psnr_db=37.4, uncertainty_db=0.3, vmaf=81.5, vmaf_uncertainty=5)) == {
+        ("rrcal_vmaf_estimate",): 81.5,
+        ("rrcal_vmaf_uncertainty",): 5,
         ("rrcal_psnr_decibels",): 37.4,
         ("rrcal_psnr_uncertainty_decibels",): 0.3,
     }

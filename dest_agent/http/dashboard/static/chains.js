@@ -119,7 +119,7 @@ export function hopFigures({ hop }) {
     ["lip_sync_ms", (ms) => `Lip-sync ${signed(ms, 0, "ms")}`, (ms) => Math.abs(ms) >= 5],
     ["gain", (gain) => `Gain ×${number(gain, 2)}`, (gain) => Math.abs(gain - 1) >= 0.02],
     ["sound_gain_db", (db) => `Sound ${signed(db, 1, "dB")}`, (db) => Math.abs(db) >= 1],
-    ["vmaf", (score) => `VMAF ${added(score, 0)}`, () => true],
+    ["vmaf", (score) => `VMAF est. ${added(score, 0)}`, () => true],
     ["psnr_db", (db) => `PSNR ${added(db, 1, "dB")}`, () => true],
   ];
   return figures

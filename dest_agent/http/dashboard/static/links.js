@@ -71,6 +71,7 @@ function noteOn(result) {
   const lipSync = result.sound?.lip_sync_ms;
   const figures = [
     luma && `Gain ${number(luma.gain, 3)}, offset ${signed(luma.offset, 1)}`,
+    result.quality?.vmaf != null && `VMAF est. ${number(result.quality.vmaf, 0)}`,
     result.quality && `PSNR ${number(result.quality.psnr_db, 1, "dB")}`,
     lipSync != null && `Lip-sync ${signed(lipSync, 1, "ms")}`,
   ];
