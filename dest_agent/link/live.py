@@ -223,6 +223,8 @@ class LiveLink:
         result, match, video = reading.result, reading.match, self._processed.format
         if not (match and result.delay and video):
             return reading, None
+        if self._steps.beside_a_gap(match, self._impaired):
+            return reading.resting_on({Part.MATCH: Measurement.void("frames_missed")}), None
         if self._steps.concealed(match, video.frame_s, self._impaired):
             return reading.resting_on({Part.MATCH: Measurement.void("damaged", DAMAGED)}), None
         if (timed := self._timer.time(match, self._source.timing, self._processed.envelope, now_s)) is None:

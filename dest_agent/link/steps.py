@@ -4,7 +4,7 @@ from collections import deque
 
 from core.history.processed import DAMAGE_LASTS_S
 from core.results.events import LagChange, delay_step
-from core.results.impairments import MARGIN_S, ImpairedSpans, Impairment
+from core.results.impairments import MARGIN_S, MISSED, ImpairedSpans, Impairment
 from core.results.reading import Match
 from dest_agent.incidents.log import Sighting
 from dest_agent.link.timing import SAME_LAG_S, TimedDelay
@@ -13,6 +13,7 @@ from dest_agent.models import Ending
 SMALLEST_STEP_S = 0.012
 CONCEALED_FRAMES = 3.5
 EVIDENCE_S = 3.0  # how much recent video a new lag rests on
+GAP_EDGE_S = 0.5
 LONGEST_CONCEALMENT_S = 15.0  # so that a link which always loses a little can still change its delay
 
 
@@ -41,6 +42,11 @@ class DelaySteps:
                 return True
         self._believed = match
         return False
+
+    def beside_a_gap(self, match: Match, impaired: ImpairedSpans) -> bool:
+        """A picture whose own features were shed can pass for the nearest one that was not, at another lag."""
+        moved = self.lag_s is not None and abs(match.processed_s - match.source_s - self.lag_s) > SAME_LAG_S
+        return moved and impaired.touch(MISSED, match.processed_s - GAP_EDGE_S, match.processed_s)
 
     def add_lag_change(self, change: LagChange, arrival_offset_s: float) -> list[Sighting]:
         """The estimator knows when the delay changed, and only the arrivals know by how much."""

@@ -281,6 +281,17 @@ def test_shed_frames_are_the_agents_overload_and_not_the_links_fault(link, switc
     assert not {update.result.status for update in updates} & {"frozen", "mismatch"}
 
 
+def test_a_lag_that_moves_beside_shed_features_is_believed_only_once_they_are_whole(link):
+    """In slow motion, a picture whose features were shed matches the next that has some."""
+    link.held_frames, updates = 6, []
+    for sheds in (True, False) * 4:
+        link.source_sheds = sheds
+        updates += link.run(0.8)
+    assert delays_ms(updates) == pytest.approx([DELAY_S * 1000] * len(delays_ms(updates)), abs=1)
+    assert "frames_missed" in {update.result.withheld.get("delay") for update in updates}
+    assert_reads(link.run(6), DELAY_S + 6 * VIDEO.frame_s)
+
+
 @pytest.mark.parametrize("seconds", [3, 8])
 @pytest.mark.parametrize("switch", ["source_sheds", "dest_sheds"])
 def test_the_wait_for_a_key_frame_after_shedding_is_no_loss_of_video(link, switch, seconds):
