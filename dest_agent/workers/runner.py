@@ -246,7 +246,7 @@ class LinkRunner:
     def _fail(self, cause: str) -> None:
         log.error("Link %s: measuring failed, and starts again. %s", self.config.name, cause)
         now_s = self._last_failed_s = time.monotonic()
-        failure = self._failure or Sighting(GapKind.AGENT_DOWN, now_s, 0, "This link's measuring failed.")
+        failure = self._failure or Sighting(GapKind.AGENT_DOWN, self._published[0], 0, "This link's measuring failed.")
         self.motion, self._failure = Motion(), replace(failure, duration_s=now_s - failure.began_s)
         with self._logging:
             self._log.restart()

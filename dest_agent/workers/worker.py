@@ -16,6 +16,8 @@ from dest_agent.link_config import LinkConfig
 from dest_agent.workers.fork_server import FORK_SERVER
 from dest_agent.workers.measurer import WorkerMessage
 
+HUNG_S = 20  # of silence, from a process that reports twice a second
+
 
 class Worker:
     def __init__(self, config: LinkConfig, expected: Geometry | None = None) -> None:
@@ -23,7 +25,7 @@ class Worker:
         with theirs:
             self._process = FORK_SERVER.fork(theirs)
         self._connection = Connection(self._socket.dup().detach())
-        self._sending = threading.Lock()
+        self._sending, self._hung = threading.Lock(), False
         self.send(config)
         if expected:
             self.send(expected)
@@ -34,10 +36,13 @@ class Worker:
             self._connection.send(item)
 
     def messages(self) -> Iterator[WorkerMessage]:
-        """Until it ends."""
+        """Until it ends, or is ended because it hangs."""
         with suppress(EOFError, OSError):
-            while True:
+            # Counted in short waits, so that a time in which the whole agent stood still is only one of them.
+            while any(self._connection.poll(1) for _ in range(HUNG_S)):
                 yield self._connection.recv()
+            self._hung = True
+            self.kill()
 
     def dismiss(self) -> None:
         """It sees the same as when the agent is killed, so it never outlives the agent."""
@@ -52,4 +57,5 @@ class Worker:
         with self._sending:
             self._connection.close()
             self._socket.close()
-        return self._process.wait()
+        ending = self._process.wait()
+        return f"Its process made no result for {HUNG_S} s, and was killed." if self._hung else ending

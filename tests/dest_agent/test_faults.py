@@ -251,6 +251,9 @@ class TestOneLinkAmongSeveral:
         signals = (partial(os.kill, other, number) for number in (signal.SIGSTOP, signal.SIGKILL))
         assert always_locked(rig.survive("another link hangs", between(*signals), seconds=2))
         wait_for(lambda: rig.dest.link_processes().get("other", other) != other)
+        events = partial(rig.dest.http.get, "/v1/links/other/events")
+        down = wait_for(lambda: [each for each in events().json()["events"] if each["kind"] == "agent_down"])
+        assert [each["duration_s"] >= 2 for each in down] == [True]
 
     def test_links_outlive_the_process_that_forked_them(self, rig):
         (server,), links = rig.dest.children(), rig.dest.link_processes()

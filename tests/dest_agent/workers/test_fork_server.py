@@ -41,6 +41,13 @@ def test_each_process_is_told_of_by_how_it_ended(tmp_path):
     assert ending(third) == "Its process ended: Killed."
 
 
+def test_a_process_that_makes_no_results_is_killed(tmp_path, monkeypatch):
+    worker, pid = reporting("silent", tmp_path)
+    monkeypatch.setattr("dest_agent.workers.worker.HUNG_S", 1)
+    os.kill(pid, signal.SIGSTOP)
+    assert ending(worker) == "Its process made no result for 1 s, and was killed."
+
+
 def test_a_process_that_hangs_ends_with_the_server(tmp_path):
     with closing(FORK_SERVER):
         worker, pid = reporting("stuck", tmp_path)
