@@ -50,7 +50,8 @@ class MaintenanceWindow(Frozen):
 
     def __str__(self) -> str:
         links = ", ".join(map(repr, self.links)) or "all links"
-        return f"{self.id} for {links}, {self.start:%F %T} to {self.end:%F %T} UTC, {self.reason!r}"
+        reason = f", {self.reason!r}" if self.reason else ""
+        return f"{self.id} for {links}, {self.start:%F %T} to {self.end:%F %T} UTC{reason}"
 
 
 class WindowList(Frozen):

@@ -291,7 +291,10 @@ class LiveLink:
         if not agents:
             self._faults.close_gap(GapKind.OVERLOAD, now_s - OVERLOAD_S)
             return []
-        words = f"The {' and the '.join(agents)} agent cannot keep up, and frames go unanalysed. Give it more CPU."
+        who, whom = (
+            ("The source and destination agents", "them") if len(agents) > 1 else (f"The {agents[0]} agent", "it")
+        )
+        words = f"{who} cannot keep up, and frames go unanalysed. Give {whom} more CPU."
         self._faults.open_gap(GapKind.OVERLOAD, max(end.shed_s for end in ends.values()), words)
         return [Notice(code="overload", message=words)]
 

@@ -28,6 +28,11 @@ def bearer(name="maintenance_token"):
     return {"Authorization": f"Bearer {TOKENS[name]}"}
 
 
+@pytest.mark.parametrize(("reason", "ending"), [("", "13:00:00 UTC"), ("new firmware", "UTC, 'new firmware'")])
+def test_a_window_is_described_with_its_reason_only_if_it_has_one(tmp_path, reason, ending):
+    assert str(Maintenance(tmp_path, (), LINKS).add(WindowKeys(length="1h", reason=reason), NOON)).endswith(ending)
+
+
 def test_a_window_that_is_ended_early_leaves_its_past_covered_also_after_a_restart(tmp_path):
     maintenance = Maintenance(tmp_path, (), LINKS)
     maintenance.add(WindowKeys(links="a", start=NOON - 5 * MINUTE, length="1h"), NOON)
