@@ -128,7 +128,7 @@ def test_the_readme_leads_to_every_page():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_example_uses_flags_that_its_command_has(page):
-    lines = re.findall(r"(?m)^ *(rrcal [a-z].*)$", text_of(page).replace("\\\n", ""))
+    lines = re.findall(r"(?m)^ *(rrcal [a-z].*)$", re.sub(r"\\\n|\$\(.*?\)", "", text_of(page)))
     for line in lines:
         for command, flags in generate.flags().items():
             if f"{line} ".startswith(f"{command} "):
