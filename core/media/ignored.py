@@ -11,6 +11,8 @@ from core.errors import InputError
 from core.media.picture import Flags, Floats, VideoFormat
 from core.media.raster import Raster
 
+Box = tuple[float, float, float, float]  # top, bottom, left and right
+
 MAX_RECTANGLES = 16
 _LENGTH = re.compile(r"\s*(\d{1,4}(?:\.\d+)?)\s*(%?)\s*", re.ASCII)
 
@@ -54,7 +56,7 @@ def rectangles(texts: Sequence[str], method: Method) -> tuple[Rectangle, ...]:
 class Ignored:
     """Everything here is in shares of the processed picture."""
 
-    boxes: tuple[tuple[float, float, float, float], ...] = ()
+    boxes: tuple[Box, ...] = ()
 
     def __or__(self, other: "Ignored") -> "Ignored":
         return Ignored(self.boxes + other.boxes)

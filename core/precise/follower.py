@@ -100,7 +100,9 @@ class Follower:
     def _match(self, window: Window, anchor: Anchor | None) -> tuple[Following, Following]:
         """The likeliest path, and what of it is proven."""
         anchor = anchor if anchor and anchor.time_s == window.times_s[0] else None
-        output = window.output(self.measurements.warp, self.lag_s, self._eras)
+        output = window.output(self.measurements.warp, self.lag_s, self._eras).without(
+            self.measurements.overlay.lasting
+        )
         visible = output.visible & ~self.measurements.hidden.at(float(window.times_s[-1]))
 
         def run(lag_s: float) -> Following:

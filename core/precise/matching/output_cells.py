@@ -9,6 +9,8 @@ import numpy as np
 from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means, visible_cells
 from core.history.processed import Instant
 from core.history.source import SourceSlots
+from core.maths.least_squares import median
+from core.media.ignored import Ignored
 from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.warp import Warp
 
@@ -115,6 +117,19 @@ class OutputCells:
     def rows(self, part: slice | Ints) -> "OutputCells":
         by_row = "times_s", "means", "changes", "spans_s", "energies", "showings", "blank", "standing"
         return replace(self, **{name: getattr(self, name)[part] for name in by_row})
+
+    def without(self, ignored: Ignored) -> "OutputCells":
+        if not ignored.boxes:
+            return self
+        rows, columns = self.warp.cell_grids()
+        touched = ignored.touches(rows.centres()[:, None], columns.centres(), abs(rows.step), abs(columns.step))
+        clear = ~touched.ravel()
+        blank = np.ptp(self.means[:, clear], axis=1) < BLANK_LEVELS if clear.any() else self.blank
+        return replace(self, visible=self.visible & clear, blank=blank)
+
+    def level(self, row: int) -> float:
+        """Of a blank picture, whatever is laid over it."""
+        return median(self.means[row])
 
 
 @dataclass(frozen=True)

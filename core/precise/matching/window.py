@@ -52,11 +52,7 @@ class Window:
 
     def output(self, warp: Warp, lag_s: float, eras: Sequence[Era] = ()) -> OutputCells:
         output = self._cells.output(self.instants, self.times_s, warp, self.source_format(lag_s), eras)
-        if not (ignored := self.video.ignored(output.format)).boxes:
-            return output
-        rows, columns = output.warp.cell_grids()
-        touched = ignored.touches(rows.centres()[:, None], columns.centres(), abs(rows.step), abs(columns.step))
-        return replace(output, visible=output.visible & ~touched.ravel())
+        return output.without(self.video.ignored(output.format))
 
     def pairs(self, shows_s: Floats, after_s: float | None = None) -> list[SampledPair]:
         """The sampled frames after `after_s` with the pictures showing them; `shows_s` is by instant, NaN for none."""

@@ -85,10 +85,11 @@ class OverlayWatch:
         self._runs = np.zeros(TILES * TILES, int)  # by tile: in how many sampled frames running it has been far
         # Where it lies. Any figure leaves out the samples for which `boxes.touches(*aim.shares(rows, columns))`.
         self.boxes = NOTHING_IGNORED
+        self.lasting = NOTHING_IGNORED  # of those, the ones that geometry and levels leave out
 
     @property
     def seen(self) -> bool:
-        return bool(self._runs.max() >= FRAMES_TO_NAME)
+        return bool(self.lasting.boxes or self._runs.max() >= FRAMES_TO_NAME)
 
     def add(self, blocks: BlockPairs, misfit: Floats, picture: Floats) -> None:
         """`misfit` is each block's luma less the expected. `picture` is top, bottom, left and right within any bars."""

@@ -1,7 +1,7 @@
 """A link's geometry, levels and valid region: pooled over scenes, and begun again when they really change."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Measurements:
         """Measure levels and valid region in matched sampled frames, oldest first, once their geometry is added."""
         outlier_s = self.fits.outlier[1] if self.fits.outlier else None
         usable = [pair for pair in pairs if pair.time_s >= self.fits.first_s and pair.time_s != outlier_s]
-        blocks = [block_pairs(pair, self.warp) for pair in usable]
+        blocks = [block_pairs(self._uncovered(pair), self.warp) for pair in usable]
         events = [e for pair, each in zip(usable, blocks, strict=True) for e in self.levels.add_sampled(pair, each)]
         self.levels.refit(len(pairs))
         for pair, each in zip(usable, blocks, strict=True):
@@ -122,7 +122,7 @@ class Measurements:
         """Gives the change that this sampled frame confirms. One that the tracks did not match can show no more."""
         if pair.sampled.format != self._source:
             self._source, self.extents = pair.sampled.format, Pool()
-        source, before, change = self._source, self._pooled, None
+        pair, source, before, change = self._uncovered(pair), self._source, self._pooled, None
         expected = [self.warp, self.fits.outlier[0].warp] if self.fits.outlier else [self.warp]
         fit = fit_sampled(pair, expected, self.fits.items)
         trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
@@ -146,6 +146,9 @@ class Measurements:
                 change = geometry_change(warp, source, self.fits.first_s)
         self._pool()
         return change
+
+    def _uncovered(self, pair: SampledPair) -> SampledPair:
+        return replace(pair, ignored=pair.ignored | self.overlay.lasting) if self.overlay.lasting.boxes else pair
 
     def _add_extent(self, extent: region.Extent, time_s: float) -> list[Event]:
         if not region.bars_moved(extent, earlier := self.extents.items):

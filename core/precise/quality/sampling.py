@@ -11,6 +11,7 @@ from core.features.psnr_pixels import psnr_pixel_numbers, psnr_pixel_places
 from core.features.random_pixels import pixel_positions
 from core.history.aim import Aim
 from core.history.processed import Instant
+from core.media.ignored import Ignored
 from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.levels.fit import LevelFit
 from core.precise.matching.following import Following
@@ -32,6 +33,12 @@ class PixelSample:
     sent: Floats
     seen: Floats
     around: Floats  # the output's mean over the cell in which each pixel lies
+    concealed: bool = False  # a decoder may have made up part of the picture
+
+    @property
+    def shares(self) -> tuple[Floats, Floats]:
+        """Where the pixels lie, down and across the processed picture."""
+        return self.aim.shares(self.rows, self.columns)
 
     def errors(self, levels: LevelFit | None) -> Floats:
         """In the source's levels."""
@@ -40,6 +47,9 @@ class PixelSample:
     def within(self, region: Region) -> "PixelSample":
         down = (self.rows >= region.top) & (self.rows < region.bottom)
         return self.only(down & (self.columns >= region.left) & (self.columns < region.right))
+
+    def outside(self, overlay: Ignored) -> "PixelSample":
+        return self.only(~overlay.touches(*self.shares)) if overlay.boxes else self
 
     def only(self, kept: Flags) -> "PixelSample":
         by_pixel = "rows", "columns", "sent", "seen", "around"
@@ -71,6 +81,11 @@ class OpenSamples:
 
     def unmatched(self) -> list[PixelSample]:
         return [sample for matched, sample in self._open.values() if sample and not matched]
+
+    def pictures(self) -> list[tuple[Instant, PixelSample]]:
+        """Oldest first."""
+        found = ((instant, sample) for instant, (_, sample) in self._open.items() if sample and len(sample.sent))
+        return sorted(found, key=lambda each: each[0].time_s)
 
     def settle(self, until_s: float) -> list[tuple[Instant, bool, PixelSample | None]]:
         """Those up to a processed time, oldest first."""
@@ -107,7 +122,7 @@ def _sample(window: Window, found: Following, row: int, aim: Aim) -> PixelSample
     levels = sent.astype(float), seen.astype(float), found.output.means[row, cells]
     ignored = window.video.ignored(instant.format).touches(*aim.shares(rows, columns))
     whole = PixelSample(*times_s, float(np.nan_to_num(batch.ti2[place])), aim, rows, columns, *levels)
-    return whole.only(np.isfinite(seen) & ~ignored)
+    return replace(whole, concealed=window.video.concealed(instant.time_s)).only(np.isfinite(seen) & ~ignored)
 
 
 def _sampled_pixels(sampled: SampledFeatures, frame_index: int, source: VideoFormat) -> tuple[Ints, Ints, Floats]:

@@ -146,7 +146,8 @@ def steps_of(found: Following, likeliest: Following, instants: list[Instant], st
             )
             steps.append(step)
         else:
-            shown = (Shown.BLACK if is_black(instant) else Shown.OTHER) if known[row] else Shown.UNKNOWN
+            black = is_black(instant) or (found.output.blank[row] and found.output.level(row) < BLACK_BELOW)
+            shown = (Shown.BLACK if black else Shown.OTHER) if known[row] else Shown.UNKNOWN
             steps.append(Step(time_s, shown, instant.frame, instant.field, line_s=line_s[row], speed=speed))
     return steps
 
