@@ -82,7 +82,7 @@ class Follower:
             likeliest, found = self._match(window, anchor)
             changes += self._measure_sampled(window, found)
         for _ in range(MAX_HIDINGS):
-            if not self._hides_more(window, likeliest):
+            if measured.levels.tone is found.output.tone and not self._hides_more(window, likeliest):
                 break
             likeliest, found = self._match(window, anchor)
             changes += self._measure_sampled(window, found)
@@ -100,9 +100,8 @@ class Follower:
     def _match(self, window: Window, anchor: Anchor | None) -> tuple[Following, Following]:
         """The likeliest path, and what of it is proven."""
         anchor = anchor if anchor and anchor.time_s == window.times_s[0] else None
-        output = window.output(self.measurements.warp, self.lag_s, self._eras).without(
-            self.measurements.overlay.lasting
-        )
+        output = window.output(self.measurements.warp, self.lag_s, self._eras, self.measurements.levels.tone)
+        output = output.without(self.measurements.overlay.lasting)
         visible = output.visible & ~self.measurements.hidden.at(float(window.times_s[-1]))
 
         def run(lag_s: float) -> Following:
@@ -142,6 +141,7 @@ class Follower:
         for pair in sorted([*matched, *probes], key=lambda pair: pair.sampled.time_s):
             if tried_s is None or pair.sampled.time_s > tried_s or not measured.fits.outlier:
                 changes += self._measure_geometry(window, found, pair, matched=pair.sampled.time_s in taken_s)
+                measured.levels.add_pixels(pair, measured.warp)
         return changes + measured.add_pictures(matched)
 
     def _measure_geometry(self, window: Window, found: Following, pair: SampledPair, *, matched: bool) -> list[Event]:
@@ -154,8 +154,9 @@ class Follower:
 
     def _changed_at_s(self, window: Window, found: Following, before: Warp, seen_s: float) -> float:
         """Sampled frames come a second apart, so the tracks say at which row the new geometry took over."""
+        levels = self.measurements.levels
         errors = (
-            match_costs(window.output(warp, self.lag_s), found.slots, self.measurements.levels.luma).error
+            match_costs(window.output(warp, self.lag_s, (), levels.tone), found.slots, levels.luma).error
             for warp in (before, self.measurements.warp)
         )
         old, new = (np.log1p(np.nan_to_num(e[np.arange(len(e)), found.path.columns], posinf=0)) for e in errors)

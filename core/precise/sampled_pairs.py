@@ -29,6 +29,7 @@ class SampledPair:
     exact: bool  # False where the link dropped the sampled frame, and its neighbours stand in for it
     ignored: Ignored = NOTHING_IGNORED
     concealed: bool = False  # a decoder may have made up part of the pictures
+    fade: float = 0.0  # how far the output's mean luma moves in a frame around here, in levels
 
     @cached_property
     def lumas(self) -> list[Floats]:
@@ -67,7 +68,13 @@ def pair_with(
     if len(shown) < len(found):
         return None
     time_s, exact = shown[0].time_s, all(each[1] for each in found if each)
-    return SampledPair(sampled, shown, time_s, exact, video.ignored(shown[0].format), video.concealed(time_s))
+    fade = _fade(instants, time_s, max(sampled.format.frame_s, shown[0].format.frame_s))
+    return SampledPair(sampled, shown, time_s, exact, video.ignored(shown[0].format), video.concealed(time_s), fade)
+
+
+def _fade(instants: list[Instant], time_s: float, frame_s: float) -> float:
+    near = sorted((abs(i.time_s - time_s), i.motion.ymean) for i in instants if abs(i.time_s - time_s) < 1.1 * frame_s)
+    return max((abs(ymean - near[0][1]) for _, ymean in near), default=0.0)
 
 
 def _showing(

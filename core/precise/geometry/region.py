@@ -15,7 +15,7 @@ from core.media.picture import BLACK, Floats, VideoFormat
 from core.media.raster import Grid
 from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import AxisWarp, Warp
-from core.results.result import Level, Region
+from core.results.result import Region
 
 BAR_ABOVE_BLACK = 4  # levels
 BAR_SPREAD = 3.0
@@ -43,11 +43,14 @@ class Extent:
         return np.array([self.rows[0], 1 - self.rows[1], self.columns[0], 1 - self.columns[1]])
 
 
-def extent_of(pair: SampledPair, level: Level | None, places: Floats, misfit: Floats) -> Extent:
-    """`places` and `misfit` are of its blocks, which tell the link's bars from the source's own dark edges."""
+def extent_of(pair: SampledPair, source_black: float, places: Floats, misfit: Floats) -> Extent:
+    """`places` and `misfit` are of its blocks, which tell the link's bars from the source's own dark edges.
+
+    `source_black` is the level that the link makes of black.
+    """
     luma, raster = pair.lumas[0], pair.shown[0].y
     # A link may put its bars in before its gain or after it.
-    black = max(BLACK, level.gain * BLACK + level.offset if level else 0) + BAR_ABOVE_BLACK
+    black = max(BLACK, source_black) + BAR_ABOVE_BLACK
     rows, columns = _lit(luma[:, ::4], raster.rows, black), _lit(luma[::4].T, raster.columns, black)
     extent = Extent(pair.sampled.features.valid_region, rows, columns)
     if rows[0] >= rows[1] or columns[0] >= columns[1]:

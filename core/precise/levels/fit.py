@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from core.choices import Matrix
 from core.features.sampled_frame import block_edges
 from core.maths.least_squares import MIN_SPAN, median
-from core.media.picture import BLACK, NEUTRAL_CHROMA, Floats, Ints
+from core.media.picture import NEUTRAL_CHROMA, Floats, Ints
 from core.precise.levels.bands import band_means, with_bands
+from core.precise.levels.colour import MATRIX_NAMES, Conversion, chroma_swapped, convert, untagged_conversion
 from core.precise.levels.curve import Curve, fit_curve
 from core.precise.levels.line_fit import LevelLine, fit_line
+from core.precise.levels.tone import Tone
 from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results import notices
@@ -28,12 +29,6 @@ CHANGE_LEVELS = 1.5
 SEEN_LEVELS = 10.0
 RANGE_RATIO = 255 / 219
 RANGE_TOLERANCE = 0.015
-CLEARLY_BETTER = 0.6  # the share of the scatter that another reading of the colours may leave
-LEAST_SCATTER = 0.1  # levels
-UNTAGGED_CONVERSIONS = ((Matrix.BT601, Matrix.BT709), (Matrix.BT709, Matrix.BT601))
-
-MATRIX_NAMES = {Matrix.BT601: "BT.601", Matrix.BT709: "BT.709", Matrix.BT2020: "BT.2020"}
-_RED_AND_BLUE = {Matrix.BT601: (0.299, 0.114), Matrix.BT709: (0.2126, 0.0722), Matrix.BT2020: (0.2627, 0.0593)}
 
 
 @dataclass(frozen=True)
@@ -65,7 +60,7 @@ class BlockPairs:
         has = np.isfinite(self.source[:, index] + self.processed[:, index])
         return Series(self.source[has, index], self.processed[has, index])
 
-    def undoing(self, conversion: tuple[Matrix, Matrix] | None) -> "BlockPairs":
+    def undoing(self, conversion: Conversion | None) -> "BlockPairs":
         if conversion is None:
             return self
         processed, bands = (convert(p, *conversion[::-1]) for p in (self.processed, self.band_processed))
@@ -77,9 +72,10 @@ class LevelFit:
     lines: list[LevelLine | None]  # by plane
     errors: list[float]  # of each gain
     swapped: bool
-    conversion: tuple[Matrix, Matrix] | None
+    conversion: Conversion | None
     blocks: BlockPairs
     curve: Curve | None = None  # of luma
+    tone: Tone | None = None  # a rougher curve, which reaches levels that no block has had
 
     @property
     def bent(self) -> bool:
@@ -115,25 +111,43 @@ class LevelFit:
     def luma_misfit(self, blocks: BlockPairs) -> Floats:
         """By block, in levels: the output's luma less what this fit expects."""
         source, seen = blocks.source[:, 0], blocks.undoing(self.conversion).processed[:, 0]
-        if self.curve:
-            return np.asarray(seen - self.curve.of(source))
+        if self.curve or self.tone:
+            return np.asarray(seen - self._curved(source))
         line = self.lines[0]
         return seen - (self._expected(0, line, source) if line else source)
+
+    def misfits(self, blocks: BlockPairs) -> Floats:
+        """The same, by block and plane."""
+        seen = blocks.undoing(self.conversion).processed
+        chroma = [
+            seen[:, at] - (self._expected(at, line, blocks.source[:, at]) if line else blocks.source[:, at])
+            for at, line in enumerate(self.lines)
+            if at
+        ]
+        return np.column_stack([self.luma_misfit(blocks), *chroma])
 
     def luma_errors(self, source: Floats, seen: Floats) -> Floats:
         """Of single pixels, in the source's levels. The link's own rounding of its gain is no error."""
         if (line := self.lines[0]) is None or line.span < MIN_SPAN or line.gain <= 0:
-            return seen - source
-        expected = self.curve.of(source) if self.curve else np.clip(line.gain * source + line.offset, 0, 255)
+            return (self.tone.undone(seen) if self.tone else seen) - source
+        curved = self.curve or self.tone
+        expected = self._curved(source) if curved else np.clip(line.gain * source + line.offset, 0, 255)
         return np.asarray((seen - np.rint(expected)) / line.gain)
+
+    def _curved(self, source: Floats) -> Floats:
+        if self.curve and self.tone:
+            known = self.blocks.source[:, 0]
+            within = (source >= known.min()) & (source <= known.max())
+            return np.where(within, self.curve.of(source), self.tone.of(source))
+        return curve.of(source) if (curve := self.curve or self.tone) else source
 
     def _expected(self, index: int, line: LevelLine, source: Floats) -> Floats:
         seen = self.blocks.plane(index).y
         low, high = seen.min() if line.crushed else -256, seen.max() if line.clipped else 256
         return np.clip(line.gain * source + line.offset, low, high)
 
-    def departure(self, blocks: BlockPairs) -> Floats:
-        """By plane, how far new blocks lie from these lines, as a multiple of what would mean a change."""
+    def departure(self, blocks: BlockPairs, least: float = CHANGE_LEVELS) -> Floats:
+        """By plane, how far new blocks lie from these lines, over `least` levels and the fit's own error."""
         sizes = np.zeros(len(PLANES))
         for index, (name, line) in enumerate(zip(PLANES, self.lines, strict=True)):
             points = blocks.undoing(self.conversion).plane(index)
@@ -145,13 +159,13 @@ class LevelFit:
             if len(points.x) < 8:
                 continue
             if index == 0 and self.curve:
-                sizes[0] = median(np.abs(points.y - self.curve.of(points.x))) / (CHANGE_LEVELS + 2 * self.curve.noise)
+                sizes[0] = median(np.abs(points.y - self.curve.of(points.x))) / (least + 2 * self.curve.noise)
             elif line and getattr(self.levels, name):
                 error = (
                     3 * _gain_error(line, self.blocks.sampled_frames) * np.abs(points.x - line.centre) + 2 * line.noise
                 )
                 expected = self._expected(index, line, points.x)
-                sizes[index] = median(np.abs(points.y - expected) / (CHANGE_LEVELS + error))
+                sizes[index] = median(np.abs(points.y - expected) / (least + error))
         return sizes
 
     def scatter(self, blocks: BlockPairs) -> Floats:
@@ -210,15 +224,12 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
     """A line for each plane through the block means, in 8-bit levels, with the standard error of its gain.
 
     Means of flat blocks survive coding and small errors of geometry. Swapped chroma, a change of matrix and a tone
-    curve are each tried as another reading, and taken only where it leaves clearly less scatter.
+    curve are each tried as another reading, and taken only on clear evidence.
     """
-    swapped = _chroma_swapped(blocks)
-    lines = _lines(blocks)
-    curve = fit_curve(blocks.plane(0), blocks.spread)
-    conversion = None if swapped else _untagged_conversion(blocks, lines, curve)
-    if conversion:
-        blocks = blocks.undoing(conversion)
-        lines, curve = _lines(blocks), fit_curve(blocks.plane(0), blocks.spread)
+    swapped = chroma_swapped(blocks.source, blocks.processed)
+    conversion = None if swapped else untagged_conversion(blocks.source, blocks.processed)
+    blocks = blocks.undoing(conversion)
+    lines, curve = _lines(blocks), fit_curve(blocks.plane(0), blocks.spread)
     errors = [_gain_error(line, blocks.sampled_frames) if line else np.inf for line in lines]
     if lines[0] and not (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
         bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
@@ -238,43 +249,6 @@ def _gain_error(line: LevelLine, sampled_frames: int) -> float:
     return float(line.noise / (line.spread * np.sqrt(line.count / np.sqrt(sampled_frames)) + 1e-9))
 
 
-def _chroma_swapped(blocks: BlockPairs) -> bool:
-    straight, crossed = (
-        np.nan_to_num(np.abs(blocks.processed[:, order] - blocks.source[:, 1:])).sum() / max(blocks.source.size, 1)
-        for order in ([1, 2], [2, 1])
-    )
-    return bool(straight > 2 and crossed < 0.4 * straight)
-
-
-def _untagged_conversion(
-    blocks: BlockPairs, lines: list[LevelLine | None], curve: Curve | None
-) -> tuple[Matrix, Matrix] | None:
-    """A change of matrix leaks chroma into luma, which no gain, offset or curve can explain."""
-    if lines[0] is None or not np.isfinite(blocks.source + blocks.processed).all():
-        return None
-    luma = blocks.plane(0)
-    scatter = _scatter(luma.y - curve.of(luma.x) if curve else lines[0].residuals(luma))
-    if np.ptp(blocks.source[:, 1:]) < MIN_SPAN or CLEARLY_BETTER * scatter <= LEAST_SCATTER:
-        return None
-    for conversion in UNTAGGED_CONVERSIONS:
-        undone = blocks.undoing(conversion)
-        line = fit_line(undone.plane(0), blocks.spread)
-        if not line or _scatter(line.residuals(undone.plane(0))) + LEAST_SCATTER >= CLEARLY_BETTER * scatter:
-            continue
-        # A few scenes' luma errors may follow their colours by chance. Undoing that would spoil the chroma.
-        if _chroma_scatter(undone, _lines(undone)) < _chroma_scatter(blocks, lines) + LEAST_SCATTER:
-            return conversion
-    return None
-
-
-def _chroma_scatter(blocks: BlockPairs, lines: list[LevelLine | None]) -> float:
-    return sum(_scatter(line.residuals(blocks.plane(index))) for index, line in enumerate(lines) if index and line)
-
-
-def _scatter(residuals: Floats) -> float:
-    return float(np.percentile(np.abs(residuals), 80))
-
-
 def _luma_faults(line: LevelLine) -> list[Notice]:
     faults = {
         notices.RANGE_STRETCHED: abs(line.gain - RANGE_RATIO) < RANGE_TOLERANCE and line.offset < -12,
@@ -283,17 +257,3 @@ def _luma_faults(line: LevelLine) -> list[Notice]:
         notices.CLIPPED_WHITES: line.clipped,
     }
     return [notice for notice, present in faults.items() if present]
-
-
-def convert(levels: Floats, held: Matrix, wanted: Matrix) -> Floats:
-    """Rows of Y, Cb and Cr, with chroma about zero. They pass unchanged unless both matrices are known."""
-    if held is wanted or Matrix.UNKNOWN in (held, wanted):
-        return levels
-    black = np.array([BLACK, 0, 0])
-    return (levels - black) @ (_from_rgb(wanted) @ np.linalg.inv(_from_rgb(held))).T + black  # type: ignore[no-any-return]
-
-
-def _from_rgb(matrix: Matrix) -> Floats:
-    red, blue = _RED_AND_BLUE[matrix]
-    luma = np.array([red, 1 - red - blue, blue])
-    return np.array([219 * luma, 112 * ((0, 0, 1) - luma) / (1 - blue), 112 * ((1, 0, 0) - luma) / (1 - red)])

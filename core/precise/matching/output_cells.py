@@ -12,6 +12,8 @@ from core.history.source import SourceSlots
 from core.maths.least_squares import median
 from core.media.ignored import Ignored
 from core.media.picture import Flags, Floats, Ints, VideoFormat
+from core.media.raster import Raster
+from core.precise.levels.tone import Tone
 from core.precise.warp import Warp
 
 RESAMPLE_PIXELS = 0.15  # a smaller change of geometry is not worth new means
@@ -110,6 +112,7 @@ class OutputCells:
     format: VideoFormat
     warp: Warp  # of the newest rows
     speed: float = 1.0  # seconds of source that a second of these rows is taken to show
+    tone: Tone | None = None  # a curve that has been undone, so that the means are in the source's levels
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -140,15 +143,27 @@ class Era:
     until_s: float  # processed
 
 
+def thumbnails(instants: list[Instant], tone: Tone | None) -> list[Raster]:
+    """A curve is undone before means are taken, since the mean across an edge does not lie on it."""
+    return [tone.straightened(each.thumbnail) if tone else each.thumbnail for each in instants]
+
+
 class CellCache:
     """Takes each instant's cell means once for as long as the warp asked for stays within RESAMPLE_PIXELS."""
 
     def __init__(self) -> None:
         self._warp = Warp()
+        self._tone: Tone | None = None
         self._means: dict[Warp, dict[Instant, Floats]] = {}
 
     def output(
-        self, instants: list[Instant], times_s: Floats, warp: Warp, source: VideoFormat, eras: Sequence[Era] = ()
+        self,
+        instants: list[Instant],
+        times_s: Floats,
+        warp: Warp,
+        source: VideoFormat,
+        eras: Sequence[Era],
+        tone: Tone | None,
     ) -> OutputCells:
         """Under `warp`, but for the rows that lie in one of the `eras`, which are oldest first."""
         if warp.pixels_from(self._warp, source) > RESAMPLE_PIXELS:
@@ -156,7 +171,7 @@ class CellCache:
         warps = [*(era.warp for era in eras), self._warp]
         edges = [0, *np.searchsorted(times_s, [era.until_s for era in eras]).tolist(), len(instants)]
         parts = [(each, instants[start:stop]) for each, (start, stop) in zip(warps, pairwise(edges), strict=True)]
-        held, self._means = self._means, {}
+        held, self._means, self._tone = self._means if tone is self._tone else {}, {}, tone
         rows = [row for each, part in parts if part for row in self._taken(part, each, held.get(each, {}))]
         means, video = np.array(rows), instants[-1].format
         visible = np.logical_and.reduce([visible_cells(*each.cell_grids()) for each in self._means])
@@ -178,11 +193,12 @@ class CellCache:
             visible=visible,
             format=video,
             warp=self._warp,
+            tone=tone,
         )
 
     def _taken(self, instants: list[Instant], warp: Warp, held: dict[Instant, Floats]) -> list[Floats]:
         new = [instant for instant in instants if instant not in held]
-        held = held | dict(zip(new, cell_means([each.thumbnail for each in new], *warp.cell_grids()), strict=True))
+        held = held | dict(zip(new, cell_means(thumbnails(new, self._tone), *warp.cell_grids()), strict=True))
         self._means.setdefault(warp, {}).update((instant, held[instant]) for instant in instants)
         return [held[instant] for instant in instants]
 

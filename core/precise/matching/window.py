@@ -9,6 +9,7 @@ import numpy as np
 from core.history.processed import Instant, ProcessedHistory
 from core.history.source import SourceHistory
 from core.media.picture import Flags, Floats, VideoFormat
+from core.precise.levels.tone import Tone
 from core.precise.matching.output_cells import CellCache, Era, OutputCells
 from core.precise.sampled_pairs import SampledPair, pair_with
 from core.precise.warp import Warp
@@ -50,8 +51,8 @@ class Window:
     def source_format(self, lag_s: float) -> VideoFormat:
         return self.source.format_at(float(self.times_s[-1]) - lag_s)
 
-    def output(self, warp: Warp, lag_s: float, eras: Sequence[Era] = ()) -> OutputCells:
-        output = self._cells.output(self.instants, self.times_s, warp, self.source_format(lag_s), eras)
+    def output(self, warp: Warp, lag_s: float, eras: Sequence[Era] = (), tone: Tone | None = None) -> OutputCells:
+        output = self._cells.output(self.instants, self.times_s, warp, self.source_format(lag_s), eras, tone)
         return output.without(self.video.ignored(output.format))
 
     def pairs(self, shows_s: Floats, after_s: float | None = None) -> list[SampledPair]:

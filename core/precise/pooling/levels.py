@@ -1,19 +1,25 @@
 """A link's gain and offset, pooled over scenes."""
 
+from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from core.media.picture import Floats
-from core.precise.levels.fit import BlockPairs, LevelFit, fit_levels
+from core.media.picture import BLACK, Floats
+from core.precise.levels.change import CURVED, STRAIGHT, TONE_MAPPED, departure_from_alike
+from core.precise.levels.fit import CHANGE_LEVELS, BlockPairs, LevelFit, fit_levels
 from core.precise.levels.line_fit import LevelLine, robust_line
+from core.precise.levels.tone import Tone, ToneFit, pixel_levels
 from core.precise.pooling.pool import Pool
 from core.precise.pooling.track_fit import TrackFit
 from core.precise.sampled_pairs import SampledPair
+from core.precise.warp import Warp
 from core.results.reading import Series
 from core.results.result import Event, EventKind, Level
 
 REFIT_SHARE = 0.18  # of the pool; fewer new sampled frames would barely move its lines
+WAITING_FRAMES = 12
+TRAILS = 0.75  # of a frame: how far a blend or a denoiser may be from the source's moment, which in a fade is a gain
 FAR_BETTER = 3.0  # as a ratio of scatters
 LONGEST_UNCONFIRMED_S = 10.0  # so that a link which always loses a little can still change its levels
 
@@ -27,13 +33,27 @@ class _Spell:
     began_s: float = 0.0
     tracks: Pool[Series] = field(default_factory=Pool)
     track_line: LevelLine | None = None
+    tones: ToneFit = field(default_factory=ToneFit)
+    curved: bool = False
+    across_hdr: bool = False
+
+    @property
+    def tone(self) -> Tone | None:
+        return self.tones.tone if self.curved else None
 
     @property
     def fit(self) -> LevelFit | None:
+        if self.block_fit and self.tone:
+            return replace(self.block_fit, tone=self.tone)
         return self.block_fit.with_tracks(self.track_line) if self.block_fit and self.track_line else self.block_fit
 
-    def explains(self, blocks: BlockPairs) -> bool:
-        return (fit := self.fit) is None or bool(fit.departure(blocks).max() < 1)
+    def explains(self, blocks: BlockPairs, least: float = CHANGE_LEVELS) -> bool:
+        if (fit := self.fit) is None or (departure := fit.departure(blocks, least)).max() < 1:
+            return True
+        # The newest may have followed a slow change of gain, which would then never be seen.
+        items = self.blocks.items if self.curved else self.blocks.items[: -(len(self.blocks.items) // 3) or None]
+        slack = TONE_MAPPED if self.across_hdr else CURVED if self.curved else STRAIGHT
+        return bool(np.minimum(departure, departure_from_alike(fit, BlockPairs.joined(items), blocks, slack)).max() < 1)
 
 
 class PooledLevels:
@@ -48,6 +68,7 @@ class PooledLevels:
         self._unconfirmed_s = 0.0
         self._last_concealed = False
         self._unfitted = 0
+        self._pixels: deque[tuple[float, Series]] = deque(maxlen=WAITING_FRAMES)  # most links never need them
 
     @property
     def blocks(self) -> Pool[BlockPairs]:
@@ -62,15 +83,33 @@ class PooledLevels:
         return self._before_damage is not None
 
     @property
+    def tone(self) -> Tone | None:
+        """To undo before matching."""
+        return self._spell.tone
+
+    @property
     def luma(self) -> Level | None:
-        """For matching, in which the line through a curve serves better than none."""
-        if (fit := self.fit) is None:
+        """For matching, once `tone` is undone. The line through a curve serves better than none."""
+        if self.tone or (fit := self.fit) is None:
             return None
         return fit.lines[0].level if fit.curve and fit.lines[0] else fit.levels.y
 
+    @property
+    def black(self) -> float:
+        """What the link makes of the source's."""
+        if self.tone:
+            return float(self.tone.of(np.array(BLACK)))
+        return luma.gain * BLACK + luma.offset if (luma := self.luma) else BLACK
+
+    def add_pixels(self, pair: SampledPair, warp: Warp) -> None:
+        """Of any sampled frame that the output should be showing, matched or not."""
+        self._spell.across_hdr = pair.sampled.format.hdr != pair.shown[0].format.hdr
+        if not pair.concealed:
+            self._pixels.append((pair.time_s, pixel_levels(pair, warp)))
+
     def luma_misfit(self, blocks: BlockPairs) -> Floats:
         fit = self._spell.block_fit
-        return fit.luma_misfit(blocks) if fit else np.zeros(len(blocks.source))
+        return replace(fit, tone=self.tone).luma_misfit(blocks) if fit else np.zeros(len(blocks.source))
 
     def add_sampled(self, pair: SampledPair, blocks: BlockPairs) -> list[Event]:
         """Gives the change that this sampled frame confirms."""
@@ -85,8 +124,14 @@ class PooledLevels:
             self.blocks.add(blocks, pair.time_s)
             if self.unconfirmed and (not pair.concealed or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S):
                 return self._confirm()
+        elif earlier.explains(blocks, CHANGE_LEVELS + TRAILS * pair.fade):
+            pass  # it says nothing either way
+        elif not old.conversion and (converted := self._with_conversion(blocks)):
+            self.blocks.add(blocks, pair.time_s)
+            self._spell.block_fit = converted
         elif self.blocks.dissent(blocks, pair.time_s, lambda each: _new_levels(blocks, each, old)):
-            self._spell = _Spell(self.blocks, fit_levels(BlockPairs.joined(self.blocks.items)), self.blocks.first_s)
+            fit = fit_levels(BlockPairs.joined(self.blocks.items))
+            self._spell = _Spell(self.blocks, fit, self.blocks.first_s, across_hdr=earlier.across_hdr)
             if not damaged:
                 return self._confirm()
             if not self.unconfirmed:
@@ -97,6 +142,12 @@ class PooledLevels:
         self._unfitted += new_frames
         if self.blocks.items and self._unfitted > REFIT_SHARE * len(self.blocks.items):
             self._spell.block_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
+        spell = self._spell
+        spell.curved = spell.across_hdr or bool(spell.block_fit and spell.block_fit.curve)
+        while spell.curved and self._pixels:
+            time_s, pixels = self._pixels.popleft()
+            if time_s >= spell.began_s:
+                spell.tones.add(pixels)
 
     def add_tracks(self, fits: list[TrackFit]) -> None:
         spell = self._spell
@@ -105,6 +156,11 @@ class PooledLevels:
                 spell.tracks.add(fit.luma, fit.time_s)
         if lumas := spell.tracks.items:
             spell.track_line = robust_line(Series(np.hstack([s.x for s in lumas]), np.hstack([s.y for s in lumas])))
+
+    def _with_conversion(self, blocks: BlockPairs) -> LevelFit | None:
+        """A change of matrix that was always there shows itself only with the first strong colours."""
+        fit = fit_levels(BlockPairs.joined([*self.blocks.items, blocks]))
+        return fit if fit.conversion and fit.departure(blocks).max() < 1 else None
 
     def _confirm(self) -> list[Event]:
         self._before_damage = None

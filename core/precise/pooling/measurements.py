@@ -92,7 +92,7 @@ class Measurements:
         self.levels.refit(len(pairs))
         for pair, each in zip(usable, blocks, strict=True):
             misfit = self.levels.luma_misfit(each)
-            extent = region.extent_of(pair, self.levels.luma, each.places, misfit)
+            extent = region.extent_of(pair, self.levels.black, each.places, misfit)
             events += self._add_extent(extent, pair.time_s)
             self.overlay.add(each, misfit, np.r_[extent.rows, extent.columns])
         return events

@@ -11,9 +11,10 @@ import numpy as np
 from core.features.cells import CELL_COLUMNS, CELL_ROWS, cell_means
 from core.history.processed import Instant
 from core.media.picture import Floats, Ints
-from core.media.raster import Grid
+from core.media.raster import Grid, Raster
 from core.precise.geometry.fit import DAMPING, MIN_SAMPLES, GeometryFit, SampleGroup, normal_equations
 from core.precise.matching.following import Following
+from core.precise.matching.output_cells import thumbnails
 from core.precise.warp import Warp
 from core.results.reading import Series
 
@@ -30,7 +31,7 @@ class TrackFit:
     source_s: float
     time_s: float  # processed
     geometry: GeometryFit
-    luma: Series | None  # None across a change of matrix, which takes chroma to undo
+    luma: Series | None  # None across a change of matrix, which takes chroma to undo, and under a tone curve
 
 
 def track_fits(found: Following, instants: list[Instant], after_s: float | None) -> list[TrackFit]:
@@ -47,18 +48,19 @@ def track_fits(found: Following, instants: list[Instant], after_s: float | None)
             sent = batch.tracks.values[visible][:, places].T
             if sent.size >= 2 * MIN_SAMPLES:
                 levels = Series(sent.ravel(), found.output.means[np.ix_(rows, cells[visible])].ravel())
-                geometry = _fit(found.output.warp, [instants[row] for row in rows], cells[visible], levels)
-                luma = levels if batch.format.matrix == found.output.format.matrix else None
+                shown = thumbnails([instants[row] for row in rows], found.output.tone)
+                geometry = _fit(found.output.warp, shown, cells[visible], levels)
+                luma = levels if batch.format.matrix == found.output.format.matrix and not found.output.tone else None
                 fits.append(TrackFit(batch.start_s, float(found.output.times_s[rows[0]]), geometry, luma))
     return fits
 
 
-def _fit(warp: Warp, instants: list[Instant], cells: Ints, levels: Series) -> GeometryFit:
+def _fit(warp: Warp, shown: list[Raster], cells: Ints, levels: Series) -> GeometryFit:
     """The cells are wide, so one linear step from the warp at which they were taken is enough."""
 
     def slope(number: int) -> Floats:
         nudged = (Warp.of(warp.vector + sign * NUDGE * np.eye(4)[number]).cell_grids() for sign in (1, -1))
-        ahead, behind = (cell_means([each.thumbnail for each in instants], *grids)[:, cells] for grids in nudged)
+        ahead, behind = (cell_means(shown, *grids)[:, cells] for grids in nudged)
         return np.asarray((ahead - behind) / (2 * NUDGE))
 
     x = Grid.across(CELL_COLUMNS).centres()[cells % CELL_COLUMNS] - 0.5

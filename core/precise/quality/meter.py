@@ -62,7 +62,7 @@ class QualityMeter:
                 self._recent.append(_Shown(instant.time_s, matched * instant.format.instant_s))
             elif matched:
                 self._count(sample, instant.format.instant_s, measured)
-                told += self.watch.add(sample.outside(self._covered))
+                told += self.watch.add(sample.outside(self._covered).straightened(measured.levels.tone))
             else:
                 self._unmatched.append(sample)
         told += [kept for event in waiting for kept in self._unless_damage(event, measured)]

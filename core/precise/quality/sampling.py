@@ -14,6 +14,7 @@ from core.history.processed import Instant
 from core.media.ignored import Ignored
 from core.media.picture import Flags, Floats, Ints, VideoFormat
 from core.precise.levels.fit import LevelFit
+from core.precise.levels.tone import Tone
 from core.precise.matching.following import Following
 from core.precise.matching.window import Window
 from core.results.result import Event, Region
@@ -32,7 +33,7 @@ class PixelSample:
     columns: Ints
     sent: Floats
     seen: Floats
-    around: Floats  # the output's mean over the cell in which each pixel lies
+    around: Floats  # the output's mean over the cell in which each pixel lies, with any tone curve undone
     concealed: bool = False  # a decoder may have made up part of the picture
 
     @property
@@ -43,6 +44,9 @@ class PixelSample:
     def errors(self, levels: LevelFit | None) -> Floats:
         """In the source's levels."""
         return levels.luma_errors(self.sent, self.seen) if levels else self.seen - self.sent
+
+    def straightened(self, tone: Tone | None) -> "PixelSample":
+        return replace(self, seen=tone.undone(self.seen)) if tone else self
 
     def within(self, region: Region) -> "PixelSample":
         down = (self.rows >= region.top) & (self.rows < region.bottom)
