@@ -73,8 +73,12 @@ def pair_with(
 
 
 def _fade(instants: list[Instant], time_s: float, frame_s: float) -> float:
-    near = sorted((abs(i.time_s - time_s), i.motion.ymean) for i in instants if abs(i.time_s - time_s) < 1.1 * frame_s)
-    return max((abs(ymean - near[0][1]) for _, ymean in near), default=0.0)
+    """The lesser of the moves before and after, since a cut or a step in levels has only one."""
+    near = [each for each in instants if abs(each.time_s - time_s) < 1.1 * frame_s]
+    if len(near) < 2:
+        return 0.0
+    now = min(near, key=lambda each: abs(each.time_s - time_s))
+    return min(abs(each.motion.ymean - now.motion.ymean) for each in (near[0], near[-1]) if each is not now)
 
 
 def _showing(

@@ -22,7 +22,8 @@ MIN_BLOCKS = 16
 MIN_NOISE = 0.25  # levels; rounding does not average out over a flat block
 ALIKE_LEVELS = 3.0  # blocks of one colour share their error, so together they count for less
 PROOF = 5.0  # standard errors from no leak
-SLACK, SLACK_ERRORS = 0.3, 2.0  # how far from the whole leak each plane's may be; a link may also change saturation
+# How far a leak may be from the whole: in faint colours, part of it is rounded away. Coding alone reaches about 0.3.
+SLACK, SLACK_ERRORS = 0.4, 2.0
 
 
 class Leak(NamedTuple):

@@ -18,6 +18,7 @@ from core.results.reading import Series
 from core.results.result import Event, EventKind, Level
 
 REFIT_SHARE = 0.18  # of the pool; fewer new sampled frames would barely move its lines
+NEW_LEVELS = 3.0  # unless they reach this far beyond it
 WAITING_FRAMES = 12
 TRAILS = 0.75  # of a frame: how far a blend or a denoiser may be from the source's moment, which in a fade is a gain
 FAR_BETTER = 3.0  # as a ratio of scatters
@@ -34,8 +35,11 @@ class _Spell:
     tracks: Pool[Series] = field(default_factory=Pool)
     track_line: LevelLine | None = None
     tones: ToneFit = field(default_factory=ToneFit)
-    curved: bool = False
     across_hdr: bool = False
+
+    @property
+    def curved(self) -> bool:
+        return self.across_hdr or bool(self.block_fit and self.block_fit.curve)
 
     @property
     def tone(self) -> Tone | None:
@@ -118,6 +122,9 @@ class PooledLevels:
         damaged, self._last_concealed = pair.concealed or self._last_concealed, pair.concealed
         if self._before_damage and not pair.concealed and self._before_damage.explains(blocks):
             self._spell, self._before_damage = self._before_damage, None
+        fitted = self._spell.block_fit.blocks.sampled_frames if self._spell.block_fit else 0
+        if len(self.blocks.items) > 2 * fitted:  # a file brings many frames at once, and may change among its first
+            self._refit()
         earlier = replace(self._spell, blocks=replace(self.blocks, outlier=None))
         old = earlier.fit
         if old is None or earlier.explains(blocks):
@@ -125,7 +132,7 @@ class PooledLevels:
             if self.unconfirmed and (not pair.concealed or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S):
                 return self._confirm()
         elif earlier.explains(blocks, CHANGE_LEVELS + TRAILS * pair.fade):
-            pass  # it says nothing either way
+            self.blocks.outlier = self.blocks.outlier or (blocks, pair.time_s)  # it may begin a change, but proves none
         elif not old.conversion and (converted := self._with_conversion(blocks)):
             self.blocks.add(blocks, pair.time_s)
             self._spell.block_fit = converted
@@ -140,10 +147,11 @@ class PooledLevels:
 
     def refit(self, new_frames: int) -> None:
         self._unfitted += new_frames
-        if self.blocks.items and self._unfitted > REFIT_SHARE * len(self.blocks.items):
-            self._spell.block_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
+        fit, items = self._spell.block_fit, self.blocks.items
+        widened = fit and new_frames and any(_beyond(each, fit.blocks) for each in items[-new_frames:])
+        if items and (widened or self._unfitted > REFIT_SHARE * len(items)):
+            self._refit()
         spell = self._spell
-        spell.curved = spell.across_hdr or bool(spell.block_fit and spell.block_fit.curve)
         while spell.curved and self._pixels:
             time_s, pixels = self._pixels.popleft()
             if time_s >= spell.began_s:
@@ -157,6 +165,9 @@ class PooledLevels:
         if lumas := spell.tracks.items:
             spell.track_line = robust_line(Series(np.hstack([s.x for s in lumas]), np.hstack([s.y for s in lumas])))
 
+    def _refit(self) -> None:
+        self._spell.block_fit, self._unfitted = fit_levels(BlockPairs.joined(self.blocks.items)), 0
+
     def _with_conversion(self, blocks: BlockPairs) -> LevelFit | None:
         """A change of matrix that was always there shows itself only with the first strong colours."""
         fit = fit_levels(BlockPairs.joined([*self.blocks.items, blocks]))
@@ -168,6 +179,12 @@ class PooledLevels:
         now = f": luma gain is now {luma.gain:.2f} and offset {luma.offset:+.1f}" if luma else ""
         message = f"Levels changed{now}."
         return [Event(kind=EventKind.LEVELS_CHANGE, time_s=self._spell.began_s, duration_s=0, message=message)]
+
+
+def _beyond(blocks: BlockPairs, known: BlockPairs) -> bool:
+    """Whether they have levels or colours that the others lack."""
+    low, high = known.source.min(axis=0) - NEW_LEVELS, known.source.max(axis=0) + NEW_LEVELS
+    return bool(((blocks.source < low) | (blocks.source > high)).any())
 
 
 def _new_levels(first: BlockPairs, second: BlockPairs, old: LevelFit) -> bool:

@@ -59,8 +59,8 @@ def test_a_link_that_trails_a_fade_has_not_changed_its_levels(reel):
 @pytest.mark.parametrize("hdr", [False, True], ids=["gamma", "PQ"])
 def test_a_change_of_levels_is_told_on_a_curve_too(reel, hdr):
     source, shown = (as_pq(reel), reel) if hdr else (reel, through(gamma(0.75), reel))
-    output = retimed([*shown[:220], *impaired(shown[220:], luma=(0.9, 0))])
-    assert told(source, output) == [[("levels_change", pytest.approx(7.8, abs=0.6))]] * 2
+    output = retimed([*shown[:115], *impaired(shown[115:240], luma=(0.9, 0))])
+    assert told(source, output) == [[("levels_change", pytest.approx(4.3, abs=0.6))]] * 2
 
 
 def test_a_matrix_that_only_later_colours_show_is_no_change(reel):
