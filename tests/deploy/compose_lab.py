@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from tests.support.agents import ROOT, wait_for
-from tests.support.compose import SERVICES, LackError, running_lab
+from tests.support.compose import SERVICES, running_lab
+from tests.support.image import LackError
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 DELAY_TOLERANCE_MS = 10
