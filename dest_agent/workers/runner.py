@@ -218,7 +218,6 @@ class LinkRunner:
             self._failure = None
             self.record(replace(failure, duration_s=now_s - failure.began_s, ending=Ending.MENDED))
         warnings = [*result.warnings, *[FAILED] * (now_s - self._last_failed_s < FAILURE_SHOWN_S)]
-        # A source that has restarted is refused too, until the one before it has been silent long enough.
         if now_s - self.rival_s < SILENCE_S and result.status not in (Status.NO_VIDEO, Status.NO_FEATURES):
             warnings.append(RIVAL)
         warnings += self._history.warnings()
