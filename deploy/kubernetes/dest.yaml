@@ -1,4 +1,4 @@
-# Headless, because a source must reach the one pod that measures its link: rrcal-dest-0.rrcal-dest and so on.
+# It lists the pods, as for Prometheus. Sources call those in services.yaml.
 apiVersion: v1
 kind: Service
 metadata:
@@ -83,7 +83,7 @@ spec:
           # No CPU limit: throttling holds frames up, and makes the agent shed them.
           resources:
             requests:
-              cpu: "1"
+              cpu: 500m # for each link of 1080p30
               memory: 1Gi
             limits:
               memory: 2Gi

@@ -4,6 +4,7 @@ kind: Kustomization
 
 resources:
   - dest.yaml
+  - services.yaml
   - source.yaml
 
 # Add newName, with the place that you pushed the image to.
@@ -11,7 +12,7 @@ images:
   - name: rrcal
     newTag: 0.1.0
 
-# Each destination pod measures the links in the file that bears its name. Keep one file for each replica.
+# Each destination pod measures the links in the file that bears its name. Keep a file and a Service for each replica.
 replicas:
   - name: rrcal-dest
     count: 2

@@ -1,4 +1,4 @@
-# The source agent of one link. Copy it for each link whose source can be read from this cluster.
+# The agent of one source. Copy it for each source that can be read from this cluster.
 # It opens no port, so it has no probe: the destination reports no_features when it falls silent.
 apiVersion: apps/v1
 kind: Deployment
@@ -28,7 +28,13 @@ spec:
       containers:
         - name: source
           image: rrcal
-          args: [source, "rtsp://encoder.example.com/news", --link, news, --to, "http://rrcal-dest-0.rrcal-dest:8710"]
+          args:
+            - source
+            - rtsp://encoder.example.com/news
+            - --link=news
+            # One for each pod that has a link of this source.
+            - --to=http://rrcal-dest-0:8710
+            - --to=http://rrcal-dest-1:8710
           env:
             - name: RRCAL_FEATURE_TOKEN
               valueFrom:

@@ -1,4 +1,4 @@
-"""The files that are validated and not run: they must satisfy their own tools, and the real command line."""
+"""The files for Kubernetes and systemd must satisfy their own tools, and the real command line."""
 
 import base64
 import json
@@ -49,27 +49,53 @@ def parsed(arguments):
 
 @pytest.mark.parametrize("version", ["1.33", "1.37"])
 def test_the_manifests_follow_the_kubernetes_schema(resources, version):
-    assert len(resources) == 4
+    assert len(resources) == 6
     for resource in resources:
         kubernetes_validate.validate(resource, version, strict=True)
 
 
-def test_every_pod_has_a_valid_file_of_links_that_no_other_pod_has(resources, tmp_path):
-    dest, files = only(resources, "StatefulSet"), link_files(resources)
-    assert set(files) == {f"{dest['metadata']['name']}-{pod}.toml" for pod in range(dest["spec"]["replicas"])}
-    names = []
-    for file, text in files.items():
+@pytest.fixture
+def links_by_pod(resources, tmp_path, monkeypatch):
+    """Read with the variables that a pod has. Each secret's value is made of its key."""
+    for variable in container_of(only(resources, "StatefulSet"))["env"]:
+        if secret := variable["valueFrom"].get("secretKeyRef"):
+            monkeypatch.setenv(variable["name"], f"the-secret-{secret['key']}")
+    for file, text in link_files(resources).items():
         (tmp_path / file).write_text(text)
-        names += [link.name for link in load_config(tmp_path / file, {}).links]
+    return {file.stem: load_config(file, {}).links for file in tmp_path.glob("*.toml")}
+
+
+def test_every_pod_has_a_valid_file_of_links_that_no_other_pod_has(resources, links_by_pod):
+    dest = only(resources, "StatefulSet")
+    assert set(links_by_pod) == {f"{dest['metadata']['name']}-{pod}" for pod in range(dest["spec"]["replicas"])}
+    names = [link.name for links in links_by_pod.values() for link in links]
     assert len(names) == len(set(names))
 
 
-def test_the_source_calls_the_pod_that_has_its_link(resources):
+def url_of(resources, pod):
+    """That of the Service which selects this pod alone, and whose address outlives it."""
+    alone = {"statefulset.kubernetes.io/pod-name": pod}
+    (service,) = (each for each in resources if each["kind"] == "Service" and each["spec"]["selector"] == alone)
+    dest = container_of(only(resources, "StatefulSet"))
+    (port,), (target,) = service["spec"]["ports"], dest["ports"]
+    assert "clusterIP" not in service["spec"]
+    assert (port["targetPort"], parsed(dest["args"])["listen"]) == (
+        target["name"],
+        f"0.0.0.0:{target['containerPort']}",
+    )
+    return f"http://{service['metadata']['name']}:{port['port']}"
+
+
+def test_the_source_calls_every_pod_and_feeds_every_link(resources, links_by_pod):
     options = parsed(container_of(only(resources, "Deployment"))["args"])
-    pod, service, port = re.fullmatch(r"http://(.+)\.(.+):(\d+)", options["to"][0]).groups()
-    assert f'name = "{options["link"]}"' in link_files(resources)[f"{pod}.toml"]
-    assert service == only(resources, "Service")["metadata"]["name"]
-    assert parsed(container_of(only(resources, "StatefulSet"))["args"])["listen"] == f"0.0.0.0:{port}"
+    assert sorted(options["to"]) == sorted(url_of(resources, pod) for pod in links_by_pod)
+    assert {link.source_name for links in links_by_pod.values() for link in links} == {options["link"]}
+
+
+def test_the_second_pod_follows_the_firsts_link_with_the_read_token(resources, links_by_pod):
+    (first,), (second,) = links_by_pod["rrcal-dest-0"], links_by_pod["rrcal-dest-1"]
+    assert second.after == f"{url_of(resources, 'rrcal-dest-0')}/v1/links/{first.name}"
+    assert second.after_token.get_secret_value() == "the-secret-read-token"
 
 
 @pytest.mark.parametrize(
