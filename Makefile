@@ -7,7 +7,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The tests start hundreds of processes, each of which would otherwise compile the product anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow-test system-test install-test lab-test accuracy bench bench-all docs lint
+.PHONY: demo test slow-test system-test install-test lab-test cluster-test accuracy bench bench-all docs lint
 
 demo: $(VENV)/.product
 	$(BIN)/rrcal demo $(VIDEO)
@@ -27,6 +27,9 @@ install-test: $(VENV)/.tools
 
 lab-test: $(VENV)/.tools
 	$(BIN)/pytest -q tests/deploy/compose_lab.py
+
+cluster-test: $(VENV)/.tools
+	$(BIN)/pytest -q tests/deploy/kubernetes_cluster.py
 
 accuracy: $(VENV)/.product
 	$(if $(FOOTAGE),,$(error Give FOOTAGE=DIR; docs/benchmarks.md says what goes in it))

@@ -1,4 +1,4 @@
-"""What `make lab-test` says on a machine that lacks something. The PATH holds only stand-ins, so no Docker is used."""
+"""What `make lab-test` and `make cluster-test` say of a machine that lacks something. The PATH holds only stand-ins."""
 
 import shutil
 import subprocess
@@ -6,8 +6,10 @@ import sys
 
 import pytest
 
+from tests.support import cluster
 from tests.support.agents import ROOT
-from tests.support.compose import LackError, check_machine
+from tests.support.compose import check_machine
+from tests.support.image import LackError
 
 COMPLETE = {"docker": "", "apt-get": "echo file:/mirror", "id": "echo 0", "debootstrap": ""}
 
@@ -72,3 +74,27 @@ def test_the_lab_stops_at_a_lack_with_no_traceback(machine):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
     (line,) = (line for line in (done.stdout + done.stderr).splitlines() if line and "no tests ran" not in line)
     assert (done.returncode, "install debootstrap" in line) == (1, True)
+
+
+@pytest.fixture
+def cluster_machine(machine, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "PREFIX", ROOT / "build/absent")
+    monkeypatch.setattr(cluster, "CNI_FOLDERS", (tmp_path,))
+    return lambda changes: machine(dict.fromkeys([*cluster.FROM_CONDA, *cluster.FROM_DEBIAN, "bridge"], "") | changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"kubelet": None}, "no kubelet .* micromamba create .* kubernetes-node"),
+        ({"nft": None}, "no nft .* install nftables"),
+        ({"bridge": None}, "install containernetworking-plugins"),
+        ({"unshare": "echo 'not permitted' >&2; exit 1"}, r"\(not permitted\). Run as root"),
+        ({"docker": None}, "install docker.io"),
+    ],
+    ids=["kubelet", "nft", "CNI", "namespaces", "docker"],
+)
+def test_what_a_cluster_lacks_is_named_with_its_remedy(cluster_machine, changes, words):
+    cluster_machine(changes)
+    with pytest.raises(LackError, match=rf"\A.*{words}.*\Z"):
+        cluster.check_machine()
