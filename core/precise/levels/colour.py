@@ -21,8 +21,8 @@ _RED_AND_BLUE = {Matrix.BT601: (0.299, 0.114), Matrix.BT709: (0.2126, 0.0722), M
 MIN_BLOCKS = 16
 MIN_NOISE = 0.25  # levels; rounding does not average out over a flat block
 ALIKE_LEVELS = 3.0  # blocks of one colour share their error, so together they count for less
-PROOF = 5.0  # standard errors from no leak
-# How far a leak may be from the whole: in faint colours, part of it is rounded away. Coding alone reaches about 0.3.
+PROOF = 8.0  # standard errors from no leak; a still scene repeats its coding error, and has reached 6
+# How far a leak may be from the whole: in faint colours, part of it is rounded away.
 SLACK, SLACK_ERRORS = 0.4, 2.0
 
 
@@ -31,6 +31,10 @@ class Leak(NamedTuple):
 
     share: float
     error: float
+
+    def pooled(self, other: "Leak") -> "Leak":
+        own, others = self.error**-2, other.error**-2
+        return Leak((own * self.share + others * other.share) / (own + others), (own + others) ** -0.5)
 
 
 def convert(levels: Floats, held: Matrix, wanted: Matrix) -> Floats:
@@ -52,20 +56,18 @@ def chroma_swapped(source: Floats, processed: Floats) -> bool:
 def untagged_conversion(source: Floats, processed: Floats) -> Conversion | None:
     """A change of matrix leaks each chroma plane into both others by a known amount, which no gain or curve explains.
 
-    In dull colours that is under the scatter of a block. So its size is fitted, and must be that amount in every plane.
+    In dull colours that is under the scatter of a block. So its size is fitted, in luma and in chroma.
     """
     if len(source) < MIN_BLOCKS or not np.isfinite(source + processed).all():
         return None
     weights = 1 / np.sqrt(_alike(source))
     for conversion in UNTAGGED_CONVERSIONS:
         luma = _leak(source, processed, weights, conversion, 0)
-        if abs(luma.share - 1) > SLACK + SLACK_ERRORS * luma.error:
+        if abs(luma.share - 1) > SLACK or luma.share < PROOF * luma.error:
             continue
-        shares, errors = np.array([luma, *(_leak(source, processed, weights, conversion, at) for at in (1, 2))]).T
-        information = errors**-2
-        together = Leak(shares @ information / information.sum(), information.sum() ** -0.5)
-        whole = (np.abs(shares - 1) < SLACK + SLACK_ERRORS * errors).all() and abs(together.share - 1) < SLACK
-        if whole and together.share > PROOF * together.error:
+        # Chroma is coded too coarsely to prove a leak, but can refute one.
+        chroma = Leak.pooled(*(_leak(source, processed, weights, conversion, plane) for plane in (1, 2)))
+        if abs(chroma.share - 1) < SLACK + SLACK_ERRORS * chroma.error:
             return conversion
     return None
 
