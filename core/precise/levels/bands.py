@@ -15,7 +15,7 @@ from core.precise.warp import Warp
 from core.results.reading import Series
 
 BANDS = 8  # along each axis
-BAND_WEIGHT = 12.0  # over a block with the same scatter, for the bias that blocks have and bands have not
+BAND_WEIGHT = 5.0  # over a block with the same scatter, for the bias that blocks have and bands have not
 MIN_NOISE = 0.2  # levels
 MIN_FRAMES_TO_COMPARE = 3
 

@@ -1,5 +1,6 @@
 """Gain and offset of Y, Cb and Cr from block means pooled over sampled frames, and the faults that they betray."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ PLANES = ("y", "cb", "cr")
 MAX_GAIN_ERROR = {"y": 0.01, "cb": 0.03, "cr": 0.03}  # as one standard error
 RESTORED_ERROR = 0.5  # the share of the allowance for coding that may be wrong
 TRACK_ERROR = 2.0  # the same for tracks, which are small and lose more to coding than their scatter shows
+FLATTENING = 0.13
 LEAST_GAIN_ERROR = 0.002
 CHANGE_LEVELS = 1.5
 SEEN_LEVELS = 10.0
@@ -71,6 +73,7 @@ class BlockPairs:
 class LevelFit:
     lines: list[LevelLine | None]  # by plane
     errors: list[float]  # of each gain
+    tight: list[bool]  # whether each line can show a change, though rounding or coding may have bent its gain
     swapped: bool
     conversion: Conversion | None
     blocks: BlockPairs
@@ -99,14 +102,15 @@ class LevelFit:
         luma, error = self.lines[0], max(self.errors[0], LEAST_GAIN_ERROR)
         if luma is None or self.bent or self.conversion or tracks.span < MIN_SPAN:
             return self
-        track_error = float(np.hypot(LEAST_GAIN_ERROR, TRACK_ERROR * tracks.restored))
+        track_error = math.hypot(LEAST_GAIN_ERROR, TRACK_ERROR * tracks.restored, tracks.rounding_error)
         share = error**2 / (error**2 + track_error**2)
-        turn = share * (tracks.gain - luma.gain)
+        turn = share * (tracks.gain + _flattening(tracks) - luma.gain)
         luma = replace(luma, gain=luma.gain + turn, offset=luma.offset - turn * luma.centre)
         # Where the two disagree, neither is as sure as it seems.
         apart = max(abs(turn) / share / float(np.hypot(error, track_error)), 1)
         error = track_error * share**0.5 * apart
-        return replace(self, lines=[luma, *self.lines[1:]], errors=[error, *self.errors[1:]])
+        tight = [self.tight[0] or (luma.span >= MIN_SPAN and error <= MAX_GAIN_ERROR["y"]), *self.tight[1:]]
+        return replace(self, lines=[luma, *self.lines[1:]], errors=[error, *self.errors[1:]], tight=tight)
 
     def luma_misfit(self, blocks: BlockPairs) -> Floats:
         """By block, in levels: the output's luma less what this fit expects."""
@@ -149,7 +153,7 @@ class LevelFit:
     def departure(self, blocks: BlockPairs, least: float = CHANGE_LEVELS) -> Floats:
         """By plane, how far new blocks lie from these lines, over `least` levels and the fit's own error."""
         sizes = np.zeros(len(PLANES))
-        for index, (name, line) in enumerate(zip(PLANES, self.lines, strict=True)):
+        for index, line in enumerate(self.lines):
             points = blocks.undoing(self.conversion).plane(index)
             known = self.blocks.plane(index).x
             if index == 0 and len(known):
@@ -160,10 +164,9 @@ class LevelFit:
                 continue
             if index == 0 and self.curve:
                 sizes[0] = median(np.abs(points.y - self.curve.of(points.x))) / (least + 2 * self.curve.noise)
-            elif line and getattr(self.levels, name):
-                error = (
-                    3 * _gain_error(line, self.blocks.sampled_frames) * np.abs(points.x - line.centre) + 2 * line.noise
-                )
+            elif line and self.tight[index] and not (index and self.swapped):
+                gain_error = math.hypot(_gain_error(line, self.blocks.sampled_frames), line.rounding_error)
+                error = 3 * gain_error * np.abs(points.x - line.centre) + 2 * line.noise
                 expected = self._expected(index, line, points.x)
                 sizes[index] = median(np.abs(points.y - expected) / (least + error))
         return sizes
@@ -235,13 +238,24 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
         bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
         lines[0], between_frames = with_bands(lines[0], blocks.plane(0), blocks.sampled, bands)
         errors[0] = max(errors[0] / 2, between_frames)
-    restored = [line.restored if line else 0 for line in lines]
-    errors = np.hypot(errors, RESTORED_ERROR * np.array(restored)).tolist()
-    return LevelFit(lines, errors, swapped, conversion, blocks, curve)
+    tight = []
+    for name, (at, line) in zip(PLANES, enumerate(lines), strict=True):
+        error = math.hypot(errors[at], RESTORED_ERROR * line.restored) if line else np.inf
+        tight.append(bool(line and line.span >= MIN_SPAN and error <= MAX_GAIN_ERROR[name]))
+        errors[at] = math.hypot(error, line.rounding_error, _flattening(line) if at else 0) if line else error
+    return LevelFit(lines, errors, tight, swapped, conversion, blocks, curve)
 
 
 def _lines(blocks: BlockPairs) -> list[LevelLine | None]:
     return [fit_line(blocks.plane(0), blocks.spread), fit_line(blocks.plane(1)), fit_line(blocks.plane(2))]
+
+
+def _flattening(line: LevelLine) -> float:
+    """The gain that coding takes from tracks and from chroma with no scatter to show for it.
+
+    The root of `restored` is the points' scatter over their spread.
+    """
+    return FLATTENING * math.sqrt(line.restored)
 
 
 def _gain_error(line: LevelLine, sampled_frames: int) -> float:

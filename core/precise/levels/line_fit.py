@@ -21,6 +21,9 @@ KNEE, KNEE_SPREADS = 2.0, 2.0  # a block this near a plateau, in levels and in i
 LOST_LEVELS = 3.0  # how far past the plateau the line must run for that to be clipping
 MIN_CLIPPED_SHARE = 0.01
 MIN_VARIANCE = 1e-6  # levels squared; less is rounding error
+EVEN_WIDTH = 12**0.5  # of evenly spread levels, over their standard deviation
+STEP_ERROR = 0.45  # levels, across that width
+NO_GAIN = 0.01  # from 1; a link that leaves levels alone has nothing to round
 SETTLED_LEVELS = 0.002
 MIN_EXPLAINED = 0.5  # of the output's variance; a plane that the link has wiped explains none, and keeps a gain of 0
 
@@ -41,6 +44,14 @@ class LevelLine:
     @property
     def level(self) -> Level:
         return Level(gain=self.gain, offset=self.offset)
+
+    @property
+    def rounding_error(self) -> float:
+        """Of the gain. A link rounds to whole levels, so over a few its line is a staircase of a step or two."""
+        excess, width = abs(self.gain - 1), EVEN_WIDTH * self.spread + 1e-6
+        error = STEP_ERROR / width / max(excess * width, 1)
+        untouched = abs((self.gain - 1) * self.centre + self.offset) < 0.5
+        return min(2 * max(excess - NO_GAIN, 0), error) if untouched else error
 
     def residuals(self, points: Series) -> Floats:
         return points.y - self.gain * points.x - self.offset

@@ -22,6 +22,7 @@ NEW_LEVELS = 3.0  # unless they reach this far beyond it
 WAITING_FRAMES = 12
 TRAILS = 0.75  # of a frame: how far a blend or a denoiser may be from the source's moment, which in a fade is a gain
 FAR_BETTER = 3.0  # as a ratio of scatters
+SMEARED_LEVELS = 1.7  # as a median distance from the line; heavy coding leaves 1.3
 LONGEST_UNCONFIRMED_S = 10.0  # so that a link which always loses a little can still change its levels
 
 
@@ -58,6 +59,13 @@ class _Spell:
         items = self.blocks.items if self.curved else self.blocks.items[: -(len(self.blocks.items) // 3) or None]
         slack = TONE_MAPPED if self.across_hdr else CURVED if self.curved else STRAIGHT
         return bool(np.minimum(departure, departure_from_alike(fit, BlockPairs.joined(items), blocks, slack)).max() < 1)
+
+    def smeared(self, blocks: BlockPairs, earlier: "_Spell") -> bool:
+        """Damage that was concealed before the last encoder bears no mark, but scatters far more than a gain does."""
+        if self.block_fit is None or (usual := earlier.block_fit) is None:
+            return False
+        own = BlockPairs.joined(earlier.blocks.items)
+        return bool(self.block_fit.scatter(blocks)[0] > max(SMEARED_LEVELS, FAR_BETTER * usual.scatter(own)[0]))
 
 
 class PooledLevels:
@@ -96,7 +104,7 @@ class PooledLevels:
         """For matching, once `tone` is undone. The line through a curve serves better than none."""
         if self.tone or (fit := self.fit) is None:
             return None
-        return fit.lines[0].level if fit.curve and fit.lines[0] else fit.levels.y
+        return fit.lines[0].level if fit.lines[0] and (fit.curve or fit.tight[0]) else None
 
     @property
     def black(self) -> float:
@@ -129,8 +137,9 @@ class PooledLevels:
         old = earlier.fit
         if old is None or earlier.explains(blocks):
             self.blocks.add(blocks, pair.time_s)
-            if self.unconfirmed and (not pair.concealed or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S):
-                return self._confirm()
+            if before := self._before_damage:
+                whole = not (pair.concealed or self._spell.smeared(blocks, before))
+                return self._confirm() if whole or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S else []
         elif earlier.explains(blocks, CHANGE_LEVELS + TRAILS * pair.fade):
             self.blocks.outlier = self.blocks.outlier or (blocks, pair.time_s)  # it may begin a change, but proves none
         elif not old.conversion and (converted := self._with_conversion(blocks)):
@@ -139,7 +148,7 @@ class PooledLevels:
         elif self.blocks.dissent(blocks, pair.time_s, lambda each: _new_levels(blocks, each, old)):
             fit = fit_levels(BlockPairs.joined(self.blocks.items))
             self._spell = _Spell(self.blocks, fit, self.blocks.first_s, across_hdr=earlier.across_hdr)
-            if not damaged:
+            if not (damaged or self._spell.smeared(blocks, self._before_damage or earlier)):
                 return self._confirm()
             if not self.unconfirmed:
                 self._before_damage, self._unconfirmed_s = earlier, pair.time_s
@@ -190,6 +199,6 @@ def _beyond(blocks: BlockPairs, known: BlockPairs) -> bool:
 def _new_levels(first: BlockPairs, second: BlockPairs, old: LevelFit) -> bool:
     """Whether one set of lines fits both tightly, and far better than the old. A starved encoder scatters both."""
     both = fit_levels(joined := BlockPairs.joined([first, second]))
-    if not (both.levels.y or both.curve) or max(both.departure(each).max() for each in (first, second)) >= 0.5:
+    if not (both.tight[0] or both.curve) or max(both.departure(each).max() for each in (first, second)) >= 0.5:
         return False
     return bool(((old.departure(joined) >= 1) & (old.scatter(joined) > FAR_BETTER * both.scatter(joined))).any())

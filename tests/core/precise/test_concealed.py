@@ -3,10 +3,11 @@
 from dataclasses import replace
 from itertools import dropwhile
 
+import cv2
 import pytest
 
 from core.results.result import EventKind
-from tests.support.calibrating import events_of, watched
+from tests.support.calibrating import calibrated, events_of, watched
 from tests.support.footage import QCIF, footage, impaired, retimed
 
 DIMMED, FROM = (0.8, 20), 90
@@ -37,3 +38,14 @@ def test_a_change_that_came_with_damage_is_told_in_the_end(frames, damaged_until
     gains, changes = watched_with_dimming(frames, frames, damaged_until)
     assert gains[-1] == pytest.approx(DIMMED[0], abs=0.01)
     assert [change.time_s for change in changes] == [pytest.approx(FROM / 30, abs=1)]
+
+
+@pytest.mark.slow
+def test_damage_that_bears_no_mark_is_no_change_of_levels():
+    """The last encoder has coded afresh a picture in which the scene before still shows through."""
+    source = retimed(footage(QCIF, 240, start=250))
+    ghost = footage(QCIF, 1)[0].y // 8
+    smeared = [replace(each, y=cv2.addWeighted(each.y, 0.87, ghost, 1, 20)) for each in source[125:200]]
+    result = calibrated(source, [*source[:125], *smeared, *source[200:]])
+    assert EventKind.LEVELS_CHANGE not in [event.kind for event in result.events]
+    assert result.levels.y.gain == pytest.approx(1, abs=0.005)

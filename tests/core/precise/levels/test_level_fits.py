@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from core.precise.levels.curve import fit_curve
+from core.precise.levels.fit import BlockPairs, fit_levels
 from core.precise.levels.line_fit import fit_line
 from core.results.reading import Series
 
@@ -46,3 +47,26 @@ def test_a_test_card_gives_a_curve_only_if_its_levels_can_fix_one(inner_levels, 
     source += np.random.default_rng(1).normal(0, jitter, len(source))
     curve = fit_curve(Series(source, 255 * (source / 255) ** 0.7), np.zeros(len(source)))
     assert (curve is not None) == fitted
+
+
+def fitted(source, processed):
+    """Of four sampled frames of blocks, with no bands."""
+    zeros, frames = np.zeros(len(source)), np.arange(len(source)) % 4
+    bands = np.zeros((4, 16)), np.full((4, 16, 3), np.nan)
+    return fit_levels(BlockPairs(source, processed, zeros, np.zeros((len(source), 4)), frames, *bands, 200)).levels
+
+
+@pytest.mark.parametrize("gain", [0.96, 1, 1.03, 1.05])
+@pytest.mark.parametrize("span", [16, 24, 200])
+def test_a_gain_that_rounding_may_have_bent_is_withheld(gain, span):
+    source = np.outer(np.rint(20 + (SOURCE - 20) * span / 210), [1, 0, 0])
+    luma = fitted(source, np.rint(gain * source)).y
+    assert (luma and luma.gain) == (pytest.approx(gain, abs=0.003) if gain == 1 or span == 200 else None)
+
+
+@pytest.mark.parametrize(("span", "given"), [(11, False), (60, True)])
+def test_a_chroma_gain_needs_colours_that_stand_clear_of_coding(span, given):
+    chroma = (SOURCE - 125) * span / 210
+    source = np.column_stack([SOURCE, chroma, chroma])
+    cb = fitted(source, source * [1, 1.1, 1.1] + 1.3 * NOISE[:, None]).cb
+    assert (cb and cb.gain) == (pytest.approx(1.1, abs=0.01) if given else None)
