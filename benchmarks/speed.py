@@ -5,7 +5,6 @@
 `make bench` runs the first three, and `make bench-all` all of them. Exits 1 if a target is missed.
 """
 
-import compileall
 import json
 import sys
 import tempfile
@@ -21,6 +20,7 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks import media
+from benchmarks.baseline import PRESENT
 from benchmarks.lock import lock_s
 from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
@@ -32,7 +32,6 @@ HD = VideoFormat(1920, 1080, Fraction(30))
 UHD = VideoFormat(3840, 2160, Fraction(60))
 RRCAL = [Path(sys.executable).with_name("rrcal")]
 DECODE = [sys.executable, Path(__file__).with_name("decode.py")]
-PACKAGES = "core", "protocol", "video_io", "source_agent", "dest_agent", "rrcal"
 HD_FRAMES, SD_FRAMES, UHD_FRAMES = 1800, 840, 180
 DELAY_FRAMES = 150  # the agents play files, so this must outlast the gap between their starts
 HEAVY_FRAMES, HEAVY_DELAY_FRAMES, SHORT_DELAY_FRAMES = 600, 30, 12
@@ -213,8 +212,7 @@ def main():
     parts = {part.__name__: part for part in (files, start, lock, frames, uhd, length, live)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}.\n\n{__doc__}")
-    for package in PACKAGES:  # as installing does; Python may be set to keep no bytecode itself
-        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+    PRESENT.compile()
     table, missed = Table("", "measured", "target", "", "beside", box=None), False
     for name in sys.argv[1:] or parts:
         print(f"Measuring: {name}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import hashlib
 import subprocess
+import wave
 from dataclasses import dataclass
 
 import av
@@ -81,8 +82,9 @@ def _seconds(film):
         return int(container.duration / av.time_base / WHOLE_S) * WHOLE_S
 
 
-def _folder(*ingredients):
-    return ROOT / "build/bench/fault-hour" / hashlib.sha256(repr(ingredients).encode()).hexdigest()[:12]
+def films_folder(benchmark, films, *settings):
+    ingredients = [hashlib.sha256(film.read_bytes()).digest() for film in films], *settings
+    return ROOT / "build/bench" / benchmark / hashlib.sha256(repr(ingredients).encode()).hexdigest()[:12]
 
 
 def _sound(film):
@@ -92,9 +94,9 @@ def _sound(film):
     return np.frombuffer(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout, "<i2").reshape(-1, 2)
 
 
-def _joined(films):
+def _joined(films, width, height):
     """The filter that joins the films, each cut to fill the frame."""
-    fill = f"fps={RATE},scale={WIDTH}:{HEIGHT}:force_original_aspect_ratio=increase,crop={WIDTH}:{HEIGHT},setsar=1"
+    fill = f"fps={RATE},scale={width}:{height}:force_original_aspect_ratio=increase,crop={width}:{height},setsar=1"
     parts = [
         f"[{n}:v]{fill},format=yuv420p,tpad=stop={RATE}:stop_mode=clone,trim=end_frame={_seconds(film) * RATE},"
         f"setpts=N/{RATE}/TB[v{n}];"
@@ -104,17 +106,25 @@ def _joined(films):
     return "".join(parts) + joined
 
 
-def encode(films):
-    """The source's transport stream, and by link's name its own at two sizes."""
+def encode_source(films, folder, size):
+    """The programme's transport stream. Its sound is left beside it, uncoded, as sound.wav."""
     if sum(map(_seconds, films)) < SHORTEST_LOOP_S:
         raise SystemExit(f"The films with sound must last {SHORTEST_LOOP_S} s together, or the loop is ambiguous.")
-    folder = _folder([hashlib.sha256(film.read_bytes()).digest() for film in films], LINKS, CODING, OTHER_SIZE)
     folder.mkdir(parents=True, exist_ok=True)
-    samples, pcm = np.concatenate([_sound(film) for film in films]), folder / "sound.pcm"
-    samples.tofile(pcm)
-    inputs = *(word for film in films for word in ("-i", film)), *PCM.split(), "-i", pcm
-    streams = "-filter_complex", _joined(films), "-map", "[v]", "-map", f"{len(films)}:a", "-r", str(RATE)
-    source = ffmpeg(folder / "source.ts", *inputs, *streams, *CODING.split(), "-crf", "16", "-b:a", "256k")
+    with wave.open(str(folder / "sound.wav"), "wb") as sound:
+        sound.setparams((2, 2, SAMPLE_RATE, 0, "NONE", ""))
+        sound.writeframes(np.concatenate([_sound(film) for film in films]).tobytes())
+    inputs = (word for path in (*films, folder / "sound.wav") for word in ("-i", path))
+    streams = "-filter_complex", _joined(films, *size), "-map", "[v]", "-map", f"{len(films)}:a", "-r", str(RATE)
+    return ffmpeg(folder / "source.ts", *inputs, *streams, *CODING.split(), "-crf", "16", "-b:a", "256k")
+
+
+def encode(films):
+    """The source's transport stream, and by link's name its own at two sizes."""
+    folder = films_folder("fault-hour", films, LINKS, CODING, OTHER_SIZE)
+    source, pcm = encode_source(films, folder, (WIDTH, HEIGHT)), folder / "sound.pcm"
+    with wave.open(str(folder / "sound.wav")) as sound:
+        samples = np.frombuffer(sound.readframes(sound.getnframes()), "<i2").reshape(-1, 2)
     processed = {}
     for link in LINKS:
         late = np.roll(samples, round(link.lip_sync_ms * SAMPLE_RATE / 1000), axis=0)
