@@ -23,7 +23,7 @@ from benchmarks.baseline import PRESENT, beside
 from benchmarks.fault_hour.feeds import Loop, UdpLoop, frames_of
 from benchmarks.fault_hour.media import CODING, RATE, encode_source, films_folder, has_sound
 from scorecard.judging import ffmpeg
-from tests.support.agents import AgentProcess, DestProcess
+from tests.support.agents import AgentProcess, DestProcess, running_processes
 from tests.support.usage import cpu_s, own_mb
 
 SOURCE_SIZE = 960, 540
@@ -75,8 +75,9 @@ class Ladder:
         self.checkout, self.results, self.sizes_mb = checkout, [], []
 
     def begin(self):
-        links = self.dest.link_processes()
-        self._pids = [self.dest.process.pid, *self.dest.children(), *(links[name] for name in self.names)]
+        self._pids, running = [self.dest.process.pid], running_processes()
+        for pid in self._pids:
+            self._pids += [child for child, (parent, _) in running.items() if parent == pid]
         self._began_s, self._used_s = time.monotonic(), sum(map(cpu_s, self._pids))
 
     def read(self):
