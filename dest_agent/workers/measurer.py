@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections import deque
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -18,13 +19,17 @@ from dest_agent.models import Motion
 from dest_agent.pictures.camera import Camera
 from dest_agent.pictures.snapshots import Snapshots, Still
 from video_io.heap import give_back
-from video_io.live.input import LiveInput
+from video_io.live.input import Arrival, LiveInput
 
 UPDATE_S = 0.55  # a little over half the time between batches, each of which also brings an update
 SLOW_UPDATE_S = 0.05
 CATCH_UP_S = 0.3  # the longest that an update waits for the pictures that are queued
 POLL_S = 0.1
 RETRY_S = 1.0
+LIGHT_CORES = 0.35  # a link that takes more needs its decoding and its analysis side by side
+FEATURES_DUE_S = 1.5  # after this, their absence may soon have to be told
+GIVE_BACK_S = 10.0  # each update of a flowing link would only fault the same pages in again
+FLOWING = (Status.LOCKED, Status.STILL, Status.FROZEN, Status.MISMATCH)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,18 @@ def measure(connection: Connection) -> None:
     with suppress(OSError):
         Path("/proc/self/comm").write_text(config.name)  # for ps and top
     Measurer(config, connection).run()
+
+
+class _Load:
+    """This process's use of the CPU, over the last few updates."""
+
+    def __init__(self) -> None:
+        self._marks = deque([(time.monotonic() - 1e-3, time.process_time())], maxlen=8)
+
+    def cores(self, now_s: float) -> float:
+        self._marks.append((now_s, time.process_time()))
+        (first_s, first_used_s), (last_s, used_s) = self._marks[0], self._marks[-1]
+        return (used_s - first_used_s) / (last_s - first_s)
 
 
 class Measurer:
@@ -95,19 +112,27 @@ class Measurer:
             source_frozen_after_s=config.source_frozen_after,
             source_silent_after_s=config.source_silent_after,
         )
-        due_s, interrupted = 0.0, True
+        due_s, interrupted, gathering, load = 0.0, True, False, _Load()
+        delivered_s = given_back_s = 0.0
         while not self._dismissed:
             was_searchable = link.searchable
-            self._take_pictures(link)
+            if gathering and time.monotonic() - delivered_s < FEATURES_DUE_S:
+                gathering = self._take_gathered(link, due_s)
+            else:
+                self._take_pictures(link)
             delivered = self._take_deliveries(link)
             now_s = time.monotonic()
+            delivered_s = now_s if delivered else delivered_s
             changed = (link.interrupted(now_s) and not interrupted) or (link.searchable and not was_searchable)
             if delivered or changed or self._newly_overloaded(link) or now_s >= due_s:
-                locked = self._update(link, now_s) is Status.LOCKED
+                status = self._update(link, now_s)
                 # On a busy machine, a locked link goes without the update between one batch and the next.
-                busy = locked and time.monotonic() - now_s > SLOW_UPDATE_S
+                busy = status is Status.LOCKED and time.monotonic() - now_s > SLOW_UPDATE_S
                 due_s, interrupted = time.monotonic() + UPDATE_S * (2 if busy else 1), link.interrupted(now_s)
-                give_back()
+                gathering = status in FLOWING and load.cores(now_s) < LIGHT_CORES
+                if status is not Status.LOCKED or now_s - given_back_s > GIVE_BACK_S:
+                    given_back_s = now_s
+                    give_back()
         self._send(*link.close(time.monotonic()))
         self._send_snapshots()
 
@@ -124,13 +149,30 @@ class Measurer:
         if arrival is None:
             return
         while arrival:
-            link.add_arrival(arrival)
-            if self._camera:
-                self._camera.add(arrival)
+            self._add(link, arrival)
             update_can_wait = time.monotonic() < until_s and not self._newly_overloaded(link)
             arrival = self._input.get(0) if update_can_wait else None
         for samples in self._input.take_sound():
             link.add_sound(samples)
+
+    def _take_gathered(self, link: LiveLink, due_s: float) -> bool:
+        """Rests until there is cause for an update, and takes what has come. False if that was nothing or too much."""
+        if (video := self._input) is None:
+            return False
+        with video.excusing():
+            self._connection.poll(min(max(due_s - time.monotonic(), 0), UPDATE_S))
+        until_s, taken = time.monotonic() + CATCH_UP_S, False
+        for arrival in video.gathered(until_s):
+            self._add(link, arrival)
+            taken = True
+        for samples in video.take_sound():
+            link.add_sound(samples)
+        return taken and time.monotonic() < until_s
+
+    def _add(self, link: LiveLink, arrival: Arrival) -> None:
+        link.add_arrival(arrival)
+        if self._camera:
+            self._camera.add(arrival)
 
     def _newly_overloaded(self, link: LiveLink) -> bool:
         return self._input is not None and link.newly_overloaded(self._input.shed_frames, time.monotonic())

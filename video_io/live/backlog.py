@@ -66,6 +66,12 @@ class Backlog(Generic[Item]):
             if self._bytes >= self._wake_bytes:
                 self._changed.notify_all()
 
+    def wait(self) -> bool:
+        """For an item, which is left to be taken. False once none can come."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._entries or self._closed)
+            return bool(self._entries)
+
     def get(self, timeout_s: float | None) -> Item | None:
         with self._changed:
             self._changed.wait_for(lambda: self._entries or self._closed, timeout_s)

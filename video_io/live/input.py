@@ -1,5 +1,6 @@
 """Any input as pictures that arrive in real time."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -58,6 +59,8 @@ class LiveInput(Playback):
         self._receiving_problem: str | None = f"{self._location} has not sent any video yet."
         self._decoding_problem: str | None = None
         self._undecoded = 0
+        self._decoder_turn, self._thread_decodes = threading.Lock(), threading.Event()
+        self._thread_decodes.set()
 
     @property
     def problem(self) -> str | None:
@@ -103,6 +106,22 @@ class LiveInput(Playback):
             self._spawn(self._decode, self._pictures)
             self._spawn(self._receive, self._packets)
 
+    def get(self, timeout_s: float) -> Arrival | None:
+        if not self._thread_decodes.is_set():
+            self._thread_decodes.set()
+        return super().get(timeout_s)
+
+    def gathered(self, until_s: float) -> Iterator[Arrival]:
+        """The pictures that have come, without waiting for more. Until the next `get`, the caller does the decoding.
+
+        Waking two threads for each small picture costs more than its decoding. No packet is begun after `until_s`.
+        """
+        self._thread_decodes.clear()
+        while time.monotonic() < until_s and (arrivals := self._next_gathered()) is not None:
+            for arrival in arrivals:
+                self._note_taken(arrival)
+                yield arrival
+
     def take_sound(self) -> list[Samples]:
         return self._sound.take(final=self.ended) if self._sound else super().take_sound()
 
@@ -114,6 +133,7 @@ class LiveInput(Playback):
 
     def close(self) -> None:
         self._packets.close()
+        self._thread_decodes.set()
         super().close()
 
     def _caught_up(self) -> bool:
@@ -143,10 +163,13 @@ class LiveInput(Playback):
                 self._stopping.wait(RETRY_S)
 
     def _offer(self, arrival: Arrival, due_s: float) -> None:
+        self._note_decoded(arrival)
+        super()._offer(arrival, due_s)
+
+    def _note_decoded(self, arrival: Arrival) -> None:
         self._decoding_problem = None
         if self._location.scheme not in (None, "udp", "rtp", "tcp"):  # in these the port tells inputs apart
             self._location.picture_size = f"{arrival.picture.format.width}x{arrival.picture.format.height}"
-        super()._offer(arrival, due_s)
 
     def _receive(self) -> None:
         with closing(self._receiver):
@@ -176,20 +199,36 @@ class LiveInput(Playback):
         return None
 
     def _decode(self) -> None:
-        while not self._stopping.is_set() and (received := self._packets.get(None)):
-            self._decode_packet(received)
+        while self._packets.wait() and self._thread_decodes.wait() and not self._stopping.is_set():
+            with self._decoder_turn:
+                if received := self._packets.get(0):
+                    for arrival in self._decoded(received):
+                        super()._offer(arrival, received.due_s)
         if not self._stopping.is_set():
             self.failure = self.failure or self._decoding_problem
-            for arrival in self._decoder.finish():
-                self._offer(arrival, time.monotonic())
+            with self._decoder_turn:
+                for arrival in self._decoder.finish():
+                    self._offer(arrival, time.monotonic())
 
-    def _decode_packet(self, received: Received) -> None:
+    def _next_gathered(self) -> list[Arrival] | None:
+        """None if nothing waits, or the thread is still at a packet."""
+        turn = self._decoder_turn.acquire(blocking=False)
+        try:
+            if not self._pictures.empty and (arrival := self._pictures.get(0)):
+                return [arrival]
+            return [*self._decoded(received)] if turn and (received := self._packets.get(0)) else None
+        finally:
+            if turn:
+                self._decoder_turn.release()
+
+    def _decoded(self, received: Received) -> Iterator[Arrival]:
         self._undecoded += 1
         try:
             for arrival in self._decoder.add(received):
                 # Not back to zero: a decoder fed the wrong codec still makes a picture now and then.
                 self._undecoded = max(0, self._undecoded - PICTURE_CREDIT)
-                self._offer(arrival, received.due_s)
+                self._note_decoded(arrival)
+                yield arrival
         except InputError as error:
             self._undecoded, self._decoding_problem = 0, str(error)
         except Exception as error:
