@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast
 
 import cv2
 import numpy as np
@@ -99,7 +100,7 @@ class _StreamMeter:
         kept = values[:, -round(K_MEMORY_S * rate) :].copy()
         self._before = Samples(kept, rate, samples.end_s - kept.shape[1] / rate, channels)
         self.channels, self.language = channels, samples.language
-        energies = _weights(channels) @ _k_weighted(values, rate)[:, -length:] ** 2
+        energies = _weights(channels) @ _k_weighted(values, rate, length) ** 2
         peak = _true_peak(values[:, -length - TAPS :])
         first, self.end_step = (math.floor(at_s * STEPS_PER_SECOND + 1e-6) for at_s in (samples.time_s, samples.end_s))
         for step in range(first, self.end_step + 1):
@@ -118,25 +119,29 @@ def _weights(channels: tuple[str, ...]) -> NDArray[np.float32]:
     return np.array(weights, np.float32)
 
 
-def _k_weighted(values: Floats, rate: int) -> Floats:
-    """By FFT, since numpy has no recursive filter. The padding keeps the end from wrapping round to the start."""
-    size = cv2.getOptimalDFTSize(values.shape[1] + round(K_MEMORY_S * rate))
-    weighted: Floats = np.fft.irfft(np.fft.rfft(values, size) * _k_response(rate, size), size)
-    return weighted[:, : values.shape[1]]
+def _k_weighted(values: Floats, rate: int, length: int) -> Floats:
+    """The last `length` samples. By FFT, since numpy has no recursive filter; the end wraps round to before them."""
+    padded = np.zeros((len(values), 1 << (length + round(K_MEMORY_S * rate)).bit_length()), np.float32)
+    padded[:, : values.shape[1]] = values
+    spectra = cv2.mulSpectrums(cv2.dft(padded, flags=cv2.DFT_ROWS), _k_response(rate, padded.shape), cv2.DFT_ROWS)
+    weighted = cast(Floats, cv2.idft(spectra, flags=cv2.DFT_ROWS | cv2.DFT_REAL_OUTPUT))
+    return weighted[:, values.shape[1] - length : values.shape[1]]
 
 
 @lru_cache(maxsize=8)
-def _k_response(rate: int, size: int) -> NDArray[np.complex64]:
-    """At any rate, the response that the tables give at 48 kHz."""
+def _k_response(rate: int, shape: tuple[int, int]) -> NDArray[np.float32]:
+    """At any rate, the response that the tables give at 48 kHz, packed by channel as OpenCV's spectra are."""
+    channels, size = shape
     z = np.exp(2j * np.pi * np.minimum(np.fft.rfftfreq(size, K_RATE / rate), 0.5))
-    return np.array(math.prod(np.polyval(top, z) / np.polyval(bottom, z) for top, bottom in K_STAGES), np.complex64)
+    response = np.array(math.prod(np.polyval(top, z) / np.polyval(bottom, z) for top, bottom in K_STAGES), np.complex64)
+    return np.tile(np.delete(response.view(np.float32), [1, size + 1]) / np.float32(size), (channels, 1))
 
 
 def _true_peak(values: Floats) -> float:
     """Between samples, only where the whole filter lies on them: a cut edge would ring."""
     values = np.ascontiguousarray(values, np.float32)
     between = (cv2.filter2D(values, -1, taps, anchor=(0, 0))[:, : 1 - TAPS] for taps in _interpolators())
-    return max(float(np.abs(phase).max(initial=0)) for phase in (values, *between))
+    return max(cv2.norm(phase, cv2.NORM_INF) for phase in (values, *between) if phase.size)
 
 
 @lru_cache(maxsize=1)

@@ -48,7 +48,7 @@ def _working_chroma(plane: Plane | None, video: VideoFormat, hasty: bool) -> Ras
     whole = Raster.of(plane)
     if video.interlaced:
         return whole.reduced_to(whole.rows.count, MAX_CHROMA_SIDE).owned()
-    if hasty and whole.rows.count > MAX_CHROMA_SIDE:
+    if hasty and whole.rows.count > MAX_CHROMA_SIDE // 2:
         # Every second line is enough for a block's mean, and leaves half of the plane unread.
         return whole.field(slice(0, None, 2)).reduced_to(MAX_CHROMA_SIDE // 2, MAX_HASTY_CHROMA_COLUMNS).owned()
     return whole.reduced_to(MAX_CHROMA_SIDE, MAX_CHROMA_SIDE).owned()

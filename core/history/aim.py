@@ -28,6 +28,8 @@ class Aim:
 
     def serves(self, other: "Aim") -> bool:
         """Whether what was read with this aim may stand for the other."""
+        if self is other:
+            return True
         if (self.source.field_rows, self.rows.count, self.columns.count) != (
             other.source.field_rows,
             other.rows.count,
@@ -35,7 +37,7 @@ class Aim:
         ):
             return False
         pairs = (self.rows, other.rows), (self.columns, other.columns)
-        return all(np.abs(own.ends() - wanted.ends()).max() * own.count < ON_PIXEL for own, wanted in pairs)
+        return all(_furthest_apart(own, wanted) * own.count < ON_PIXEL for own, wanted in pairs)
 
     def shares(self, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
         """Where these source pixels lie, down and across the processed picture."""
@@ -48,6 +50,12 @@ class Aim:
     def read_psnr_pixels(self, luma: Raster, *, is_field: bool) -> Floats:
         """The same, at every place that a PSNR pixel may have."""
         return _psnr_probe(self, luma.rows, luma.columns, is_field).read(luma.values)
+
+
+def _furthest_apart(one: Grid, other: Grid) -> float:
+    """At either end of two grids of one count."""
+    start, step = one.start - other.start, one.step - other.step
+    return max(abs(start - step / 2), abs(start + step * (one.count - 0.5)))
 
 
 class _Probe:

@@ -19,7 +19,7 @@ from core.sound.layout import Channel, Layout
 
 MAX_PIECES_PER_SECOND = 2  # bounds memory against a source that sends tiny messages
 TRAILING_S = 3.0  # a stream's features are waited for while they are no further behind the newest
-LIVE_BATCH_HOPS = 2  # a whole batch's arrays would stay resident until the next update: 2.7 MB for stereo
+LIVE_BATCH_HOPS = 20  # more than come between two updates, each of which takes what there is
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ STEP_S = 6 * BLOCK_S  # 120 signs a channel, on which a healthy link scores 8
 SHORTEST_SEARCH_S, SHORT_S, LONG_S = 2 * STEP_S, 4 * STEP_S, 12 * STEP_S
 REACH_S = 5.5  # either way about the picture's lag
 WATCH_S = 4.0  # between searches for a rival to a lag that fits
+STEADY_S, STEADY_WATCH_S = 60.0, 16.0  # a rival that turns up after so long is the source repeating itself
 SEARCHED_PER_SECOND = 25.0  # seconds of source; this paces wide searches to a hundredth of a core
 SAME_LAG_S = 0.001
 ECHO_S = 0.02  # a lag this far from one that explains more channels fitted only an echo in one of them
@@ -138,7 +139,8 @@ class Tracker:
             self.mistaken_s = true.end_s
             return true
         self.proven |= bool(peak) and self._covered_s(around, reach_s) >= reach_s + SHORT_S
-        self._watch_due_s = end_s + max(WATCH_S if self.proven else SHORTEST_SEARCH_S, self._cost_s(around, reach_s))
+        rest_s = STEADY_WATCH_S if end_s - self._found_s > STEADY_S else WATCH_S
+        self._watch_due_s = end_s + max(rest_s if self.proven else SHORTEST_SEARCH_S, self._cost_s(around, reach_s))
         return found
 
     def _look(self, scope: Scope) -> SoundFit | None:

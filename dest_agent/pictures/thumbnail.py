@@ -20,7 +20,7 @@ def thumbnail(picture: Picture) -> bytes:
     shrink = max(1.0, max(height, width) / LONGEST_SIDE)
     size = round(width / shrink), round(height / shrink)
     # Averaging every pixel of a large picture would cost ten times as much as averaging these four.
-    luma = cv2.resize(cv2.resize(picture.y, (2 * size[0], 2 * size[1])), size, interpolation=cv2.INTER_AREA)
+    luma = cv2.resize(cv2.resize(picture.y, (2 * size[0], 2 * size[1])) if shrink > 2 else picture.y, size)
     chroma = (
         np.full_like(luma, NEUTRAL_CHROMA) if plane is None else cv2.resize(plane, size)
         for plane in (picture.cb, picture.cr)
@@ -28,7 +28,7 @@ def thumbnail(picture: Picture) -> bytes:
     matrix = picture.format.matrix
     if matrix is Matrix.UNKNOWN:
         matrix = Matrix.BT709 if height > MAX_SD_HEIGHT else Matrix.BT601
-    colours = cv2.transform(cv2.merge([luma if shrink > 1 else picture.y, *chroma]), _to_bgr(matrix))
+    colours = cv2.transform(cv2.merge([luma, *chroma]), _to_bgr(matrix))
     return cv2.imencode(".jpg", colours, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
 
 
