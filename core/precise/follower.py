@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.features.cells import visible_cells
+from core.features.extraction import BATCH_S
 from core.precise.geometry.pool import CHANGE_PIXELS, only_extrapolates, slightly_rescaled
 from core.precise.lock.acquisition import Lock
 from core.precise.matching.conversion import Conversion
@@ -86,7 +87,9 @@ class Follower:
                 break
             likeliest, found = self._match(window, anchor)
             changes += self._measure_sampled(window, found)
-        if fits := track_fits(found, window.instants, self._used.tracks_s):
+        if measured.resting and found.fresh.any():
+            self._used.tracks_s = float(np.nanmax(found.shows_s)) - BATCH_S
+        elif fits := track_fits(found, window.instants, self._used.tracks_s):
             self._used.tracks_s = fits[-1].source_s
             measured.refine([fit for fit in fits if fit.time_s >= self._era_began_s])
         self.conversion.add(found)

@@ -126,8 +126,13 @@ def fit_geometry(pairs: list[SampledPair], start: Warp, *, rough: bool = False) 
     return _descend(pairs, start, FINE_BLUR, MAX_STEPS)
 
 
+def first_step(pairs: list[SampledPair], warp: Warp) -> GeometryFit:
+    """It is as good as a whole fit where it hardly moves."""
+    return _descend(pairs, warp, FINE_BLUR, 1)
+
+
 def unexplained_at(pairs: list[SampledPair], warp: Warp) -> float:
-    return _descend(pairs, warp, FINE_BLUR, 1).unexplained
+    return first_step(pairs, warp).unexplained
 
 
 def _descend(pairs: list[SampledPair], warp: Warp, blur: float, steps: int) -> GeometryFit:

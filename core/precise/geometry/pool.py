@@ -7,7 +7,7 @@ import numpy as np
 from core.features.layout import layout_of
 from core.maths.least_squares import median
 from core.media.picture import Floats, VideoFormat
-from core.precise.geometry.fit import DAMPING, GeometryFit, fit_geometry, unexplained_at
+from core.precise.geometry.fit import DAMPING, GeometryFit, first_step, fit_geometry, unexplained_at
 from core.precise.geometry.search import search_geometry
 from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import EDGE, Warp, edge_pixels
@@ -27,6 +27,7 @@ CLEARLY_BETTER = 0.6
 REFUTED = 2.0  # as a ratio of unexplained shares
 WORSE_THAN_USUAL, RECENT_FITS = 3.0, 5
 UNSCALED_CHI_SQUARE = 9.2  # 99 % of two degrees of freedom
+BORNE_OUT_CHI_SQUARE = 13.3  # and of four
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,15 @@ def shows_source(fit: GeometryFit, earlier: list[GeometryFit]) -> bool:
 
 def _usual(earlier: list[GeometryFit]) -> float:
     return median(np.array([each.unexplained for each in earlier[-RECENT_FITS:]])) if earlier else 1.0
+
+
+def bears_out(pair: SampledPair, warp: Warp, earlier: list[GeometryFit]) -> GeometryFit | None:
+    """The fit of a sampled frame that asks for no other geometry, at less cost than finding one."""
+    fit, source = first_step([pair], warp), pair.sampled.format
+    apart = fit.warp.vector - warp.vector
+    near = fit.warp.pixels_from(warp, source) < CHANGE_PIXELS * layout_of(source).factor_x
+    within_noise = apart @ fit.information @ apart < OPTIMISM * BORNE_OUT_CHI_SQUARE
+    return fit if near and within_noise and as_good_as_usual(fit, earlier) else None
 
 
 def fit_sampled(pair: SampledPair, expected: list[Warp], earlier: list[GeometryFit]) -> GeometryFit:

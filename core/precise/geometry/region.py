@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from statistics import median_high
 
 import numpy as np
@@ -37,7 +37,7 @@ class Extent:
     barred: bool = False  # the output is black at an edge where the source is clearly not
     dark: bool = False  # the source is black there too, as about a title
 
-    @property
+    @cached_property
     def edges(self) -> Floats:
         """How far in from each edge the output's picture starts."""
         return np.array([self.rows[0], 1 - self.rows[1], self.columns[0], 1 - self.columns[1]])
@@ -127,7 +127,7 @@ def _widest(extents: list[Extent]) -> tuple[Floats, Floats]:
 
 
 def _sent(extents: list[Extent], source: VideoFormat) -> Region:
-    return layout_of(source).to_full_size(reduce(Region.union, (extent.source for extent in extents)))
+    return layout_of(source).to_full_size(reduce(Region.union, {extent.source for extent in extents}))
 
 
 def _in_source(span: Floats, stretch: AxisWarp, length: int) -> tuple[int, int]:

@@ -54,6 +54,10 @@ class Lines:
     def known(self) -> int:
         return int(np.abs(self.extra_lags_s).argmin())
 
+    @property
+    def drift_price(self) -> float:
+        return SLOW_BEAT_DRIFT_PRICE if self.slow_beat else DRIFT_PRICE
+
 
 def lines_near(
     source_s: Floats, reach_s: tuple[float, float], output: OutputCells, slots: SourceSlots, costs: Costs
@@ -113,6 +117,35 @@ class Path:
 
 def best_path(costs: Costs, lines: Lines, cadenced: Flags, start: Start) -> Path:
     """The path of least cost and price. `cadenced` marks the rows among which the output repeats pictures steadily."""
+    if start.settled and start.held_column is None and not cadenced.any() and _no_move_pays(costs, lines):
+        never = np.zeros(len(cadenced), bool)
+        return Path(lines.columns[:, lines.known].copy(), np.full(len(never), lines.known), never, never.copy())
+    return searched_path(costs, lines, cadenced, start)
+
+
+def _no_move_pays(costs: Costs, lines: Lines) -> bool:
+    """Whether playing on along the known line is surely cheapest, which is far quicker to check than to find.
+
+    Any other path is made of stretches on one slot or one line, each entered at a price. None may save that much.
+    """
+    straight = lines.playing[1:, lines.known, None]
+    if not (len(straight) and np.isfinite(straight).all()):
+        return False
+    held = straight - (HOLD_PRICE + costs.hold[1:, None] + costs.level[1:])
+    along, jumping = straight - lines.playing[1:], straight - (costs.jump[1:, None] + lines.level[1:])
+    along_price = min(RESUME_PRICE, lines.drift_price) if lines.phases > 1 else RESUME_PRICE
+    moves = (held, held, FREEZE_PRICE), (along, along, along_price), (jumping, along, CATCH_UP_PRICE)
+    return all(_most_saved(first, later) < price - _ROUNDING for first, later, price in moves)
+
+
+def _most_saved(first: Floats, later: Floats) -> float:
+    """By any run of rows in one column, where its first row saves `first` and each other `later`."""
+    sums = np.cumsum(np.maximum(later, -REWIND_PRICE), axis=0, dtype=float)  # an infinite cost would spoil the sums
+    return float((sums + np.maximum.accumulate(first - sums)).max())
+
+
+def searched_path(costs: Costs, lines: Lines, cadenced: Flags, start: Start) -> Path:
+    """The same, by trying every move."""
     trellis = _Trellis(costs, lines, cadenced)
     trellis.fill(start)
     # A freeze that is still going on has yet to pay for its end.
@@ -131,7 +164,7 @@ class _Trellis:
 
     def __init__(self, costs: Costs, lines: Lines, cadenced: Flags) -> None:
         self._costs, self._lines, self._cadenced = costs, lines, cadenced
-        self._drift_price = SLOW_BEAT_DRIFT_PRICE if lines.slow_beat else DRIFT_PRICE
+        self._drift_price = lines.drift_price
         self.playing, self.held = np.empty(lines.columns.shape), np.empty(costs.level.shape)  # by line; by slot
         self.left = np.empty(costs.level.shape, np.int32)  # the line that each freeze left
 

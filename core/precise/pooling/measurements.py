@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.history.aim import Aim
+from core.maths.least_squares import median
 from core.media.picture import VideoFormat
 from core.precise.geometry import region
 from core.precise.geometry.fit import GeometryFit
@@ -13,6 +14,7 @@ from core.precise.geometry.pool import (
     POOR_FIT,
     Pooled,
     as_good_as_usual,
+    bears_out,
     departs,
     fit_sampled,
     pool_fits,
@@ -31,6 +33,9 @@ from core.results import notices
 from core.results.result import Event, EventKind, Geometry, Notice, Region
 
 YOUNG_FRAMES = 16  # so few may all be of one scene, and share its error
+STEADY_S = 60.0
+STEADY_REFINES_EVERY = 5  # sampled frames; it shares no factor with the phases at which they are taken
+STEADY_LEVELS = 0.4  # how far the blocks' luma may lie to one side of its line
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,13 @@ class Measurements:
         self._track_fits: Pool[GeometryFit] = Pool()
         self._pooled: Pooled | None = None
         self._told_change = False  # then the pool's geometry is the link's, however rough it is
+        self._borne_out = 0  # sampled frames running that have only confirmed a steady link's geometry and levels
+        self._shape: Shape | None = None  # but for the overlay, until the evidence changes
+
+    @property
+    def resting(self) -> bool:
+        """Every sampled frame checks a steady link's settings, and only a few refine them while none disagrees."""
+        return self._borne_out % STEADY_REFINES_EVERY > 0
 
     @property
     def scale_error(self) -> float:
@@ -66,6 +78,11 @@ class Measurements:
         return self._reported.aim(self._source)
 
     def shape(self) -> Shape:
+        shape = self._shape = self._shape or self._pooled_shape()
+        covered = shape.valid_region and self.overlay.seen
+        return replace(shape, warnings=(*shape.warnings, notices.OVERLAY)) if covered else shape
+
+    def _pooled_shape(self) -> Shape:
         if self._pooled is None:
             return Shape()
         if not self._pooled.measured(self._source):
@@ -78,7 +95,6 @@ class Measurements:
             notices.ADDED_BARS: region.has_added_bars(*seen),
             notices.CROPPED: region.is_cropped(*seen),
             notices.MIRRORED: min(warp.x.scale, warp.y.scale) < 0,
-            notices.OVERLAY: self.overlay.seen,
         }
         warnings = tuple(notice for notice, present in found.items() if present)
         return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings)
@@ -91,7 +107,9 @@ class Measurements:
         events = [e for pair, each in zip(usable, blocks, strict=True) for e in self.levels.add_sampled(pair, each)]
         self.levels.refit(len(pairs))
         for pair, each in zip(usable, blocks, strict=True):
-            misfit = self.levels.luma_misfit(each)
+            misfit, self._shape = self.levels.luma_misfit(each), None
+            if len(misfit) and abs(median(misfit)) > STEADY_LEVELS:
+                self._borne_out = 0
             extent = region.extent_of(pair, self.levels.black, each.places, misfit)
             events += self._add_extent(extent, pair.time_s)
             self.overlay.add(each, misfit, np.r_[extent.rows, extent.columns])
@@ -99,7 +117,7 @@ class Measurements:
 
     def restart_geometry(self, warp: Warp) -> None:
         self.warp, self._reported, self._pooled = warp, warp, None
-        self._told_change = False
+        self._told_change, self._borne_out, self._shape = False, 0, None
         self.fits, self._track_fits, self.extents = Pool(), Pool(), Pool()
         self.hidden, self.overlay = HiddenBands(), OverlayWatch()
 
@@ -114,15 +132,22 @@ class Measurements:
         self.levels.add_tracks(agreeing)
 
     def _pool(self) -> None:
-        self._pooled = pool_fits([*self.fits.items, *self._track_fits.items], self._source)
+        self._pooled, self._shape = pool_fits([*self.fits.items, *self._track_fits.items], self._source), None
         if self._pooled.measured(self._source):  # a featureless sampled frame would lead the next ones astray
             self.warp, self._reported = self._pooled.warp, self._pooled.reported()
 
     def add_geometry(self, pair: SampledPair, *, matched: bool) -> Event | None:
         """Gives the change that this sampled frame confirms. One that the tracks did not match can show no more."""
         if pair.sampled.format != self._source:
-            self._source, self.extents = pair.sampled.format, Pool()
+            self._source, self.extents, self._shape = pair.sampled.format, Pool(), None
         pair, source, before, change = self._uncovered(pair), self._source, self._pooled, None
+        if matched and self._steady and (fit := bears_out(pair, self.warp, self.fits.items)):
+            self.fits.add(fit, pair.time_s)
+            self._borne_out += 1
+            if not self.resting:
+                self._pool()
+            return None
+        self._borne_out = 0
         expected = [self.warp, self.fits.outlier[0].warp] if self.fits.outlier else [self.warp]
         fit = fit_sampled(pair, expected, self.fits.items)
         trusted = pair.exact and (fit.unexplained < POOR_FIT if matched else shows_source(fit, self.fits.items))
@@ -146,6 +171,12 @@ class Measurements:
                 change = geometry_change(warp, source, self.fits.first_s)
         self._pool()
         return change
+
+    @property
+    def _steady(self) -> bool:
+        pools = self.fits, self.levels.blocks, self.extents
+        lasted = all(pool.span_s >= STEADY_S and not pool.outlier for pool in pools)
+        return lasted and self._pooled is not None and self._pooled.measured(self._source)
 
     def _uncovered(self, pair: SampledPair) -> SampledPair:
         return replace(pair, ignored=pair.ignored | self.overlay.lasting) if self.overlay.lasting.boxes else pair

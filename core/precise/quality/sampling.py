@@ -56,6 +56,8 @@ class PixelSample:
         return self.only(~overlay.touches(*self.shares)) if overlay.boxes else self
 
     def only(self, kept: Flags) -> "PixelSample":
+        if kept.all():
+            return self
         by_pixel = "rows", "columns", "sent", "seen", "around"
         return replace(self, **{name: getattr(self, name)[kept] for name in by_pixel})
 
@@ -124,9 +126,9 @@ def _sample(window: Window, found: Following, row: int, aim: Aim) -> PixelSample
     cells = rows * CELL_ROWS // source.height * CELL_COLUMNS + columns * CELL_COLUMNS // source.width
     times_s = instant.time_s, weight_s, float(found.slots.times_s[column])
     levels = sent.astype(float), seen.astype(float), found.output.means[row, cells]
-    ignored = window.video.ignored(instant.format).touches(*aim.shares(rows, columns))
-    whole = PixelSample(*times_s, float(np.nan_to_num(batch.ti2[place])), aim, rows, columns, *levels)
-    return replace(whole, concealed=window.video.concealed(instant.time_s)).only(np.isfinite(seen) & ~ignored)
+    motion, concealed = float(np.fmax(batch.ti2[place], 0)), window.video.concealed(instant.time_s)
+    whole = PixelSample(*times_s, motion, aim, rows, columns, *levels, concealed)
+    return whole.only(np.isfinite(levels[1])).outside(window.video.ignored(instant.format))
 
 
 def _sampled_pixels(sampled: SampledFeatures, frame_index: int, source: VideoFormat) -> tuple[Ints, Ints, Floats]:

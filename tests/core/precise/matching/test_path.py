@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from core.precise.matching import path
 from tests.support.tracks import followed, frames_of, wandering
 
 LEVELS = wandering(300)
@@ -31,6 +32,22 @@ def test_a_converters_repeats_and_drops_are_no_moves(source_rate, rate, phase):
     found = followed(LEVELS, frames, rate, source_rate)
     assert frames_of(found) == frames
     assert not (found.path.held | found.path.stepped).any()
+
+
+def test_the_search_is_spared_only_where_it_would_find_no_move(monkeypatch):
+    rng, start, searched_path, searches = np.random.default_rng(3), path.Start(settled=True), path.searched_path, []
+    monkeypatch.setattr(path, "searched_path", lambda *given: searches.append(given) or searched_path(*given))
+    spared = moved = 0
+    for seed in range(40):
+        rate, at, frames = rng.choice([25, 25, 30]), rng.integers(1, 24), 50 + np.arange(25)
+        frames = (50 + (frames - 50) * 25 / rate).astype(int)
+        frames[at : at + rng.integers(1, 30)] += rng.choice([0, -1, 1])
+        found = followed(wandering(125, step=rng.choice([0.3, 0.6, 1, 4]), seed=seed), frames.tolist(), int(rate))
+        given, before = (found.costs, found.lines, found.cadenced, start), len(searches)
+        quick, whole = path.best_path(*given), searched_path(*given)
+        np.testing.assert_equal(vars(quick), vars(whole))
+        spared, moved = spared + (len(searches) == before), moved + (whole.held | whole.stepped).any()
+    assert min(spared, moved) >= 5
 
 
 def test_a_still_source_is_played_through_and_gives_no_margin():

@@ -1,0 +1,49 @@
+"""A link that has been steady for a minute is measured with less work, and must be followed no more slowly."""
+
+from fractions import Fraction
+from itertools import islice
+
+import pytest
+
+from core.media.picture import VideoFormat
+from core.precise.pooling import measurements
+from rrcal.lab.programme import programme
+from tests.support.calibrating import events_of, messages_of, watched_messages
+from tests.support.footage import impaired
+
+pytestmark = pytest.mark.slow
+
+VIDEO = VideoFormat(176, 144, Fraction(10))
+STEADY_S, CHANGE_S, END_S = 12, 24, 46
+
+
+@pytest.fixture(scope="module")
+def source():
+    pictures = list(islice(programme(VIDEO, seed=4), 10 * END_S))
+    return pictures, list(messages_of(pictures))
+
+
+@pytest.mark.parametrize(
+    ("change", "kinds"),
+    [
+        ({"shift": (2, 0)}, ["geometry_change"]),
+        ({"luma": (0.9, 4)}, ["levels_change"]),
+        ({"shift": (0.4, 0), "luma": (1, 1)}, []),
+    ],
+)
+def test_a_change_is_followed_as_soon(source, monkeypatch, change, kinds):
+    pictures, messages = source
+    output = pictures[: 10 * CHANGE_S] + impaired(pictures[10 * CHANGE_S :], **change)
+    fit_sampled, fitted = measurements.fit_sampled, []
+    monkeypatch.setattr(measurements, "fit_sampled", lambda *given: fitted.append(1) or fit_sampled(*given))
+    monkeypatch.setattr(measurements, "STEADY_S", 10 * END_S)
+    busy, busy_fits = watched_messages(messages, output), len(fitted)
+    monkeypatch.setattr(measurements, "STEADY_S", STEADY_S)
+    steady = watched_messages(messages, output)
+    assert len(fitted) - busy_fits < busy_fits - 5
+    assert [event.kind for event in events_of(steady) if event.kind.endswith("change")] == kinds
+    assert [at_s for at_s, each in steady if each.events] == [at_s for at_s, each in busy if each.events]
+    for (at_s, ours), (_, theirs) in zip(steady, busy, strict=True):
+        if at_s > STEADY_S and theirs.result.levels:
+            assert ours.result.geometry.shift_x == pytest.approx(theirs.result.geometry.shift_x, abs=0.15)
+            assert ours.result.levels.y.offset == pytest.approx(theirs.result.levels.y.offset, abs=0.5)
