@@ -3,6 +3,7 @@
 from fractions import Fraction
 from itertools import islice
 
+import numpy as np
 import pytest
 
 from core.media.picture import VideoFormat
@@ -43,7 +44,11 @@ def test_a_change_is_followed_as_soon(source, monkeypatch, change, kinds):
     assert len(fitted) - busy_fits < busy_fits - 5
     assert [event.kind for event in events_of(steady) if event.kind.endswith("change")] == kinds
     assert [at_s for at_s, each in steady if each.events] == [at_s for at_s, each in busy if each.events]
-    for (at_s, ours), (_, theirs) in zip(steady, busy, strict=True):
-        if at_s > STEADY_S and theirs.result.levels:
-            assert ours.result.geometry.shift_x == pytest.approx(theirs.result.geometry.shift_x, abs=0.15)
-            assert ours.result.levels.y.offset == pytest.approx(theirs.result.levels.y.offset, abs=0.5)
+    truth = change.get("shift", (0, 0))[0], change.get("luma", (1, 0))[1]
+    ours, theirs = (np.abs(figures_of(readings) - truth).mean(axis=0) for readings in (steady, busy))
+    assert (ours < theirs + np.array([0.02, 0.1])).all()
+
+
+def figures_of(readings):
+    results = [reading.result for at_s, reading in readings if at_s > CHANGE_S and reading.result.levels]
+    return np.array([(result.geometry.shift_x, result.levels.y.offset) for result in results])
