@@ -1,6 +1,7 @@
 """What the source tells the destination about its video."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from core.features.loudness import LoudnessSteps
 from core.features.sound import SoundFeatures
@@ -61,10 +62,10 @@ class FeatureBatch:
     loudness: LoudnessSteps | None = None
     more_sound: MoreSound | None = None
 
-    @property
+    @cached_property
     def start_s(self) -> float:
         return float(self.times_s[0])
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         return float(self.times_s[-1]) + self.format.frame_s

@@ -80,7 +80,15 @@ class ProcessedHistory:
         while self.instants[0].time_s < picture.time_s - self._instants_s:
             self.instants.popleft()
         while self._picture_bytes > MAX_PICTURE_BYTES or self._pictures[0].time_s < picture.time_s - self._pictures_s:
-            self._picture_bytes -= self._pictures.popleft().nbytes
+            self._drop_picture()
+
+    def release(self, before_s: float) -> None:
+        """Let go of whole pictures that have been measured. Their thumbnails stay."""
+        while len(self._pictures) > 1 and self._pictures[0].time_s < before_s:
+            self._drop_picture()
+
+    def _drop_picture(self) -> None:
+        self._picture_bytes -= self._pictures.popleft().nbytes
 
     def concealed(self, time_s: float) -> bool:
         """Whether the picture at this time may hold what a decoder made up for lost data."""

@@ -30,6 +30,8 @@ from core.timing.lag_range import LagRange
 DEFAULT_MAX_DELAY_S = 120.0
 EXPECTED_S = 5.0  # of video; if the expected geometry has led to no lock by then, the link may have changed
 
+KEPT_MATCHED_S = 0.5  # of a steady link's whole pictures; the end of a match may yet be revised
+
 
 @dataclass(frozen=True)
 class Pace:
@@ -95,6 +97,8 @@ class Precise:
         if found and self._follower:
             window = self._windows.since(float(found.output.times_s[0]))
             self._quality.samples.revise(window, found, self._follower.measurements.aim(), changes)
+            if self._pace.live and self._follower.measurements.steady:
+                self._release_measured(found)
         if not self._watching:
             changes = []
             self._account.finder.tell_from(video.end_s)
@@ -184,6 +188,11 @@ class Precise:
             return lock, window
         earlier = acquire(whole.first(head), search, None, can_wait=False)
         return (earlier, whole.first(head)) if isinstance(earlier, Lock) else (lock, window)
+
+    def _release_measured(self, found: Following) -> None:
+        """A new search looks only at what comes after the last match."""
+        if found.fresh.any() and found.matched[found.costs.known[found.path.columns]].all():
+            self.video.release(float(found.output.times_s[found.fresh][-1]) - KEPT_MATCHED_S)
 
     def _aim(self) -> Aim | None:
         if self._follower:

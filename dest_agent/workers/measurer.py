@@ -2,7 +2,6 @@
 
 import time
 import traceback
-from collections import deque
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -18,6 +17,7 @@ from dest_agent.link_config import LinkConfig
 from dest_agent.models import Motion
 from dest_agent.pictures.camera import Camera
 from dest_agent.pictures.snapshots import Snapshots, Still
+from dest_agent.workers.resting import RestPolicy
 from video_io.heap import give_back
 from video_io.live.input import Arrival, LiveInput
 
@@ -26,10 +26,7 @@ SLOW_UPDATE_S = 0.05
 CATCH_UP_S = 0.3  # the longest that an update waits for the pictures that are queued
 POLL_S = 0.1
 RETRY_S = 1.0
-LIGHT_CORES = 0.35  # a link that takes more needs its decoding and its analysis side by side
-FEATURES_DUE_S = 1.5  # after this, their absence may soon have to be told
-GIVE_BACK_S = 10.0  # each update of a flowing link would only fault the same pages in again
-FLOWING = (Status.LOCKED, Status.STILL, Status.FROZEN, Status.MISMATCH)
+GIVE_BACK_S = 10.0  # each update of a locked link would only fault the same pages in again
 
 
 @dataclass(frozen=True)
@@ -58,18 +55,6 @@ def measure(connection: Connection) -> None:
     with suppress(OSError):
         Path("/proc/self/comm").write_text(config.name)  # for ps and top
     Measurer(config, connection).run()
-
-
-class _Load:
-    """This process's use of the CPU, over the last few updates."""
-
-    def __init__(self) -> None:
-        self._marks = deque([(time.monotonic() - 1e-3, time.process_time())], maxlen=8)
-
-    def cores(self, now_s: float) -> float:
-        self._marks.append((now_s, time.process_time()))
-        (first_s, first_used_s), (last_s, used_s) = self._marks[0], self._marks[-1]
-        return (used_s - first_used_s) / (last_s - first_s)
 
 
 class Measurer:
@@ -112,24 +97,25 @@ class Measurer:
             source_frozen_after_s=config.source_frozen_after,
             source_silent_after_s=config.source_silent_after,
         )
-        due_s, interrupted, gathering, load = 0.0, True, False, _Load()
-        delivered_s = given_back_s = 0.0
+        due_s, given_back_s, interrupted, rest = 0.0, 0.0, True, RestPolicy()
         while not self._dismissed:
             was_searchable = link.searchable
-            if gathering and time.monotonic() - delivered_s < FEATURES_DUE_S:
-                gathering = self._take_gathered(link, due_s)
-            else:
+            if not rest.allows(time.monotonic()):
                 self._take_pictures(link)
+            elif not self._take_gathered(link, due_s):
+                rest.stay_awake(time.monotonic())
+                continue
             delivered = self._take_deliveries(link)
             now_s = time.monotonic()
-            delivered_s = now_s if delivered else delivered_s
+            if delivered:
+                rest.note_features(now_s)
             changed = (link.interrupted(now_s) and not interrupted) or (link.searchable and not was_searchable)
             if delivered or changed or self._newly_overloaded(link) or now_s >= due_s:
                 status = self._update(link, now_s)
                 # On a busy machine, a locked link goes without the update between one batch and the next.
                 busy = status is Status.LOCKED and time.monotonic() - now_s > SLOW_UPDATE_S
                 due_s, interrupted = time.monotonic() + UPDATE_S * (2 if busy else 1), link.interrupted(now_s)
-                gathering = status in FLOWING and load.cores(now_s) < LIGHT_CORES
+                rest.note_update(status, time.monotonic(), time.process_time())
                 if status is not Status.LOCKED or now_s - given_back_s > GIVE_BACK_S:
                     given_back_s = now_s
                     give_back()
@@ -156,12 +142,13 @@ class Measurer:
             link.add_sound(samples)
 
     def _take_gathered(self, link: LiveLink, due_s: float) -> bool:
-        """Rests until there is cause for an update, and takes what has come. False if that was nothing or too much."""
-        if (video := self._input) is None:
+        """Rests until there is cause for an update, and takes what has come. False if that is nothing, or it is late."""
+        if (video := self._input) is None or video.backlog_s > CATCH_UP_S:
             return False
+        wake_s = min(max(due_s, time.monotonic()), time.monotonic() + UPDATE_S)
         with video.excusing():
-            self._connection.poll(min(max(due_s - time.monotonic(), 0), UPDATE_S))
-        until_s, taken = time.monotonic() + CATCH_UP_S, False
+            self._connection.poll(max(wake_s - time.monotonic(), 0))
+        until_s, taken = min(wake_s, time.monotonic()) + CATCH_UP_S, False
         for arrival in video.gathered(until_s):
             self._add(link, arrival)
             taken = True

@@ -130,7 +130,7 @@ def bears_out(pair: SampledPair, warp: Warp, earlier: list[GeometryFit]) -> Geom
     apart = fit.warp.vector - warp.vector
     near = fit.warp.pixels_from(warp, source) < CHANGE_PIXELS * layout_of(source).factor_x
     within_noise = apart @ fit.information @ apart < OPTIMISM * BORNE_OUT_CHI_SQUARE
-    return fit if near and within_noise and as_good_as_usual(fit, earlier) else None
+    return fit if near and within_noise and shows_source(fit, earlier) else None
 
 
 def fit_sampled(pair: SampledPair, expected: list[Warp], earlier: list[GeometryFit]) -> GeometryFit:

@@ -37,6 +37,7 @@ class _Spell:
     track_line: LevelLine | None = None
     tones: ToneFit = field(default_factory=ToneFit)
     across_hdr: bool = False
+    _joined: tuple[LevelFit, LevelLine, LevelFit] | None = None  # it is asked for at every picture
 
     @property
     def curved(self) -> bool:
@@ -50,7 +51,11 @@ class _Spell:
     def fit(self) -> LevelFit | None:
         if self.block_fit and self.tone:
             return replace(self.block_fit, tone=self.tone)
-        return self.block_fit.with_tracks(self.track_line) if self.block_fit and self.track_line else self.block_fit
+        if not (self.block_fit and self.track_line):
+            return self.block_fit
+        if not (self._joined and self._joined[0] is self.block_fit and self._joined[1] is self.track_line):
+            self._joined = self.block_fit, self.track_line, self.block_fit.with_tracks(self.track_line)
+        return self._joined[2]
 
     def explains(self, blocks: BlockPairs, least: float = CHANGE_LEVELS) -> bool:
         if (fit := self.fit) is None or (departure := fit.departure(blocks, least)).max() < 1:

@@ -65,6 +65,12 @@ class Measurements:
         self._shape: Shape | None = None  # but for the overlay, until the evidence changes
 
     @property
+    def steady(self) -> bool:
+        pools = self.fits, self.levels.blocks, self.extents
+        lasted = all(pool.span_s >= STEADY_S and not pool.outlier for pool in pools)
+        return lasted and self._pooled is not None and self._pooled.measured(self._source)
+
+    @property
     def resting(self) -> bool:
         """Every sampled frame checks a steady link's settings, and only a few refine them while none disagrees."""
         return self._borne_out % STEADY_REFINES_EVERY > 0
@@ -141,7 +147,7 @@ class Measurements:
         if pair.sampled.format != self._source:
             self._source, self.extents, self._shape = pair.sampled.format, Pool(), None
         pair, source, before, change = self._uncovered(pair), self._source, self._pooled, None
-        if matched and self._steady and (fit := bears_out(pair, self.warp, self.fits.items)):
+        if matched and self.steady and (fit := bears_out(pair, self.warp, self.fits.items)):
             self.fits.add(fit, pair.time_s)
             self._borne_out += 1
             if not self.resting:
@@ -171,12 +177,6 @@ class Measurements:
                 change = geometry_change(warp, source, self.fits.first_s)
         self._pool()
         return change
-
-    @property
-    def _steady(self) -> bool:
-        pools = self.fits, self.levels.blocks, self.extents
-        lasted = all(pool.span_s >= STEADY_S and not pool.outlier for pool in pools)
-        return lasted and self._pooled is not None and self._pooled.measured(self._source)
 
     def _uncovered(self, pair: SampledPair) -> SampledPair:
         return replace(pair, ignored=pair.ignored | self.overlay.lasting) if self.overlay.lasting.boxes else pair

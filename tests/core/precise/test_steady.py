@@ -6,11 +6,12 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from core.history.processed import ProcessedHistory
 from core.media.picture import VideoFormat
 from core.precise.pooling import measurements
 from rrcal.lab.programme import programme
 from tests.support.calibrating import events_of, messages_of, watched_messages
-from tests.support.footage import impaired
+from tests.support.footage import impaired, retimed
 
 pytestmark = pytest.mark.slow
 
@@ -47,6 +48,22 @@ def test_a_change_is_followed_as_soon(source, monkeypatch, change, kinds):
     truth = change.get("shift", (0, 0))[0], change.get("luma", (1, 0))[1]
     ours, theirs = (np.abs(figures_of(readings) - truth).mean(axis=0) for readings in (steady, busy))
     assert (ours < theirs + np.array([0.02, 0.1])).all()
+
+
+def test_pictures_that_are_measured_are_let_go_and_a_new_delay_is_found_as_soon(source, monkeypatch):
+    pictures, messages = source
+    output = retimed(pictures[: 10 * CHANGE_S] + pictures[10 * CHANGE_S - 50 : 10 * CHANGE_S + 50])
+    release, released_s = ProcessedHistory.release, []
+    monkeypatch.setattr(ProcessedHistory, "release", lambda *given: released_s.append(given[1]) or release(*given))
+    busy = watched_messages(messages, output)
+    assert not released_s
+    monkeypatch.setattr(measurements, "STEADY_S", STEADY_S)
+    steady = watched_messages(messages, output)
+    assert STEADY_S < released_s[2] < CHANGE_S
+    ours, theirs = ([each.result.delay and each.result.delay.frames for _, each in run] for run in (steady, busy))
+    assert ours == theirs
+    assert ours[-1] == 50
+    assert [each.result.quality for _, each in steady] == [each.result.quality for _, each in busy]
 
 
 def figures_of(readings):
