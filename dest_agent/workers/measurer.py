@@ -142,7 +142,7 @@ class Measurer:
             link.add_sound(samples)
 
     def _take_gathered(self, link: LiveLink, due_s: float) -> bool:
-        """Rests until there is cause for an update, and takes what has come. False if that is nothing, or it is late."""
+        """Rests until there is cause for an update, and takes what has come. False if it is late, or none has."""
         if (video := self._input) is None or video.backlog_s > CATCH_UP_S:
             return False
         wake_s = min(max(due_s, time.monotonic()), time.monotonic() + UPDATE_S)

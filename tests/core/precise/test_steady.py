@@ -10,7 +10,7 @@ from core.history.processed import ProcessedHistory
 from core.media.picture import VideoFormat
 from core.precise.pooling import measurements
 from rrcal.lab.programme import programme
-from tests.support.calibrating import events_of, messages_of, watched_messages
+from tests.support.calibrating import messages_of, watched_messages
 from tests.support.footage import impaired, retimed
 
 pytestmark = pytest.mark.slow
@@ -43,8 +43,8 @@ def test_a_change_is_followed_as_soon(source, monkeypatch, change, kinds):
     monkeypatch.setattr(measurements, "STEADY_S", STEADY_S)
     steady = watched_messages(messages, output)
     assert len(fitted) - busy_fits < busy_fits - 5
-    assert [event.kind for event in events_of(steady) if event.kind.endswith("change")] == kinds
-    assert [at_s for at_s, each in steady if each.events] == [at_s for at_s, each in busy if each.events]
+    assert [kind for _, kind in changes_told(steady)] == kinds
+    assert changes_told(steady) == changes_told(busy)
     truth = change.get("shift", (0, 0))[0], change.get("luma", (1, 0))[1]
     ours, theirs = (np.abs(figures_of(readings) - truth).mean(axis=0) for readings in (steady, busy))
     assert (ours < theirs + np.array([0.02, 0.1])).all()
@@ -64,6 +64,10 @@ def test_pictures_that_are_measured_are_let_go_and_a_new_delay_is_found_as_soon(
     assert ours == theirs
     assert ours[-1] == 50
     assert [each.result.quality for _, each in steady] == [each.result.quality for _, each in busy]
+
+
+def changes_told(readings):
+    return [(at_s, event.kind) for at_s, each in readings for event in each.events if event.kind.endswith("change")]
 
 
 def figures_of(readings):
