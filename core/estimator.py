@@ -165,7 +165,7 @@ class Estimator:
         """The result over the whole of a file, after its final update."""
         picture, evidence = self._calibrator.summary(LagRange.about(0, self.max_delay_s, live=False))
         result = rounded(self._loudness.summary(self._captions.summary(self._sound.summary(picture))))
-        return gated(result, self._comparable(result), ImpairedSpans()), evidence
+        return gated(result, evidence.measurements | self._comparable(result), ImpairedSpans()), evidence
 
     def motion(self, seconds: float) -> tuple[Series, Series]:
         """The source's and the output's TI2 against processed time, with the source moved by the last known delay."""

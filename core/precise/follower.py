@@ -7,10 +7,11 @@ import numpy as np
 from core.features.cells import visible_cells
 from core.features.extraction import BATCH_S
 from core.precise.geometry.pool import CHANGE_PIXELS, only_extrapolates, slightly_rescaled
-from core.precise.lock.acquisition import Lock
+from core.precise.lock.acquisition import MIN_MATCHED_SHARE, PLAIN_CORRELATION, Lock
+from core.precise.lock.scan import MIN_OVERLAP_S, track_scan
 from core.precise.matching.conversion import Conversion
 from core.precise.matching.costs import match_costs
-from core.precise.matching.following import Anchor, Following, fields_reversed, follow
+from core.precise.matching.following import REACH_S, Anchor, Following, fields_reversed, follow
 from core.precise.matching.output_cells import Era
 from core.precise.matching.proof import LinkNoise, gaps_that_hide_change, proven
 from core.precise.matching.speed import SpeedFit
@@ -24,6 +25,7 @@ from core.precise.warp import Warp
 from core.results.result import Event
 
 SAME_SPEED = 0.002  # a smaller change moves no row of a window to another line
+FAR_S = 30.0  # a longer slide would have left the picture
 MAX_HIDINGS = 3  # in one update; each may make the next batch match, and so show more that is hidden
 
 
@@ -142,10 +144,22 @@ class Follower:
         used.probe_s = probes[-1].sampled.time_s if probes else used.probe_s
         changes = []
         for pair in sorted([*matched, *probes], key=lambda pair: pair.sampled.time_s):
+            if pair.sampled.time_s not in taken_s and measured.fits.outlier and self._plays_elsewhere(window, found):
+                continue
             if tried_s is None or pair.sampled.time_s > tried_s or not measured.fits.outlier:
                 changes += self._measure_geometry(window, found, pair, matched=pair.sampled.time_s in taken_s)
                 measured.levels.add_pixels(pair, measured.warp)
         return changes + measured.add_pictures(matched)
+
+    def _plays_elsewhere(self, window: Window, found: Following) -> bool:
+        """Whether the unmatched rows fit this geometry at a far lag. In a sliding picture, a skip is a shift too."""
+        unmatched = np.flatnonzero(~found.matched & found.costs.known[found.path.columns])
+        if len(unmatched) * found.output.format.instant_s < MIN_OVERLAP_S:
+            return False
+        output, luma = found.output.rows(slice(unmatched[0], unmatched[-1] + 1)), self.measurements.levels.luma
+        scan = track_scan(output, window.source, luma, self.lag_s - FAR_S, self.lag_s + FAR_S)
+        tried = (follow(output, window.source, s, luma) for s in scan.best_lags_s(1) if abs(s - self.lag_s) > REACH_S)
+        return any(each.matched.mean() > MIN_MATCHED_SHARE and each.correlation > PLAIN_CORRELATION for each in tried)
 
     def _measure_geometry(self, window: Window, found: Following, pair: SampledPair, *, matched: bool) -> list[Event]:
         before = self.measurements.warp

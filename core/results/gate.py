@@ -38,6 +38,8 @@ _GOES_WITH: dict[Part, tuple[tuple[str, ...], frozenset[str]]] = {
     Part.DELAY: (("delay",), frozenset()),
     # Without a geometry, the blocks and pixels compared may not be the same parts of the picture.
     Part.GEOMETRY: (("geometry", "valid_region", "levels", "quality"), notices.SHAPE_CODES | notices.LEVEL_CODES),
+    # The pictures are lined up wherever they have detail, which is all that the other figures need.
+    Part.SCALE: (("geometry",), frozenset()),
     Part.TRANSFER: (("levels", "quality"), notices.LEVEL_CODES),
     Part.LEVELS: (("levels",), notices.LEVEL_CODES),
     Part.SOUND: (("sound",), notices.SOUND_CODES),

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from core.media.picture import Floats
 from core.results.events import LagChange
-from core.results.result import Event, Notice, Result
+from core.results.result import Event, Geometry, Notice, Result
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Evidence:
     delay_curves: dict[str, Series] = field(default_factory=dict)
     # By plane ("y", "cb", "cr"): processed against source block means, with chroma about 128.
     level_points: dict[str, Series] = field(default_factory=dict)
+    measurements: "dict[Part, Measurement]" = field(default_factory=dict)  # of a file's figures, for the gate
+    geometry: Geometry | None = None  # as found: too unsure to tell, it still lines the pictures up best
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Part(Enum):
     VERDICT = auto()  # that it is frozen, or a mismatch
     DELAY = auto()
     GEOMETRY = auto()
+    SCALE = auto()  # that the geometry holds out to the picture's edges
     TRANSFER = auto()  # that the two ends' levels are on one scale
     LEVELS = auto()
     LUMA = auto()

@@ -54,6 +54,7 @@ REASONS = {
     "no_features": "No features are arriving",
     "acquiring": "Not enough has been seen yet",
     "frames_missed": "An agent has lately missed frames",
+    "uncertain_geometry": "The detail is too narrow or too coarse to fix shift and scale",
     "delay_untimed": "Arrival is too unsteady to time",
     "damaged": "The stream is arriving damaged",
     "hdr_against_sdr": "One end is HDR and the other is not",
@@ -98,7 +99,8 @@ def explained(result: Explained) -> Explained:
 
     matched = result.delay is not None or ("delay" in given and "speed" not in given)
     of_link = "acquiring" if matched else first(_OF_THE_LINK, _BY_STATUS.get(result.status, "acquiring"))
-    of_geometry = given.get("geometry") or first(_OF_GEOMETRY, of_link)
+    lined_up = given.get("geometry") in (None, "uncertain_geometry")  # that takes no other figure with it
+    of_geometry = first(_OF_GEOMETRY, of_link) if lined_up else given["geometry"]
     of_luma = given.get("levels.y") or first(_OF_LUMA, of_geometry)
     of_chroma = first([*_OF_CHROMA, "uncertain_levels"], of_geometry)
     reasons = dict.fromkeys(FIGURES, of_geometry) | dict.fromkeys(("delay", "speed", "sound"), of_link)

@@ -42,7 +42,7 @@ def register(pair: Pair, max_delay_s: float | None, progress: Progress | None) -
         start_delay_s=result.delay.ms / 1000 if result.delay else None,
         frame_map=result.frame_map,
         delay=result.delay,
-        geometry=result.geometry,
+        geometry=result.geometry or evidence.geometry,
         levels=result.levels,
         valid_region=result.valid_region,
         warnings=tuple(notice for notice in result.warnings if notice != notices.DELAY_VARIES),  # the map shows it

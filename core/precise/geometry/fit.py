@@ -30,6 +30,7 @@ SETTLED_PIXELS = 0.02
 SETTLED_CHI_SQUARE = 1.0  # a step that gains less is within the fit's own error
 OUTLIER_WIDTH = 3.5  # of the Geman-McClure weight, in units of noise
 PROFILE_NOISE, PIXEL_NOISE = 0.03, 0.4  # what quantising alone leaves, in levels
+PIXEL_WEIGHT = 3.0  # over a sample of a profile, whose filter counts each error about three times
 MIN_SAMPLES = 12
 DAMPING = 100.0  # holds still a number about which the pictures say nothing
 
@@ -100,6 +101,7 @@ class SampleGroup:
     processed: Floats
     slopes: Floats  # of processed, by each number of the warp
     noise: float
+    weight: float = 1.0
 
 
 class _Pixels(NamedTuple):
@@ -168,7 +170,7 @@ def _overlay(pixels: _Pixels) -> Overlay:
 def _samples(pair: SampledPair, pixels: _Pixels, overlay: Overlay, warp: Warp, blur: float) -> list[SampleGroup]:
     clear = slice(None) if overlay is NO_OVERLAY else ~overlay.covers(pixels.y, pixels.x)
     groups = _profile_samples(pair, warp, blur, overlay)
-    groups.append(SampleGroup(pixels.sent[clear], pixels.seen[clear], pixels.slopes[clear], PIXEL_NOISE))
+    groups.append(SampleGroup(pixels.sent[clear], pixels.seen[clear], pixels.slopes[clear], PIXEL_NOISE, PIXEL_WEIGHT))
     return [group for group in groups if len(group.source) >= MIN_SAMPLES]
 
 
@@ -191,7 +193,7 @@ def normal_equations(samples: SampleGroup) -> tuple[Floats, Floats, float]:
     # What a change of gain and offset could mimic says nothing of the warp.
     slopes = np.ascontiguousarray(samples.slopes.T)
     slopes = max(gain, 0) * (slopes - (slopes @ shares)[:, None] - (slopes @ leverage)[:, None] * centred)
-    weighted = slopes * (weights / noise**2)
+    weighted = slopes * (samples.weight * weights / noise**2)
     spread = source - source.sum() / count
     left, whole = weights @ residuals**2, weights.sum() * (spread @ spread) / count
     unexplained = float((left + samples.noise**2) / (whole + samples.noise**2))

@@ -14,8 +14,10 @@ from core.precise.warp import EDGE, Warp, edge_pixels
 
 # Neighbouring samples share their coding error, so a fit's own covariance is too small by about this factor.
 OPTIMISM = 4.0
+SHARED_PIXELS = 0.015  # working pixels; coding moves an edge by this much in every frame alike
 MAX_ERROR_PIXELS = 0.6  # working pixels at the edge of the picture, as one standard error
 MAX_SCALE_ERROR = 0.0025
+RIGHT_SCALE, RIGHT_PIXELS, SURE = 0.002, 0.5, 1.8  # so many standard errors must lie within what is right
 CHANGE_PIXELS = 0.6
 SETTLED_PIXELS = 0.0005
 CHANGE_SIGMAS = 3.0
@@ -35,15 +37,29 @@ class Pooled:
     warp: Warp
     error_pixels: float
     covariance: Floats
+    shared: Floats  # a further covariance, which more frames do not lessen
+
+    @property
+    def unscaled(self) -> bool:
+        """Whether neither scale can be told from 1."""
+        excess = self.warp.vector[::2] - np.sign(self.warp.vector[::2])
+        return bool(excess @ np.linalg.solve((self.covariance + self.shared)[::2, ::2], excess) <= UNSCALED_CHI_SQUARE)
 
     def reported(self) -> Warp:
         """Most links do not scale. Where neither scale can be told from 1, both are 1, and the shifts follow suit."""
-        scales = [0, 2]
-        excess = self.warp.vector[scales] - np.sign(self.warp.vector[scales])
-        pull = np.linalg.solve(self.covariance[np.ix_(scales, scales)], excess)
-        if excess @ pull > UNSCALED_CHI_SQUARE:
+        if not self.unscaled:
             return self.warp
-        return Warp.of(self.warp.vector - self.covariance[:, scales] @ pull)
+        excess, covariance = self.warp.vector[::2] - np.sign(self.warp.vector[::2]), self.covariance + self.shared
+        return Warp.of(self.warp.vector - covariance[:, ::2] @ np.linalg.solve(covariance[::2, ::2], excess))
+
+    def uncertainty(self, source: VideoFormat) -> float:
+        """Of the reported warp, as a multiple of what is right. A scale of 1 is the likeliest, and needs less proof."""
+        covariance = self.covariance + self.shared
+        scale = np.sqrt(np.diag(covariance)[::2].max()) / (MAX_SCALE_ERROR if self.unscaled else RIGHT_SCALE / SURE)
+        if self.unscaled:
+            covariance = covariance - covariance[:, ::2] @ np.linalg.solve(covariance[::2, ::2], covariance[::2])
+        shifts = np.sqrt(np.abs(np.diag(covariance)[1::2])) * (source.width, source.height)
+        return float(max(scale, SURE * shifts.max() / RIGHT_PIXELS))
 
     @property
     def scale_error(self) -> float:
@@ -69,7 +85,17 @@ def pool_fits(fits: list[GeometryFit], source: VideoFormat) -> Pooled:
         if edge_pixels(np.abs(step), source) < SETTLED_PIXELS:
             break
     covariance = np.linalg.inv(total) * optimism
-    return Pooled(Warp.of(centre), edge_pixels(np.sqrt(np.diag(covariance)), source), covariance)
+    error_pixels = edge_pixels(np.sqrt(np.diag(covariance)), source)
+    return Pooled(Warp.of(centre), error_pixels, covariance, _shared_error(total, source))
+
+
+def _shared_error(information: Floats, source: VideoFormat) -> Floats:
+    """The narrower the detail, the more scale a moved edge stands for: one line of lettering fixes no height."""
+    covariance, whole = np.zeros((4, 4)), layout_of(source).whole
+    for axis, size in ((slice(0, 2), whole.width), (slice(2, 4), whole.height)):
+        own = information[axis, axis]
+        covariance[axis, axis] = np.linalg.inv(own / own[1, 1]) * (SHARED_PIXELS / size) ** 2
+    return covariance
 
 
 def departs(fit: GeometryFit, pooled: Pooled, source: VideoFormat) -> bool:
@@ -77,7 +103,20 @@ def departs(fit: GeometryFit, pooled: Pooled, source: VideoFormat) -> bool:
     apart = fit.warp.pixels_from(pooled.warp, source)
     if apart <= CHANGE_PIXELS * layout_of(source).factor_x:
         return False
-    return apart > CHANGE_SIGMAS * float(np.hypot(pool_fits([fit], source).error_pixels, pooled.error_pixels))
+    error_pixels = float(np.hypot(pool_fits([fit], source).error_pixels, pooled.error_pixels))
+    return apart > CHANGE_SIGMAS * error_pixels or _moves_detail(fit, pooled, source)
+
+
+def _moves_detail(fit: GeometryFit, pooled: Pooled, source: VideoFormat) -> bool:
+    """One line of lettering says nothing of the picture's edges, but it does show where it lies itself."""
+    apart = fit.warp.vector - pooled.warp.vector
+    for axis, size in ((slice(0, 2), source.width), (slice(2, 4), source.height)):
+        information = fit.information[axis, axis] + DAMPING * np.eye(2)
+        centre = information[1] / information[1, 1]  # gives the move at the middle of the detail
+        error = np.sqrt(OPTIMISM / information[1, 1] + centre @ pooled.covariance[axis, axis] @ centre)
+        if abs(centre @ apart[axis]) > max(CHANGE_PIXELS * layout_of(source).factor_x / size, CHANGE_SIGMAS * error):
+            return True
+    return False
 
 
 def slightly_rescaled(warp: Warp, other: Warp, source: VideoFormat) -> bool:

@@ -86,7 +86,7 @@ def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: b
         if too_soon and _far_moved(window, best):
             return None
         best = _or_unmoved(window, best, search)
-    return _judged(window, best, search)
+    return _judged(window, best, search, known)
 
 
 def _fits_in_place(window: Window, search: LagRange) -> bool:
@@ -194,8 +194,9 @@ def _better(found: Following, other: Following) -> bool:
     return _log_error(found, other) < _log_error(other, found)
 
 
-def _judged(window: Window, lock: Lock, search: LagRange) -> Lock | Notice:
-    settled = _apart_from_pan(window, lock)
+def _judged(window: Window, lock: Lock, search: LagRange, known: Warp | None) -> Lock | Notice:
+    # A pan cannot tell delay from shift, but a link that has skipped has kept its geometry.
+    settled = _apart_from_pan(window, lock) or (lock if known and not _moved(window, lock, known) else None)
     if not search.holds((settled or lock).lag_s, lock.following.slots.period_s / 2):
         return notices.EDGE_OF_SEARCH
     if settled is None:

@@ -6,6 +6,7 @@ standard errors of a figure must lie within what a user would call right.
 
 import math
 
+from core.precise.geometry.pool import RIGHT_SCALE
 from core.precise.pooling.measurements import YOUNG_FRAMES, Measurements, Shape
 from core.results import notices
 from core.results.reading import Measurement, Part
@@ -15,13 +16,13 @@ STANDARD_ERRORS = 2
 # Sampled frames of one soft scene share their coding error. Most links do not scale, so a scale of 1 needs less proof.
 ERRORS_IF_SCALED = 4
 FIRST_FRAMES = 4  # later a plain scene may widen the error of scale, and must not take a figure away
-RIGHT_SCALE, RIGHT_GAIN, RIGHT_OFFSET = 0.002, 0.01, 1.5
+RIGHT_GAIN, RIGHT_OFFSET = 0.01, 1.5
 # The link rounds to whole levels. In flat areas that does not average out, so each end of the span may be half one out.
 ROUNDING_LEVELS = math.hypot(0.5, 0.5)
 
 
 def uncertainties(measured: Measurements, shape: Shape) -> dict[Part, Measurement]:
-    found, fit = {}, measured.levels.fit
+    found, fit = shape.measurements, measured.levels.fit
     if (geometry := shape.geometry) is None:
         return {}
     if len(measured.fits.items) < FIRST_FRAMES:

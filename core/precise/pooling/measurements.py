@@ -30,6 +30,7 @@ from core.precise.pooling.track_fit import TrackFit
 from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
 from core.results import notices
+from core.results.reading import Measurement, Part
 from core.results.result import Event, EventKind, Geometry, Notice, Region
 
 YOUNG_FRAMES = 16  # so few may all be of one scene, and share its error
@@ -45,6 +46,11 @@ class Shape:
     geometry: Geometry | None = None
     valid_region: Region | None = None
     warnings: tuple[Notice, ...] = ()
+    uncertainty: float = 0.0  # of the geometry, as a multiple of the error that is still right
+
+    @property
+    def measurements(self) -> dict[Part, Measurement]:
+        return {Part.SCALE: Measurement(uncertainty=self.uncertainty, cause="uncertain_geometry")}
 
 
 class Measurements:
@@ -93,9 +99,9 @@ class Measurements:
             return Shape()
         if not self._pooled.measured(self._source):
             return Shape(warnings=(notices.NO_GEOMETRY,))
-        warp = self._reported
+        warp, uncertainty = self._reported, self._pooled.uncertainty(self._source)
         if not self.extents.items:
-            return Shape(warp.geometry(self._source))
+            return Shape(warp.geometry(self._source), uncertainty=uncertainty)
         seen = self.extents.items, warp, self._source
         found = {
             notices.ADDED_BARS: region.has_added_bars(*seen),
@@ -103,7 +109,7 @@ class Measurements:
             notices.MIRRORED: min(warp.x.scale, warp.y.scale) < 0,
         }
         warnings = tuple(notice for notice, present in found.items() if present)
-        return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings)
+        return Shape(warp.geometry(self._source), region.valid_region(*seen), warnings, uncertainty)
 
     def add_pictures(self, pairs: list[SampledPair]) -> list[Event]:
         """Measure levels and valid region in matched sampled frames, oldest first, once their geometry is added."""
@@ -163,14 +169,14 @@ class Measurements:
                 self.witnessed_s.extend([pair.sampled.time_s] * as_good_as_usual(fit, self.fits.items))
                 return None
             self.fits.add(fit, pair.time_s)
-        elif matched and len(self.fits.items) < YOUNG_FRAMES and slightly_rescaled(fit.warp, before.warp, source):
+        elif matched and len(self.fits.items) < YOUNG_FRAMES and _slight(fit, before, source):
             self.fits.add(fit, pair.time_s)
         elif (
             trusted
             and refutes(fit, pair, before.warp, self.fits.items)
             and self.fits.dissent(fit, pair.time_s, lambda other: _same_geometry(fit, other, source))
         ):
-            self._track_fits, warp = Pool(), pool_fits(self.fits.items, source).warp
+            self._track_fits, warp = Pool(), pool_fits(self.fits.items, source).reported()
             if not slightly_rescaled(warp, before.warp, source):
                 self.warp, self._reported, self._told_change = warp, warp, True
                 self.extents, self.hidden, self.overlay = Pool(), HiddenBands(), OverlayWatch()
@@ -202,6 +208,10 @@ def geometry_change(warp: Warp, source: VideoFormat, time_s: float) -> Event:
         f"and scale {now.scale_x:.3f}, {now.scale_y:.3f}."
     )
     return Event(kind=EventKind.GEOMETRY_CHANGE, time_s=time_s, duration_s=0, message=message)
+
+
+def _slight(fit: GeometryFit, pooled: Pooled, source: VideoFormat) -> bool:
+    return slightly_rescaled(pool_fits([fit], source).reported(), pooled.warp, source)
 
 
 def _same_geometry(first: GeometryFit, second: GeometryFit, source: VideoFormat) -> bool:

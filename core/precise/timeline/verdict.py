@@ -162,7 +162,8 @@ class FileRecord:
     def _evidence(self, source: VideoFormat) -> Evidence:
         curves = {"tracks": Series(self._curve.x / source.frame_s, self._curve.y)} if self._curve else {}
         points = {name: self._level_fit.blocks.plane(at) for at, name in enumerate(PLANES) if self._level_fit}
-        return Evidence(curves, {name: series for name, series in points.items() if len(series.x)})
+        points = {name: series for name, series in points.items() if len(series.x)}
+        return Evidence(curves, points, self._shape.measurements, self._shape.geometry)
 
 
 def _rank(notice: Notice | None) -> int:
