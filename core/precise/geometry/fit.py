@@ -32,6 +32,7 @@ OUTLIER_WIDTH = 3.5  # of the Geman-McClure weight, in units of noise
 PROFILE_NOISE, PIXEL_NOISE = 0.03, 0.4  # what quantising alone leaves, in levels
 PIXEL_WEIGHT = 3.0  # over a sample of a profile, whose filter counts each error about three times
 MIN_SAMPLES = 12
+FLAT, CARD = 0.02, 0.25  # a card has under this share of samples that slope by over that share of the steepest
 DAMPING = 100.0  # holds still a number about which the pictures say nothing
 
 # Catmull-Rom weights of four neighbours, by power of the fraction.
@@ -179,7 +180,10 @@ def normal_equations(samples: SampleGroup) -> tuple[Floats, Floats, float]:
     source, count = samples.source, len(samples.source)
     steepness = np.abs(samples.slopes[:, 1]) + np.abs(samples.slopes[:, 3]) + 1e-9
     # The edges of a logo are far steeper than the picture's own, and must not outvote them.
-    steepness = np.minimum(steepness, np.partition(steepness, -count // 10)[-count // 10])
+    # On a flat card the few steep samples are all the detail that there is.
+    sloping = int((steepness > FLAT * steepness.max()).sum())
+    steepest = -(sloping if sloping < CARD * count else count) // 10
+    steepness = np.minimum(steepness, np.partition(steepness, steepest)[steepest])
     weights = np.ones(count)
     for _ in range(2):
         shares = weights / weights.sum()

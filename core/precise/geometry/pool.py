@@ -55,7 +55,7 @@ class Pooled:
     def uncertainty(self, source: VideoFormat) -> float:
         """Of the reported warp, as a multiple of what is right. A scale of 1 is the likeliest, and needs less proof."""
         covariance = self.covariance + self.shared
-        scale = np.sqrt(np.diag(covariance)[::2].max()) / (MAX_SCALE_ERROR if self.unscaled else RIGHT_SCALE / SURE)
+        scale = np.sqrt(np.diag(covariance)[::2].max()) * (1 if self.unscaled else SURE) / RIGHT_SCALE
         if self.unscaled:
             covariance = covariance - covariance[:, ::2] @ np.linalg.solve(covariance[::2, ::2], covariance[::2])
         shifts = np.sqrt(np.abs(np.diag(covariance)[1::2])) * (source.width, source.height)

@@ -16,6 +16,7 @@ STANDARD_ERRORS = 2
 # Sampled frames of one soft scene share their coding error. Most links do not scale, so a scale of 1 needs less proof.
 ERRORS_IF_SCALED = 4
 FIRST_FRAMES = 4  # later a plain scene may widen the error of scale, and must not take a figure away
+SLIGHT_EXCESS, SLIGHT_FRAMES = 0.0075, 8  # one scene's coding fakes so slight a scale more often than a link has it
 RIGHT_GAIN, RIGHT_OFFSET = 0.01, 1.5
 # The link rounds to whole levels. In flat areas that does not average out, so each end of the span may be half one out.
 ROUNDING_LEVELS = math.hypot(0.5, 0.5)
@@ -28,6 +29,9 @@ def uncertainties(measured: Measurements, shape: Shape) -> dict[Part, Measuremen
     if len(measured.fits.items) < FIRST_FRAMES:
         errors = STANDARD_ERRORS if abs(geometry.scale_x) == abs(geometry.scale_y) == 1 else ERRORS_IF_SCALED
         found[Part.GEOMETRY] = _measurement(errors * measured.scale_error / RIGHT_SCALE, notices.NO_GEOMETRY)
+    excess = max(abs(abs(scale) - 1) for scale in (geometry.scale_x, geometry.scale_y))
+    if len(measured.fits.items) < SLIGHT_FRAMES and RIGHT_SCALE / 2 < excess < SLIGHT_EXCESS:
+        found[Part.SCALE] = Measurement.void("uncertain_geometry")
     if measured.levels.unconfirmed:
         found[Part.LEVELS] = Measurement.void("damaged", notices.DAMAGED_LEVELS)
     elif fit and (luma := fit.lines[0]) and fit.levels.y and fit.blocks.sampled_frames < YOUNG_FRAMES:
