@@ -13,7 +13,7 @@ from core.media.ignored import NOTHING_IGNORED, Ignored
 from core.media.picture import Floats
 from core.precise.pooling.measurements import Measurements
 from core.precise.quality.degradation import BEGINS_DB, VISIBLE_DB, DegradationWatch
-from core.precise.quality.overlays import FoundOverlay
+from core.precise.quality.overlays import FoundOverlay, clear_of_bars
 from core.precise.quality.psnr import ErrorSum
 from core.precise.quality.sampling import OpenSamples, PixelSample
 from core.results.events import lasting
@@ -92,13 +92,19 @@ class QualityMeter:
         return tuple(filter(None, map(named, events)))
 
     def _find_overlay(self, shown: list[tuple[Instant, PixelSample]], measured: Measurements) -> None:
-        self._overlay = self._overlay.after(shown, measured.levels.fit)
+        self._overlay = self._overlay_after(shown, measured)
         self._covered = self._foreseen_overlay(measured) if self._overlay.growing else self._overlay.boxes
         measured.overlay.boxes, measured.overlay.lasting = self._covered, self._overlay.lasting
 
     def _foreseen_overlay(self, measured: Measurements) -> Ignored:
         """With what the pictures that are not yet settled show of it."""
-        return self._overlay.after(self.samples.pictures(), measured.levels.fit).boxes
+        return self._overlay_after(self.samples.pictures(), measured).boxes
+
+    def _overlay_after(self, shown: list[tuple[Instant, PixelSample]], measured: Measurements) -> FoundOverlay:
+        aim, region = measured.aim(), measured.shape().valid_region if shown else None
+        inner = region and clear_of_bars(region, aim)
+        usable = [(instant, kept) for instant, sample in shown if (kept := _usable(sample, aim, inner))]
+        return self._overlay.after(usable, measured.levels.fit)
 
     def _unless_damage(self, event: Event, measured: Measurements) -> list[Event]:
         overlay, whole = self._foreseen_overlay(measured), _during(event, self._unmatched)

@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 
 from core.features.cells import CELL_COLUMNS, CELL_ROWS
+from core.history.aim import Aim
 from core.history.processed import Instant
 from core.maths.least_squares import median
 from core.media.ignored import NOTHING_IGNORED, Box, Ignored
@@ -21,6 +22,7 @@ from core.media.picture import Flags, Floats, Ints
 from core.media.raster import Raster
 from core.precise.levels.fit import LevelFit
 from core.precise.quality.sampling import PixelSample
+from core.results.result import Region
 
 FAR_LEVELS, FAR_NOISES = 10.0, 6.0  # the noise is the median error
 PATCH = 2  # thumbnail samples on each side of a pixel
@@ -28,6 +30,7 @@ LOST_DETAIL = 2.5  # how far a pixel of the source may stand out, over the range
 SHARPENED = 3.0  # the most by which a link strengthens detail
 LEAST_INK = 0.08  # of a patch; noise moves a pixel, and leaves the mean about it
 CLIPPED_LEVELS = 4.0
+BAR, BAR_EDGE = 0.01, 0.04  # of the picture
 
 # In cells. Links put their graphics outside these rows and columns.
 MIDDLE_ROWS, MIDDLE_COLUMNS = slice(14, 30), slice(11, 53)
@@ -38,6 +41,7 @@ MIN_FOREIGN, FOREIGN_SHARE, FAR_SHARE = 3, 0.05, 0.4  # in one shape: of all its
 CORNER, GROSS_LEVELS, GROSS_NOISES = 0.25, 60.0, 12.0  # one such pixel is enough: a small logo may get no more
 FIXED_SECONDS, FIXED_SHARE, MAX_FIXED = 4, 0.2, 0.12  # in the middle it must stay, and cover little of the picture
 ONE_SIDED, SHOWS_THROUGH = 0.6, 0.25  # the mean error over its mean size; a correlation
+GLITCH_S, GLITCH_HITS = 2, 6  # fewer hits may be all that a small logo gets
 MARGIN = np.ones((5, 7), np.uint8)
 FULL_WIDTH = 0.5  # text this wide may run on to both edges
 HOLD_S = 30.0  # longer than a picture waits to be summed
@@ -99,8 +103,18 @@ class FoundOverlay:
         if new.foreign.any():
             inside = _boxes(hits.cells).touches(*_centres(new.cells))
             hits = _once(hits.then(new.only(new.foreign & new.calm & inside)).then(_clustered(marks, second)))
-        boxes = Ignored(tuple(box for box in _boxes(hits.cells).boxes if not _scattered(box, marks, hits)))
+        boxes = Ignored(tuple(box for box in _boxes(hits.cells).boxes if not _is_damage(box, marks, hits)))
         return FoundOverlay(boxes, _lasting(boxes, hits, LASTING_SECONDS), marks, hits)
+
+
+def clear_of_bars(region: Region, aim: Aim) -> Region:
+    """The valid region, drawn in wherever the output has a bar. A bar's edge may be soft, or askew."""
+    ends = np.array([region.top, region.bottom]), np.array([region.left, region.right])
+    (top, bottom), (left, right) = (
+        (own + np.where(np.abs(shares - 0.5) < 0.5 - BAR, round(BAR_EDGE * size), 0) * [1, -1]).tolist()
+        for own, shares, size in zip(ends, aim.shares(*ends), (aim.source.height, aim.source.width), strict=True)
+    )
+    return Region(top=top, left=left, bottom=bottom, right=right)
 
 
 def _marked(shown: list[tuple[Instant, PixelSample]], second: int, levels: LevelFit | None, known: Ignored) -> _Marks:
@@ -168,10 +182,14 @@ def _fixed(marks: _Marks, second: int) -> Flags:
     return taken & fixed.touches(*_centres(marks.cells)) & (area < MAX_FIXED)
 
 
-def _scattered(box: Box, marks: _Marks, hits: _Marks) -> bool:
-    """Whether the large errors in a box's rows lie on both sides of a picture that shows through, as blocks do."""
-    inside = Ignored((box,)).touches(*_centres(hits.cells))
-    far = marks.only(marks.far & np.isin(marks.seconds, hits.seconds[inside]))
+def _is_damage(box: Box, marks: _Marks, hits: _Marks) -> bool:
+    """It came and went too soon to be read, or its rows' large errors lie on both sides of a picture that shows."""
+    seconds = hits.seconds[Ignored((box,)).touches(*_centres(hits.cells))]
+    if not len(seconds):
+        return False
+    if len(seconds) >= GLITCH_HITS and np.ptp(seconds) < GLITCH_S <= marks.seconds[-1] - seconds.max():
+        return True
+    far = marks.only(marks.far & np.isin(marks.seconds, seconds))
     far = far.only(Ignored(((*box[:2], 0, 1),)).touches(*_centres(far.cells)))
     if abs(far.errors.sum()) >= ONE_SIDED * np.abs(far.errors).sum():
         return False

@@ -69,12 +69,16 @@ def test_damage_beside_a_ticker_is_told_and_lowers_psnr(reel, healthy):
     assert result.quality.psnr_db == pytest.approx(psnr_db(reel, output, np.s_[240:]), abs=1.5)
 
 
-@pytest.mark.parametrize("damage", ["blur", "clipping"])
+@pytest.mark.parametrize("damage", ["blocks", "clipping", "a grey slab"])
 def test_damage_where_an_overlay_might_be_is_counted(reel, healthy, damage):
-    def paint(y, cb, cr):
-        y[200:] = cv2.GaussianBlur(y[200:], (0, 0), 3)
+    def blocks(y, cb, cr):
+        y[208:] = np.kron(cv2.resize(y[208:], (22, 5), interpolation=cv2.INTER_AREA), np.ones((16, 16)))
 
-    output = repainted(healthy, paint if damage == "blur" else lambda y, cb, cr: (np.minimum(y, 170), cb, cr))
+    output = {
+        "blocks": lambda: repainted(healthy, blocks),
+        "clipping": lambda: repainted(healthy, lambda y, cb, cr: (np.minimum(y, 170), cb, cr)),
+        "a grey slab": lambda: [*healthy[:100], *boxed(healthy[100:140], np.s_[240:], 0.4), *healthy[140:]],
+    }[damage]()
     result = calibrated(reel, output)
     assert result.quality.psnr_db == pytest.approx(psnr_db(reel, output), abs=1.5)
 
