@@ -1,5 +1,6 @@
 """The precise method over time: search for the link, follow it, and search again when it is lost."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -201,9 +202,10 @@ class Precise:
         return Aim.straight(source.format_at(source.end_s)) if source else None
 
     def _settle_quality(self, events: list[Event], final: bool) -> list[Event]:
-        if self._follower is None or self._account.settled_s is None:
+        if self._follower is None:
             return events
-        events = self._quality.settle(self._account.settled_s, self._follower.measurements, events)
+        until_s = -math.inf if self._account.settled_s is None else self._account.settled_s
+        events = self._quality.settle(until_s, self._follower.measurements, events)
         return events + (self._quality.watch.finish() if final else [])
 
     def _with_unsettled(self, reading: Reading, source: VideoFormat) -> Reading:

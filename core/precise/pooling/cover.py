@@ -26,6 +26,7 @@ MIN_ROWS = 4
 OUTER_ROWS, OUTER_COLUMNS = 1 / 3, 1 / 6
 BESIDE_CELLS = 2
 HIDDEN_S = 30.0
+BAR, BAR_EDGE = 0.01, 0.04  # of the picture; the edge of a bar may be soft, or askew
 TILES = 12  # each way
 FRAMES_TO_NAME = 4  # running
 
@@ -94,6 +95,7 @@ class OverlayWatch:
     def add(self, blocks: BlockPairs, misfit: Floats, picture: Floats) -> None:
         """`misfit` is each block's luma less the expected. `picture` is top, bottom, left and right within any bars."""
         top, bottom, left, right = blocks.places.T
+        picture = picture + BAR_EDGE * (np.abs(picture - 0.5) < 0.5 - BAR) * np.array([1, -1, 1, -1])
         clear = (top >= picture[0]) & (bottom <= picture[1]) & (left >= picture[2]) & (right <= picture[3])
         if clear.sum() < MIN_ROWS:
             return

@@ -93,8 +93,11 @@ class QualityMeter:
 
     def _find_overlay(self, shown: list[tuple[Instant, PixelSample]], measured: Measurements) -> None:
         self._overlay = self._overlay_after(shown, measured)
-        self._covered = self._foreseen_overlay(measured) if self._overlay.growing else self._overlay.boxes
-        measured.overlay.boxes, measured.overlay.lasting = self._covered, self._overlay.lasting
+        found = self._overlay
+        if found.growing or found.boxes != found.lasting or not (shown or found.boxes.boxes):
+            found = self._overlay_after(self.samples.pictures(), measured)
+        self._covered = measured.overlay.boxes = found.boxes
+        measured.overlay.lasting = found.lasting
 
     def _foreseen_overlay(self, measured: Measurements) -> Ignored:
         """With what the pictures that are not yet settled show of it."""

@@ -21,6 +21,7 @@ from core.media.ignored import NOTHING_IGNORED, Box, Ignored
 from core.media.picture import Flags, Floats, Ints
 from core.media.raster import Raster
 from core.precise.levels.fit import LevelFit
+from core.precise.pooling.cover import BAR, BAR_EDGE
 from core.precise.quality.sampling import PixelSample
 from core.results.result import Region
 
@@ -30,7 +31,6 @@ LOST_DETAIL = 2.5  # how far a pixel of the source may stand out, over the range
 SHARPENED = 3.0  # the most by which a link strengthens detail
 LEAST_INK = 0.08  # of a patch; noise moves a pixel, and leaves the mean about it
 CLIPPED_LEVELS = 4.0
-BAR, BAR_EDGE = 0.01, 0.04  # of the picture
 
 # In cells. Links put their graphics outside these rows and columns.
 MIDDLE_ROWS, MIDDLE_COLUMNS = slice(14, 30), slice(11, 53)
@@ -108,7 +108,7 @@ class FoundOverlay:
 
 
 def clear_of_bars(region: Region, aim: Aim) -> Region:
-    """The valid region, drawn in wherever the output has a bar. A bar's edge may be soft, or askew."""
+    """The valid region, drawn in wherever the output has a bar."""
     ends = np.array([region.top, region.bottom]), np.array([region.left, region.right])
     (top, bottom), (left, right) = (
         (own + np.where(np.abs(shares - 0.5) < 0.5 - BAR, round(BAR_EDGE * size), 0) * [1, -1]).tolist()
