@@ -35,6 +35,12 @@ def joined(samples: list[Series]) -> Series:
     return Series(np.concatenate([each.x for each in samples]), np.concatenate([each.y for each in samples]))
 
 
+def near_line(means: Series, gain: float, offset: float) -> Series:
+    misfit = np.abs(means.y - gain * means.x - offset)
+    kept = misfit <= 5 * np.median(misfit) + 0.5
+    return Series(means.x[kept], means.y[kept])
+
+
 def fit_level(means: Series) -> Level | None:
     """Least squares, repeated without the blocks that fit worst, such as those under a logo."""
     x, y = means.x, means.y
@@ -42,7 +48,6 @@ def fit_level(means: Series) -> Level | None:
         if len(x) < 4 or x.std() < MIN_SPREAD:
             return None
         gain, offset = straight_line(Series(x, y))
-        misfit = np.abs(y - gain * x - offset)
-        kept = misfit <= 5 * np.median(misfit) + 0.5
-        x, y = x[kept], y[kept]
+        kept = near_line(Series(x, y), gain, offset)
+        x, y = kept.x, kept.y
     return Level(gain=round(gain, 4), offset=round(offset, 2))

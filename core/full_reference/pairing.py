@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from statistics import median_low
 
@@ -12,9 +12,9 @@ import cv2
 
 from core.full_reference.resampling import instant_planes, on_source_grid, subsampling
 from core.full_reference.vfd.verdict import FOREIGN_FLOOR, OUTLIER
-from core.maths.correction import undo_level
-from core.media.picture import BLACK, NEUTRAL_CHROMA, Picture, Plane, VideoFormat
-from core.results.result import Geometry, Levels, Region
+from core.media.picture import NEUTRAL_CHROMA, Picture, Plane, VideoFormat
+from core.media.quantisation import LEVELS, Quantisation
+from core.results.result import Geometry, Level, Levels, Region
 
 MAX_PSNR_DB = 100.0  # for identical pictures
 PIVOTS = (0, NEUTRAL_CHROMA, NEUTRAL_CHROMA)  # the level that each plane's gain is taken about
@@ -31,28 +31,41 @@ class FramePair:
     index: int  # of the processed frame
     source: Planes
     processed: Planes
+    quantisation: Quantisation = LEVELS  # of both
+    source_index: int = 0
+    time_s: float = 0.0  # of the processed frame
 
     def cropped(self, region: Region) -> "FramePair":
-        """`region` must start and end on whole chroma samples."""
+        """`region` must start and end on whole chroma samples, or at the picture's edge."""
 
         def crop(planes: Planes) -> Planes:
             steps = (subsampling(plane, planes[0].shape) for plane in planes)
             return tuple(
-                plane[region.top // down : region.bottom // down, region.left // across : region.right // across]
+                plane[
+                    region.top // down : -(-region.bottom // down), region.left // across : -(-region.right // across)
+                ]
                 for plane, (down, across) in zip(planes, steps, strict=True)
             )
 
-        return FramePair(self.index, crop(self.source), crop(self.processed))
+        return replace(self, source=crop(self.source), processed=crop(self.processed))
 
     def levelled(self, levels: Levels) -> "FramePair":
         """With the gain and offset undone in each processed plane that has them."""
+
+        def undo(plane: Plane, level: Level, pivot: int) -> Plane:
+            gain, offset = self.quantisation.scale(chroma=bool(pivot))
+            offset = (offset - pivot - level.offset) / level.gain + pivot
+            return self.quantisation.stored(plane, gain / level.gain, offset, chroma=bool(pivot))
+
         undone = zip(self.processed, (levels.y, levels.cb, levels.cr), PIVOTS, strict=False)
-        planes = tuple(undo_level(plane, level, pivot) if level else plane for plane, level, pivot in undone)
-        return FramePair(self.index, self.source, planes)
+        planes = tuple(undo(plane, level, pivot) if level else plane for plane, level, pivot in undone)
+        return replace(self, processed=planes)
 
     @property
     def luma_mse(self) -> float:
-        return cv2.norm(self.source[0], self.processed[0], cv2.NORM_L2SQR) / self.source[0].size
+        """On a scale whose peak is 255, at any depth."""
+        mse = cv2.norm(self.source[0], self.processed[0], cv2.NORM_L2SQR) / self.source[0].size
+        return mse * (255 / self.quantisation.peak) ** 2
 
 
 def psnr_db(mse: float) -> float:
@@ -71,6 +84,7 @@ def paired_frames(
 
     Where both videos are interlaced, fields are paired and woven again, which undoes reframing. Two fields in a row
     that do not make a source frame, as when damage misleads the match, still make a pair; only a lone one is left out.
+    All pictures must have the same quantisation.
     """
     originals = _Cursor(source)
     fields: list[tuple[int, FramePair]] = []  # not yet woven, each with its source instant
@@ -127,18 +141,19 @@ class _Cursor:
 def _registered(
     original: Picture, picture: Picture, field: int | None, format: VideoFormat, geometry: Geometry, resize: Resize
 ) -> FramePair:
-    source, processed = [], []
+    source, processed, quantisation = [], [], original.quantisation
     sides = zip((original.y, original.cb, original.cr), (picture.y, picture.cb, picture.cr), PIVOTS, strict=True)
     for before, after, pivot in sides:
         if before is None or after is None:
             continue
         down, across = subsampling(before, original.y.shape)
-        shape, fill = (math.ceil(format.height / down), math.ceil(format.width / across)), pivot or BLACK
+        shape = math.ceil(format.height / down), math.ceil(format.width / across)
         after = after if field is None else instant_planes(after, picture.format)[field]
         before, after = (plane if plane.shape == shape else resize(plane, shape) for plane in (before, after))
         source.append(before)
-        processed.append(on_source_grid(after, geometry, format, shape, fill, cv2.INTER_CUBIC))
-    return FramePair(picture.index, tuple(source), tuple(processed))
+        moved = on_source_grid(after, geometry, format, shape, quantisation.blank(chroma=bool(pivot)), cv2.INTER_CUBIC)
+        processed.append(moved if moved is after else quantisation.clipped(moved))
+    return FramePair(picture.index, tuple(source), tuple(processed), quantisation, original.index, picture.time_s)
 
 
 def _woven(earlier: FramePair, later: FramePair, format: VideoFormat) -> FramePair:
@@ -148,7 +163,9 @@ def _woven(earlier: FramePair, later: FramePair, format: VideoFormat) -> FramePa
             frame[format.field_rows[1]] = plane[format.field_rows[1]]
         return frames
 
-    return FramePair(earlier.index, weave(earlier.source, later.source), weave(earlier.processed, later.processed))
+    return replace(
+        earlier, source=weave(earlier.source, later.source), processed=weave(earlier.processed, later.processed)
+    )
 
 
 def without_concealment(matched: Sequence[int | None], errors: Sequence[float]) -> tuple[int | None, ...]:

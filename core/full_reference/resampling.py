@@ -23,7 +23,7 @@ def instant_planes(plane: Plane, format: VideoFormat) -> list[Plane]:
 def _field_as_frame(plane: Plane, parity: int) -> Plane:
     """Keep one field's lines as they are, and interpolate the other's."""
     field = plane[parity::2]
-    frame = np.empty(plane.shape, np.uint8)
+    frame = np.empty(plane.shape, plane.dtype)
     frame[0], frame[-1] = field[0], field[-1]
     frame[parity::2] = field
     frame[parity + 1 : -1 : 2] = cv2.addWeighted(field[:-1], 0.5, field[1:], 0.5, 0)

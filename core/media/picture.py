@@ -1,6 +1,6 @@
 """Pictures as every algorithm sees them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag
 from fractions import Fraction
 from functools import cached_property
@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.choices import Matrix, Scan
+from core.media.quantisation import BLACK as BLACK
+from core.media.quantisation import LEVELS, Quantisation
+from core.media.quantisation import NEUTRAL_CHROMA as NEUTRAL_CHROMA
+from core.media.quantisation import WHITE as WHITE
 
 Plane = NDArray[np.uint8]
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
-
-BLACK = 16
-WHITE = 235
-NEUTRAL_CHROMA = 128
 
 MIN_SIDE = 64
 MAX_SIDE = 4096
@@ -121,3 +121,18 @@ class Picture:
     format: VideoFormat
     damaged: bool = False  # since the picture before, data was lost or could not be decoded
     captions: Captions = NO_CAPTIONS  # those that have carried text since the picture before
+    quantisation: Quantisation = LEVELS  # another only from `VideoFile.as_stored`; over 8 bits, planes are uint16
+
+    @property
+    def planes(self) -> tuple[Plane, ...]:
+        return (self.y,) if self.cb is None or self.cr is None else (self.y, self.cb, self.cr)
+
+    def requantised(self, wanted: Quantisation) -> "Picture":
+        if wanted == self.quantisation:
+            return self
+        y, *colour = (
+            wanted.stored(plane, *self.quantisation.scale(chroma=at > 0), chroma=at > 0)
+            for at, plane in enumerate(self.planes)
+        )
+        cb, cr = colour or (None, None)
+        return replace(self, y=y, cb=cb, cr=cr, quantisation=wanted)

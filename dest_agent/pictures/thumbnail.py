@@ -7,7 +7,8 @@ import numpy as np
 
 from core.choices import Matrix
 from core.media.picture import BLACK, NEUTRAL_CHROMA, Floats, Picture
-from video_io.decode.planes import CHROMA_SPAN, LUMA_SPAN, MAX_SD_HEIGHT
+from core.media.quantisation import CHROMA_SPAN, LUMA_SPAN
+from video_io.decode.planes import MAX_SD_HEIGHT
 
 LONGEST_SIDE = 320
 JPEG_QUALITY = 80

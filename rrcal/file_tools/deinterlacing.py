@@ -30,7 +30,7 @@ def deinterlaced(pictures: Iterable[Picture], format: VideoFormat, deinterlacer:
         yield from pictures
         return
     arguments = f"mode={FIELD_MODES[deinterlacer]}:parity={format.scan}:deint=all"
-    for _, run in groupby(pictures, key=lambda each: (each.y.shape, each.cb is None or each.cb.shape)):
+    for _, run in groupby(pictures, key=lambda each: (each.quantisation, [plane.shape for plane in each.planes])):
         yield from _filtered(run, deinterlacer, arguments)
 
 
@@ -53,7 +53,9 @@ def _filtered(pictures: Iterator[Picture], deinterlacer: Deinterlacer, arguments
 def _ready(graph: Graph, waiting: deque[tuple[Picture, int]]) -> Iterator[Picture]:
     with suppress(av.BlockingIOError, av.EOFError):
         while waiting:
-            y, *chroma = (view(plane) for plane in graph.vpull().planes)
-            (picture, field), (cb, cr) = waiting.popleft(), chroma or (None, None)
+            frame, (picture, field) = graph.vpull(), waiting.popleft()
+            y, *chroma = (view(plane, picture.quantisation.dtype) for plane in frame.planes)
+            cb, cr = chroma or (None, None)
             time_s = picture.time_s + field * picture.format.frame_s / 2
-            yield Picture(y, cb, cr, time_s, 2 * picture.index + field, field_rate(picture.format))
+            index, format = 2 * picture.index + field, field_rate(picture.format)
+            yield Picture(y, cb, cr, time_s, index, format, quantisation=picture.quantisation)

@@ -33,8 +33,8 @@ class Decoded(NamedTuple):
 
 
 class PictureMaker:
-    def __init__(self, track: Track, options: InputOptions, rate: Fraction) -> None:
-        self._track, self._options, self._rate = track, options, rate
+    def __init__(self, track: Track, options: InputOptions, rate: Fraction, as_stored: bool = False) -> None:
+        self._track, self._options, self._rate, self._as_stored = track, options, rate, as_stored
         self._look: tuple[object, ...] = ()
         self._made = 0  # since the look changed
         self._planes: PlaneReader
@@ -60,14 +60,16 @@ class PictureMaker:
         if frame.interlaced_frame and not (self._format.interlaced or self._options.scan or self._planes.transposed):
             self._format = replace(self._format, scan=self._flagged_scan(decoded))
         try:
-            return Picture(*self._planes.read(frame), time_s, index, self._format, decoded.damaged, decoded.captions)
+            planes = self._planes.read(frame)
         except av.FFmpegError:
             raise InputError(f"{self._track.location}: {frame.format.name} pixels cannot be converted.") from None
+        quantisation = self._planes.quantisation
+        return Picture(*planes, time_s, index, self._format, decoded.damaged, decoded.captions, quantisation)
 
     def _adopt(self, decoded: Decoded) -> None:
         frame = decoded.frame
         check_size(frame.width, frame.height, self._track.location)
-        planes = self._planes = PlaneReader(frame, self._options)
+        planes = self._planes = PlaneReader(frame, self._options, self._as_stored)
         width, height = (frame.height, frame.width) if planes.transposed else (frame.width, frame.height)
         scan = self._options.scan or (Scan.PROGRESSIVE if planes.transposed else self._flagged_scan(decoded))
         self._format = VideoFormat(width, height, self._rate, scan, planes.matrix, frame.color_trc in HDR_TRANSFERS)

@@ -1,4 +1,4 @@
-"""A decoded frame as upright planes of 8-bit limited-range levels, copied only where it must be."""
+"""A decoded frame as upright planes, of 8-bit limited-range levels or as stored, copied only where it must be."""
 
 import re
 from typing import Any, cast
@@ -11,10 +11,10 @@ from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoRef
 from numpy.typing import NDArray
 
 from core.choices import Matrix
-from core.media.picture import BLACK, NEUTRAL_CHROMA, WHITE, Plane
+from core.media.picture import BLACK, NEUTRAL_CHROMA, Plane
+from core.media.quantisation import CHROMA_SPAN, LEVELS, LUMA_SPAN, Quantisation
 from video_io.inputs.options import InputOptions, Range
 
-LUMA_SPAN, CHROMA_SPAN = WHITE - BLACK, 224
 MAX_SD_HEIGHT = 576
 
 # The codes of ITU-T H.273; the first of each is the one that is written.
@@ -28,7 +28,7 @@ _PLANAR = re.compile(r"(yuv[aj]?4[0-4]{2}p|gray)([0-9]+le)?")
 class PlaneReader:
     """For frames that have the same size, pixel format and tags as the one that it was made from."""
 
-    def __init__(self, frame: av.VideoFrame, options: InputOptions) -> None:
+    def __init__(self, frame: av.VideoFrame, options: InputOptions, as_stored: bool = False) -> None:
         layout = frame.format
         self._rgb = layout.is_rgb or layout.has_palette or layout.is_bayer
         self._grey = not self._rgb and len(layout.components) < 3
@@ -38,17 +38,18 @@ class PlaneReader:
         self._bits = av.VideoFormat(self._planar or layout.name).components[0].bits
         self._full = self._is_full(frame, options.range)
         self.full_range = self._full and not self._rgb
+        self.quantisation = Quantisation.holding(self.bit_depth, self.full_range) if as_stored else LEVELS
         self._reformatter = VideoReformatter()
         self.transposed, self._flip = _orientation(frame)
 
     def read(self, frame: av.VideoFrame) -> tuple[Plane, Plane | None, Plane | None]:
         planes = self._unpacked(frame).planes
         luma_gain, luma_offset, chroma_gain = self._scaling()
-        y = self._upright(self._levels(planes[0], luma_gain, luma_offset))
+        y = self._upright(self._levels(planes[0], luma_gain, luma_offset, chroma=False))
         if self._grey:
             return y, None, None
         offset = NEUTRAL_CHROMA - chroma_gain * (1 << (self._bits - 1))
-        cb, cr = (self._upright(self._levels(plane, chroma_gain, offset)) for plane in planes[1:3])
+        cb, cr = (self._upright(self._levels(plane, chroma_gain, offset, chroma=True)) for plane in planes[1:3])
         return y, cb, cr
 
     def _matrix(self, frame: av.VideoFrame, chosen: Matrix | None) -> Matrix:
@@ -101,8 +102,10 @@ class PlaneReader:
             return LUMA_SPAN / peak, BLACK, CHROMA_SPAN / peak
         return gain, 0, gain
 
-    def _levels(self, plane: VideoPlane, gain: float, offset: float) -> Plane:
+    def _levels(self, plane: VideoPlane, gain: float, offset: float, *, chroma: bool) -> Plane:
         samples = view(plane, np.uint8 if self._bits == 8 else np.uint16)
+        if self.quantisation != LEVELS:
+            return self.quantisation.stored(samples, gain, offset, chroma=chroma)
         return samples if gain == 1 else cast(Plane, cv2.convertScaleAbs(samples, alpha=gain, beta=offset))
 
     def _upright(self, plane: Plane) -> Plane:
@@ -120,11 +123,17 @@ def in_full_range(plane: Plane, *, chroma: bool) -> Plane:
     return cast(Plane, cv2.LUT(plane, np.rint(full).clip(0, 255).astype(np.uint8)))
 
 
-def bicubic(plane: Plane, shape: tuple[int, int]) -> Plane:
+def bicubic(plane: Plane, shape: tuple[int, int], bits: int = 8) -> Plane:
     """Resized as by FFmpeg's `scale=flags=bicubic`, which is how the field brings a rendition to size for VMAF."""
-    frame = av.VideoFrame(plane.shape[1], plane.shape[0], "gray")
-    np.copyto(view(frame.planes[0]), plane)
-    return view(frame.reformat(shape[1], shape[0], interpolation=Interpolation.BICUBIC, threads=1).planes[0])
+    frame = av.VideoFrame(plane.shape[1], plane.shape[0], at_depth("gray", bits))
+    np.copyto(view(frame.planes[0], plane.dtype.type), plane)
+    resized = frame.reformat(shape[1], shape[0], interpolation=Interpolation.BICUBIC, threads=1)
+    return view(resized.planes[0], plane.dtype.type)
+
+
+def at_depth(layout: str, bits: int) -> str:
+    """FFmpeg's name for an 8-bit planar pixel format with this many bits."""
+    return layout if bits == 8 else f"{layout}{bits}le"
 
 
 def view(plane: VideoPlane, sample: type[np.unsignedinteger[Any]] = np.uint8) -> NDArray[Any]:

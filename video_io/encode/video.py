@@ -1,6 +1,6 @@
 """Pictures into a file or a stream, through a real encoder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,9 +13,10 @@ from av.filter import Graph
 from av.video.reformatter import ColorRange, VideoReformatter
 
 from core.errors import InputError
-from core.media.picture import Picture, VideoFormat
+from core.media.picture import Picture, Plane, VideoFormat
+from core.media.quantisation import Quantisation
 from video_io.decode.pictures import FIELD_ORDER_CODES, frame_filter
-from video_io.decode.planes import EXACT, MATRIX_CODES, in_full_range, view
+from video_io.decode.planes import EXACT, MATRIX_CODES, at_depth, bicubic, in_full_range, view
 from video_io.encode.pixel_aspect import state_in_matroska, state_in_y4m
 
 FINE_TICK_S = Fraction(1, 120_000)  # a whole number of ticks for every usual rate
@@ -24,6 +25,7 @@ FIELD_CODECS = ("libx264", "mpeg2video", "mpeg4")
 LOSSLESS_MUXERS = {".mkv": "matroska", ".avi": "avi", ".y4m": "yuv4mpegpipe"}
 STATES_RANGE = {"matroska", "yuv4mpegpipe", "libx264"}  # muxers and codecs
 SAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
+DEEP_SAMPLINGS = ("444", "422", "420")  # FFmpeg has these at every depth
 
 
 @dataclass(frozen=True)
@@ -164,13 +166,19 @@ class VideoWriter:
 
 
 def frame_of(picture: Picture) -> av.VideoFrame:
-    height, width = picture.y.shape
-    layout = "gray"
-    if picture.cb is not None:
-        layout = f"yuv{SAMPLINGS[round(width / picture.cb.shape[1]), round(height / picture.cb.shape[0])]}p"
-    frame = av.VideoFrame(width, height, layout)
-    frame.color_range = ColorRange.MPEG
-    for plane, samples in zip(frame.planes, (picture.y, picture.cb, picture.cr), strict=False):
-        assert samples is not None
-        np.copyto(view(plane), samples)
+    return frame_from(picture.planes, picture.quantisation)
+
+
+def frame_from(planes: Sequence[Plane], quantisation: Quantisation) -> av.VideoFrame:
+    """Of Y alone, or of Y, Cb and Cr."""
+    (height, width), layout = planes[0].shape, "gray"
+    if len(planes) > 1:
+        sampling = SAMPLINGS[round(width / planes[1].shape[1]), round(height / planes[1].shape[0])]
+        if quantisation.bits > 8 and sampling not in DEEP_SAMPLINGS:
+            sampling, planes = "444", [bicubic(plane, (height, width), quantisation.bits) for plane in planes]
+        layout = f"yuv{sampling}p"
+    frame = av.VideoFrame(width, height, at_depth(layout, quantisation.bits))
+    frame.color_range = ColorRange.JPEG if quantisation.full_range else ColorRange.MPEG
+    for plane, samples in zip(frame.planes, planes, strict=True):
+        np.copyto(view(plane, quantisation.dtype), samples)
     return frame

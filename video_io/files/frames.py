@@ -70,6 +70,7 @@ class Frames:
         self._streams = [demuxer.stream, *self._subtitles.attach(demuxer, pids)]
         self._sound = HeldSound()
         self.last_duration_s = 0.0
+        self.video_bytes = 0
 
     def overhear(self, streams: list[av.AudioStream], listener: Callable[[Packet], object]) -> None:
         """Hands over those streams' packets too, each before the frames that follow it in the file."""
@@ -101,6 +102,7 @@ class Frames:
                     self._hand_over(self._sound.add_sound(packet))
                     continue
                 self.last_duration_s = float((packet.duration or 0) * self._demuxer.track.tick_s)
+                self.video_bytes += packet.size
                 self._sound.add_video(packet)
                 yield from self._decoding.add(packet, self._subtitles.take())
                 if self._decoding.bad_run > MAX_BAD_PACKETS:

@@ -9,6 +9,7 @@ import av
 
 from core.errors import InputError
 from core.media.picture import Picture
+from core.media.quantisation import Quantisation
 from core.media.samples import Samples
 from core.results.result import Notice
 from video_io.decode.interlace import overruled
@@ -54,7 +55,9 @@ class VideoFile:
         self._clock, self._coded_size = found.clock, found.coded_size
         self.format = found.format
         self.frame_count = found.frame_count  # an estimate
-        self.bit_depth = found.bit_depth  # of the file; pictures always have 8
+        self.bit_depth = found.bit_depth  # of the file; pictures have 8, unless they are read as stored
+        self.quantisation = Quantisation.holding(self.bit_depth, self.format.tags.full_range)
+        self.bits_per_second: int | None = None  # of the coded video alone, once it has been read to its end
         self._name = Path(self._location.text).name
         self.warnings = [notice] if (notice := overruled(self._name, found.flagged_scan, found.format.scan)) else []
         self._warn_undecoded(unknown, len(sounds))
@@ -68,15 +71,21 @@ class VideoFile:
     def __iter__(self) -> Iterator[Picture]:
         return (item for item in self._read(with_sound=False) if isinstance(item, Picture))
 
+    def as_stored(self) -> Iterator[Picture]:
+        """The same pictures, in the file's own bit depth and range."""
+        return (item for item in self._read(with_sound=False, as_stored=True) if isinstance(item, Picture))
+
     def with_sound(self) -> Iterator[Picture | Samples]:
         """The same pictures, each followed by the sound that it has reached, where there is any."""
         return self._read(with_sound=bool(self.has_sound))
 
-    def _read(self, *, with_sound: bool) -> Iterator[Picture | Samples]:
+    def _read(self, *, with_sound: bool, as_stored: bool = False) -> Iterator[Picture | Samples]:
         with Demuxer(self._request, self._options) as demuxer:
             # The scan that was judged at the start holds for as long as the size does.
-            judged = PictureMaker(demuxer.track, replace(self._options, scan=self.format.scan), self.format.rate)
-            flagged = PictureMaker(demuxer.track, self._options, self.format.rate)
+            judged, flagged = (
+                PictureMaker(demuxer.track, options, self.format.rate, as_stored)
+                for options in (replace(self._options, scan=self.format.scan), self._options)
+            )
             timeline, time_s, frames = Timeline(), 0.0, Frames(demuxer, self._options.scan, self._pids)
             sound, streams = SoundStreams(across_jumps=True), self._sound_streams(demuxer) if with_sound else []
             tracks = {stream.index: sound_track(stream, place) for place, stream in enumerate(streams)}
@@ -97,7 +106,9 @@ class VideoFile:
             self._warn_undecoded(undecoded, len(streams))
             if undecoded and len(undecoded) == len(sound.decodings):
                 self.has_sound = None
-            self._check_whole(demuxer, frames, time_s + max(self.format.frame_s, frames.last_duration_s))
+            read_s = time_s + max(self.format.frame_s, frames.last_duration_s)
+            self.bits_per_second = round(8 * frames.video_bytes / read_s)
+            self._check_whole(demuxer, frames, read_s)
 
     def _programme_pids(self, demuxer: Demuxer) -> set[int] | None:
         streams = demuxer.container.streams
