@@ -20,7 +20,7 @@ from core.results.reading import Evidence
 from core.results.result import FileResult
 from core.sound.tracker import REACH_S
 from protocol.messages import FeatureMessage
-from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes, wire_bytes
+from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes
 from rrcal.pair import EndFile, warnings_of
 from rrcal.progress import Progress, reported_with_sound
 from rrcal.read_ahead import read_ahead
@@ -74,6 +74,7 @@ def examine(
     ignore: Sequence[str] = (),
     progress: Progress | None = None,
     sub_pixel: bool = False,
+    shared_source: EndFile | None = None,
 ) -> tuple[FileResult, Evidence]:
     """As `calibrate`, with what the figures rest on."""
     if method not in list(Method):
@@ -87,11 +88,11 @@ def examine(
         )
     source = Path(source)
     with ExitStack() as stack:
-        original = None if is_feature_file(source) else stack.enter_context(EndFile("source", source, source_options))
+        original = None if is_feature_file(source) else shared_source or EndFile("source", source, source_options)
         video = stack.enter_context(EndFile("processed", Path(processed), processed_options))
         with_sound = video.has_sound is not None and not (source_options and source_options.no_sound)
         estimator = Estimator(Method(method), max_delay, False, lip_sync_limits, sound=with_sound, ignore=ignore)
-        chunks = stored_bytes(source) if original is None else wire_bytes(original.with_sound())
+        chunks = stored_bytes(source) if original is None else original.features()
         messages = stack.enter_context(read_ahead(feature_messages(chunks, source), MESSAGES_AHEAD))
         result, evidence = run_estimator(estimator, messages, reported_with_sound(video, progress))
         warnings = warnings_of(original, video) if original else video.warnings

@@ -10,7 +10,7 @@ from core.errors import InputError
 from core.media.picture import Picture, differing_tags
 from core.media.samples import Samples
 from core.results.result import Notice
-from rrcal.feature_files import is_feature_file
+from rrcal.feature_files import is_feature_file, wire_bytes
 from video_io.files.reader import VideoFile
 from video_io.inputs.options import InputOptions
 
@@ -26,13 +26,13 @@ class EndFile(VideoFile):
         with self._rewording():
             super().__init__(path, options)
 
-    def __iter__(self) -> Iterator[Picture]:
-        with self._rewording():
-            yield from super().__iter__()
+    def features(self) -> Iterator[bytes]:
+        """What a source agent would send of it."""
+        return wire_bytes(self.with_sound())
 
-    def with_sound(self) -> Iterator[Picture | Samples]:
+    def _read(self, *, with_sound: bool, as_stored: bool = False) -> Iterator[Picture | Samples]:
         with self._rewording():
-            yield from super().with_sound()
+            yield from super()._read(with_sound=with_sound, as_stored=as_stored)
 
     @contextmanager
     def _rewording(self) -> Iterator[None]:
@@ -50,16 +50,21 @@ class Pair:
     processed: Path
     source_options: InputOptions | None = None
     processed_options: InputOptions | None = None
+    shared_source: EndFile | None = None  # already open, where several pairs have one source
 
     @property
     def paths(self) -> tuple[Path, Path]:
         return self.source, self.processed
 
     def videos(self) -> tuple[VideoFile, VideoFile]:
-        if is_feature_file(self.source):
-            raise InputError(f"{self.source} holds only features, and this needs every pixel. Give the source video.")
-        source = EndFile("source", self.source, self.source_options)
+        check_has_pixels(self.source)
+        source = self.shared_source or EndFile("source", self.source, self.source_options)
         return source, EndFile("processed", self.processed, self.processed_options)
+
+
+def check_has_pixels(source: Path) -> None:
+    if is_feature_file(source):
+        raise InputError(f"{source} holds only features, and this needs every pixel. Give the source video.")
 
 
 def warnings_of(source: VideoFile, processed: VideoFile) -> list[Notice]:

@@ -1,5 +1,6 @@
 """A result as people read it."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from core.results.metrics import METRICS
@@ -17,14 +18,14 @@ _WORDED += ("quality.uncertainty_db", "sound.lip_sync_ms", "sound.delay_ms", "so
 _WORDED += ("quality.vmaf",)
 
 
-def result_table(result: "Result", title: str | None = None) -> "Table":
+def result_table(result: "Result", title: str | None = None, more: Iterable[tuple[str, str]] = ()) -> "Table":
     from rich.table import Table
     from rich.text import Text
 
     table = Table(show_header=False, box=None, title=title and Text(title), title_justify="left", title_style="bold")
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
-    for name, words in result_rows(result):
+    for name, words in (*result_rows(result), *more):
         table.add_row(name, Text(words, style="yellow" if name == "warning" else ""))
     return table
 

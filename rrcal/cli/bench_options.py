@@ -33,6 +33,14 @@ def print_rows(rows: Sequence[tuple[str, str]]) -> None:
         typer.echo(f" {name:{width}}  {words}")
 
 
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """The second column is of names, and the others of figures."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (f"{cell:{'<' if at == 1 else '>'}{widths[at]}}" for at, cell in enumerate(row))
+        typer.echo(" " + "  ".join(cells))
+
+
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int | None], None]]:
     """Gives a function to call with the frames done and the frames in all."""

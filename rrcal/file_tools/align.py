@@ -1,42 +1,33 @@
-"""A lossless pair that is matched frame by frame and corrected, ready for PSNR or VMAF."""
+"""A lossless pair that is matched frame by frame and corrected, and its scores."""
 
 import shlex
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from statistics import fmean
 
 from core.choices import Deinterlacer, Matrix, Scan
 from core.errors import InputError
-from core.full_reference.pairing import (
-    FramePair,
-    Planes,
-    Shown,
-    by_map,
-    filled_by_time,
-    frame_for_frame,
-    paired_frames,
-    psnr_db,
-    without_concealment,
-)
+from core.full_reference.pairing import FramePair, Planes, Shown, by_map, filled_by_time, without_concealment
 from core.full_reference.resampling import snapped
 from core.media.picture import Picture, VideoFormat
-from core.results.notices import narrow_range
+from core.media.quantisation import Quantisation
+from core.results.notices import narrow_range, uncertain_level
 from core.results.result import Geometry, Levels, Notice, Region, Status
 from rrcal.file_tools import vmaf
 from rrcal.file_tools.alignment import REASON_WORDS, Alignment, LeftOut, left_out
-from rrcal.file_tools.correcting import crop_region, inspect
-from rrcal.file_tools.deinterlacing import deinterlaced, field_rate
+from rrcal.file_tools.correcting import changes_nothing, crop_region, inspect
 from rrcal.file_tools.frame_search import MatchSettings
-from rrcal.file_tools.frames import match_frames
+from rrcal.file_tools.frames import Matching, match_frames
+from rrcal.file_tools.paired_videos import Correction, PairedVideos
+from rrcal.file_tools.score_limits import check_alignment
+from rrcal.file_tools.scores import Banding, Scores, scored
+from rrcal.limits import OF_SOUND, FileLimits
 from rrcal.output import check_free, new_file
 from rrcal.pair import Pair
-from rrcal.progress import Progress, reported
-from video_io.decode.planes import bicubic, in_full_range
+from rrcal.progress import Progress
 from video_io.encode.video import VideoWriter
-from video_io.files.reader import VideoFile
 
 NAMES = ("source.mkv", "processed.mkv")
 INSPECTED_PLACES = 30
@@ -51,89 +42,91 @@ class AlignSettings:
     first_align: int | None = None
     uncertainty_frames: int | None = None
     deinterlacer: Deinterlacer | None = None
-    vmaf: bool = False
+    model: vmaf.VmafModel | None = None  # with none, only PSNR is scored
+    size: tuple[int, int] | None = None  # the width and height to score at; by default the source's
+    limits: FileLimits = field(default_factory=dict)
 
     @property
     def matching(self) -> MatchSettings:
         return MatchSettings(
-            max_delay_s=self.max_delay_s, first_align=self.first_align, uncertainty_frames=self.uncertainty_frames
+            max_delay_s=self.max_delay_s,
+            first_align=self.first_align,
+            uncertainty_frames=self.uncertainty_frames,
+            sound=any(figure in OF_SOUND for figure in self.limits),
         )
-
-
-@dataclass(frozen=True)
-class Scores:
-    """Each pair's processed frame, its mean squared luma error and, if it was asked for, its VMAF."""
-
-    frames: tuple[int, ...] = ()
-    mse: tuple[float, ...] = ()
-    vmaf: tuple[float, ...] = ()
-    frame_s: float = 0.0  # the nominal time from one processed frame to the next
-
-    @property
-    def psnr_db(self) -> float:
-        return round(psnr_db(fmean(self.mse)), 2)
-
-    @property
-    def mean_vmaf(self) -> float | None:
-        return round(fmean(self.vmaf), 2) if self.vmaf else None
 
 
 @dataclass(frozen=True)
 class Aligned:
     alignment: Alignment
-    before: Scores = Scores()
-    after: Scores = Scores()
+    videos: PairedVideos
+    correction: Correction | None = None
+    before: Scores = field(default_factory=Scores)
+    after: Scores = field(default_factory=Scores)
 
 
-def pair_paths(folder: Path) -> list[Path]:
-    return [folder.absolute() / name for name in NAMES]
+def pair_paths(folder: Path | None) -> list[Path]:
+    return [folder.absolute() / name for name in NAMES] if folder else []
 
 
-def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progress: Progress | None = None) -> Aligned:
-    """With no folder, the pair is scored and not written."""
-    if settings.vmaf:
-        vmaf.check_available()
+def check_folder(folder: Path | None, overwrite: bool, inputs: Sequence[Path]) -> None:
     if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the two videos.")
-    targets = pair_paths(folder) if folder else []
-    for target in targets:
-        check_free(target, settings.overwrite, pair.paths)
+    for target in pair_paths(folder):
+        check_free(target, overwrite, inputs)
+
+
+def open_videos(pair: Pair, settings: AlignSettings, progress: Progress | None = None) -> PairedVideos:
     source, processed = pair.videos()
-    if settings.deinterlacer and not (source.format.interlaced or processed.format.interlaced):
+    interlaced = source.format.interlaced, processed.format.interlaced
+    if settings.deinterlacer and not any(interlaced):
         raise InputError(
             "--deinterlace is for interlaced video, and both of these are progressive. "
             "If one is not, give --source-scan or --processed-scan."
         )
-    matching = match_frames(pair, settings.matching, progress)
-    matches = matching.matches
-    if matches.status is not Status.LOCKED:
-        return Aligned(Alignment(status=matches.status, warnings=matches.warnings))
+    size = None if settings.size == (source.format.width, source.format.height) else settings.size
+    # A woven frame holds two instants, so it cannot be set against a picture of one, nor given other lines.
+    needed = any(interlaced) and (not all(interlaced) or (size and size[1] != source.format.height))
+    deinterlacer = settings.deinterlacer or (Deinterlacer.BWDIF if needed else None)
+    return PairedVideos(source, processed, deinterlacer, size, progress)
 
-    # A woven frame holds two instants, so it cannot be set against a picture of one.
-    mixed = source.format.interlaced != processed.format.interlaced
-    videos = _Videos(source, processed, settings.deinterlacer or (Deinterlacer.BWDIF if mixed else None), progress)
-    format, processed_format = videos.formats
+
+def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progress: Progress | None = None) -> Aligned:
+    """With no folder, the pair is scored and not written."""
+    check_folder(folder, settings.overwrite, pair.paths)
+    videos = open_videos(pair, settings, progress)
+    matching = match_frames(pair, settings.matching, progress)
+    if matching.matches.status is Status.LOCKED:
+        aligned = _aligned(videos, matching, pair_paths(folder), settings)
+    else:
+        aligned = Aligned(Alignment(status=matching.matches.status, warnings=matching.matches.warnings), videos)
+    checks = check_alignment(settings.limits, aligned.alignment, matching.calibration)
+    return replace(aligned, alignment=aligned.alignment.model_copy(update={"limits": checks}))
+
+
+def _aligned(videos: PairedVideos, matching: Matching, targets: list[Path], settings: AlignSettings) -> Aligned:
+    matches, (format, processed_format) = matching.matches, videos.formats
     measured = snapped(matches.geometry or Geometry(), format)
     matched = without_concealment(matches.instant_map, matching.errors)
-    filled = filled_by_time(matched, matching.processed_s, matching.source_s, source.format)
+    filled = filled_by_time(matched, matching.processed_s, matching.source_s, videos.source.format)
     frames_read = len(filled) // processed_format.instants_per_frame
 
     # Levels and borders are judged on matched frames alone, since the rest may show anything.
     sample = _thinned(by_map(matched, processed_format), frames_read)
     inside = crop_region(format, processed_format, matches.valid_region, measured, undone=True)
-    inspection = inspect(videos.pairs(sample, measured), inside, matches.levels)
+    inspection = inspect(videos.in_levels(sample, measured), inside, matches.levels)
     levels = inspection.levels if settings.levels else None
     region = crop_region(format, processed_format, inspection.picture, measured, settings.geometry)
+    geometry = measured if settings.geometry else Geometry()
+    correction = Correction(by_map(filled, processed_format), region, geometry, levels or Levels())
 
-    as_given = _Videos(source, processed, None, progress).pairs(frame_for_frame(source.format), Geometry())
-    before = _scored(as_given, format, processed.format, settings.vmaf)
-    moved = videos.pairs(by_map(filled, processed_format), measured if settings.geometry else Geometry())
-    corrected = _at_least_one(each.cropped(region).levelled(levels or Levels()) for each in moved)
-    with _writing(targets, _output_formats(format, processed_format, region), settings.overwrite) as write:
-        after = _scored(map(write, corrected), format, processed_format, settings.vmaf)
+    after = _written_and_scored(videos, correction, targets, settings)
+    untouched = _is_untouched(videos, correction, filled, len(matching.source_s))
+    before = after if untouched else scored(videos.as_given(), settings.model)
     guessed = {at // processed_format.instants_per_frame for at, shown in enumerate(matched) if shown != filled[at]}
     by_time = len(guessed.intersection(after.frames))
     omitted = left_out(filled, processed_format.instants_per_frame, set(after.frames))
+    kept = videos.scored_region(region)
     alignment = Alignment(
         status=Status.LOCKED,
         source=str(targets[0]) if targets else None,
@@ -150,37 +143,40 @@ def align_pair(pair: Pair, folder: Path | None, settings: AlignSettings, progres
         psnr_after_db=after.psnr_db,
         vmaf_before=before.mean_vmaf,
         vmaf_after=after.mean_vmaf,
-        vmaf_model=vmaf.MODEL if settings.vmaf else None,
-        vmaf_command=_vmaf_command(*targets) if targets else None,
-        warnings=(
-            *_still_true(matches.warnings, levels),
-            *_notices(videos, settings, by_time, omitted, written=bool(targets)),
-        ),
+        vmaf_model=settings.model.name if settings.model else None,
+        vmaf_command=_vmaf_command(targets, settings.model) if targets else None,
+        pooled=after.pooled(),
+        score_size=f"{kept.width}x{kept.height}",
+        bit_depth=videos.quantisation.bits,
+        processed_size=f"{processed_format.width}x{processed_format.height}",
+        bits_per_second=videos.processed.bits_per_second,
+        warnings=(*_still_true(matches.warnings, levels), *_notices(videos, settings, by_time, omitted)),
     )
-    return Aligned(alignment, before, after)
+    return Aligned(alignment, videos, correction, before, after)
 
 
-@dataclass(frozen=True)
-class _Videos:
-    """The two videos as they are paired: as they come, or deinterlaced."""
+def _written_and_scored(
+    videos: PairedVideos, correction: Correction, targets: list[Path], settings: AlignSettings
+) -> Scores:
+    formats = _output_formats(*videos.formats, videos.scored_region(correction.region))
+    with (
+        _writing(targets, formats, settings.overwrite) as write,
+        Banding.of(videos.processed) if settings.model and Banding.fits(videos.processed) else nullcontext() as banding,
+    ):
+        pairs = _at_least_one(videos.corrected(correction, banding.add if banding else None))
+        scores = scored(map(write, pairs), settings.model, ssim=True)
+    return replace(scores, cambi=banding.at(scores.frames)) if banding else scores
 
-    source: VideoFile
-    processed: VideoFile
-    deinterlacer: Deinterlacer | None
-    progress: Progress | None
 
-    @property
-    def formats(self) -> tuple[VideoFormat, VideoFormat]:
-        source, processed = self.source.format, self.processed.format
-        return (field_rate(source), field_rate(processed)) if self.deinterlacer else (source, processed)
-
-    def pairs(self, shown: Shown, geometry: Geometry) -> Iterable[FramePair]:
-        source: Iterable[Picture] = self.source
-        processed = reported(self.processed, self.progress)
-        if self.deinterlacer:
-            source = deinterlaced(source, self.source.format, self.deinterlacer)
-            processed = deinterlaced(processed, self.processed.format, self.deinterlacer)
-        return paired_frames(source, processed, self.formats[0], shown, geometry, bicubic)
+def _is_untouched(videos: PairedVideos, correction: Correction, shown: Sequence[int | None], instants: int) -> bool:
+    """Whether alignment changed nothing, so that the pair need not be scored a second time."""
+    source, region = videos.source.format, correction.region
+    return (
+        all(instant == (at if at < instants else None) for at, instant in enumerate(shown))
+        and not (videos.deinterlacer or (videos.size and source.interlaced))
+        and (region.width, region.height, correction.geometry) == (source.width, source.height, Geometry())
+        and changes_nothing(correction.levels)
+    )
 
 
 def _thinned(shown: Shown, frames: int) -> Shown:
@@ -205,16 +201,6 @@ def _at_least_one(pairs: Iterator[FramePair]) -> Iterator[FramePair]:
     yield from pairs
 
 
-def _scored(pairs: Iterable[FramePair], source: VideoFormat, processed: VideoFormat, with_vmaf: bool) -> Scores:
-    if source.tags.full_range:  # so that the scores are those of the written pair
-        pairs = (
-            FramePair(p.index, *((in_full_range(s[0], chroma=False),) for s in (p.source, p.processed))) for p in pairs
-        )
-    meter = vmaf.VmafMeter()
-    errors = [(pair.index, pair.luma_mse) for pair in (meter.watching(pairs) if with_vmaf else pairs)]
-    return Scores(tuple(index for index, _ in errors), tuple(mse for _, mse in errors), meter.scores, processed.frame_s)
-
-
 @contextmanager
 def _writing(
     targets: list[Path], formats: tuple[VideoFormat, VideoFormat], overwrite: bool
@@ -237,30 +223,34 @@ def _writing(
 
         def write(pair: FramePair) -> FramePair:
             index = next(indices)
-            source.write(_picture(pair.source, index, formats[0]))
-            processed.write(_picture(pair.processed, index, formats[1]))
+            source.write(_picture(pair.source, index, formats[0], pair.quantisation))
+            processed.write(_picture(pair.processed, index, formats[1], pair.quantisation))
             return pair
 
         yield write
 
 
-def _picture(planes: Planes, index: int, format: VideoFormat) -> Picture:
+def _picture(planes: Planes, index: int, format: VideoFormat, quantisation: Quantisation) -> Picture:
     cb, cr = planes[1:] or (None, None)
-    return Picture(planes[0], cb, cr, index * format.frame_s, index, format)
+    return Picture(planes[0], cb, cr, index * format.frame_s, index, format, quantisation=quantisation)
 
 
-def _vmaf_command(source: Path, processed: Path) -> str:
-    return shlex.join(["ffmpeg", "-i", str(processed), "-i", str(source), "-lavfi", "libvmaf", "-f", "null", "-"])
+def _vmaf_command(targets: list[Path], model: vmaf.VmafModel | None) -> str:
+    source, processed = map(str, targets)
+    graph = "libvmaf"
+    if model and model != vmaf.DEFAULT_MODEL:
+        graph += f"=model={vmaf.escaped(vmaf.escaped(model.options))}"  # for the filter's options, and for the graph
+    return shlex.join(["ffmpeg", "-i", processed, "-i", source, "-lavfi", graph, "-f", "null", "-"])
 
 
 def _still_true(warnings: tuple[Notice, ...], levels: Levels | None) -> Iterable[Notice]:
     """Whole frames may give a plane the gain that the calibration could not fit. Unmatched frames are told of apart."""
-    overtaken = [narrow_range(plane) for plane, level in levels or () if level]
+    overtaken = [notice(plane) for plane, level in levels or () if level for notice in (narrow_range, uncertain_level)]
     return (warning for warning in warnings if warning not in overtaken and warning.code != "frames_unmatched")
 
 
 def _notices(
-    videos: _Videos, settings: AlignSettings, by_time: int, omitted: tuple[LeftOut, ...], written: bool
+    videos: PairedVideos, settings: AlignSettings, by_time: int, omitted: tuple[LeftOut, ...]
 ) -> Iterable[Notice]:
     if by_time:
         words = (
@@ -273,13 +263,16 @@ def _notices(
         reasons = ", ".join(f"{each.frames} {REASON_WORDS[each.reason]}" for each in omitted)
         words = f"Left out of the pair, for want of a source frame: {total} of the processed frames ({reasons})."
         yield Notice(code="frames_left_out", message=words)
-    if (depth := max(videos.source.bit_depth, videos.processed.bit_depth)) > 8:
-        made = "written" if written else "scored"
-        words = f"The pair is {made} in 8 bits, so it does not keep the {depth} bits of the input."
-        yield Notice(code="written_in_8_bits", message=words)
+    if settings.model and not Banding.fits(videos.processed):
+        words = f"CAMBI needs a picture with a side of {vmaf.MIN_CAMBI_SIDE} pixels or more, so it was not measured."
+        yield Notice(code="no_cambi", message=words)
     if videos.deinterlacer and not settings.deinterlacer:
-        words = (
-            f"Only one video is interlaced, so it was deinterlaced with {videos.deinterlacer}. "
-            "If the link has another filter, give it as --deinterlacer."
-        )
-        yield Notice(code="mixed_scan", message=words)
+        if videos.source.format.interlaced and videos.processed.format.interlaced:
+            words = f"To be scored at another height, both videos were deinterlaced with {videos.deinterlacer}."
+            yield Notice(code="deinterlaced", message=words)
+        else:
+            words = (
+                f"Only one video is interlaced, so it was deinterlaced with {videos.deinterlacer}. "
+                "If the link has another filter, give it as --deinterlacer."
+            )
+            yield Notice(code="mixed_scan", message=words)

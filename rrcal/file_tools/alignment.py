@@ -7,6 +7,7 @@ from enum import StrEnum
 from pydantic import Field
 
 from core.results.result import Frozen, Geometry, Levels, Notice, Region, Status
+from rrcal.limits import LimitCheck
 
 
 class Reason(StrEnum):
@@ -29,6 +30,28 @@ class LeftOut(Frozen):
     frames: int
 
 
+class PooledScore(Frozen):
+    """One score over all frames. p1, p5 and p10 are percentiles."""
+
+    mean: float
+    harmonic_mean: float
+    min: float
+    p1: float
+    p5: float
+    p10: float
+    median: float
+    max: float
+
+
+class PooledScores(Frozen):
+    psnr_db: PooledScore
+    vmaf: PooledScore | None = None
+    ssim: PooledScore | None = None
+    cambi: PooledScore | None = Field(
+        default=None, description="Banding in the processed video alone. Lower is better."
+    )
+
+
 class Alignment(Frozen):
     status: Status
     source: str | None = Field(default=None, description="The file that was written.")
@@ -47,6 +70,12 @@ class Alignment(Frozen):
     vmaf_after: float | None = None
     vmaf_model: str | None = None
     vmaf_command: str | None = None
+    pooled: PooledScores | None = Field(default=None, description="Each frame's scores after alignment, pooled.")
+    score_size: str | None = Field(default=None, description="Of the pair, once it is cropped: WIDTHxHEIGHT.")
+    bit_depth: int | None = Field(default=None, description="Of the pair and its scores.")
+    processed_size: str | None = None
+    bits_per_second: int | None = Field(default=None, description="Of the processed video, without sound or container.")
+    limits: tuple[LimitCheck, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
 

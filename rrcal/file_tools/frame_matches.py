@@ -43,7 +43,7 @@ def ntia_csv(matches: FrameMatches, source_name: str, processed_name: str) -> st
     text = io.StringIO()
     text.write(f"File Name, Matching {'Field' if matches.field_map else 'Frame'} Indices\r\n")
     for name, indices in zip((processed_name, source_name), zip(*matched, strict=True), strict=False):
-        csv.writer(text).writerow([_as_text(name), *_one_based(indices)])
+        csv.writer(text).writerow([as_text(name), *_one_based(indices)])
     return text.getvalue()
 
 
@@ -51,6 +51,6 @@ def _one_based(indices: Sequence[int]) -> list[int]:
     return [index + 1 for index in indices]
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """So that a spreadsheet does not run it as a formula."""
     return "'" + name if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name

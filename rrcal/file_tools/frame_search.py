@@ -47,6 +47,7 @@ class MatchSettings:
     start_frame: int = 0
     stop_frame: int | None = None
     candidates: bool = False
+    sound: bool = False  # whether the calibration measures it, which the match has no use for
 
     def check(self, source: VideoFormat) -> None:
         if self.uncertainty_frames is not None and not 1 <= self.uncertainty_frames <= MAX_UNCERTAINTY_FRAMES:

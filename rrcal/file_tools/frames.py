@@ -9,7 +9,7 @@ from core.choices import Causality
 from core.full_reference.vfd.matching import InstantMatch
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence
-from core.results.result import Notice, Status
+from core.results.result import FileResult, Notice, Status
 from rrcal.file_tools.frame_matches import FrameMatches, Indices
 from rrcal.file_tools.frame_search import FrameSearch, MatchSettings, matched_count
 from rrcal.file_tools.registration import Registration, register
@@ -29,12 +29,15 @@ class Matching:
     errors: Sequence[float] = ()  # of each match
     source_s: Sequence[float] = ()  # the time of each instant, as far as the search went
     processed_s: Sequence[float] = ()
+    calibration: FileResult | None = None
 
 
 def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None = None) -> Matching:
     source, processed = pair.videos()
     settings.check(source.format)
-    known = register(pair, settings.max_delay_s, progress) if settings.calibrate else Registration(start_delay_s=0)
+    known = Registration(start_delay_s=0)
+    if settings.calibrate:
+        known = register(pair, settings.max_delay_s, progress, settings.sound)
     if settings.first_align is not None:
         known = replace(known, start_delay_s=-settings.first_align * source.format.frame_s, frame_map=None)
     if known.start_delay_s is None and settings.causality is Causality.NONE and known.status is not Status.STILL:
@@ -72,7 +75,7 @@ def match_frames(pair: Pair, settings: MatchSettings, progress: Progress | None 
         warnings=(*known.warnings, _unmatched(unmatched, len(asked), settings)) if unmatched else known.warnings,
     )
     raw_map, errors = tuple(match.raw for match in found), [match.error for match in found]
-    return Matching(matches, known.evidence, raw_map, errors, search.source_s, search.processed_s)
+    return Matching(matches, known.evidence, raw_map, errors, search.source_s, search.processed_s, known.calibration)
 
 
 def _refusal(found: Sequence[InstantMatch], source: VideoFile) -> tuple[Status, Notice] | None:
@@ -99,7 +102,7 @@ def _unmatched(count: int, total: int, settings: MatchSettings) -> Notice:
 
 def _declined(status: Status, known: Registration, settings: MatchSettings, why: Notice) -> Matching:
     matches = FrameMatches(status=status, causality=settings.causality, warnings=(why, *known.warnings))
-    return Matching(matches, known.evidence)
+    return Matching(matches, known.evidence, calibration=known.calibration)
 
 
 _NOT_REGISTERED = Notice(

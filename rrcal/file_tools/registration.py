@@ -7,7 +7,7 @@ from core.full_reference.search.filtering import MAJORITY, findings_of, median_s
 from core.full_reference.search.survey import comparable, survey
 from core.results import notices
 from core.results.reading import Evidence
-from core.results.result import Delay, Geometry, Levels, Notice, Region, Status
+from core.results.result import Delay, FileResult, Geometry, Levels, Notice, Region, Status
 from rrcal.calibration import examine
 from rrcal.pair import Pair
 from rrcal.progress import Progress, reported
@@ -26,16 +26,18 @@ class Registration:
     valid_region: Region | None = None
     warnings: tuple[Notice, ...] = ()
     evidence: Evidence = field(default_factory=Evidence)
+    calibration: FileResult | None = None
 
 
-def register(pair: Pair, max_delay_s: float | None, progress: Progress | None) -> Registration:
+def register(pair: Pair, max_delay_s: float | None, progress: Progress | None, sound: bool = False) -> Registration:
     """The precise calibration, with any gap in its delay or geometry filled from the full pictures."""
     result, evidence = examine(
         *pair.paths,
         max_delay=max_delay_s,
-        source_options=_without_sound(pair.source_options),
-        processed_options=_without_sound(pair.processed_options),
+        source_options=pair.source_options if sound else without_sound(pair.source_options),
+        processed_options=pair.processed_options if sound else without_sound(pair.processed_options),
         progress=progress,
+        shared_source=pair.shared_source,
     )
     found = Registration(
         status=result.status,
@@ -47,14 +49,14 @@ def register(pair: Pair, max_delay_s: float | None, progress: Progress | None) -
         valid_region=result.valid_region,
         warnings=tuple(notice for notice in result.warnings if notice != notices.DELAY_VARIES),  # the map shows it
         evidence=evidence,
+        calibration=result,
     )
     if (found.delay and found.geometry) or found.status is Status.STILL:
         return found
     return completed(found, pair, progress)
 
 
-def _without_sound(options: InputOptions | None) -> InputOptions:
-    """The tools that use a registration work on pictures alone."""
+def without_sound(options: InputOptions | None) -> InputOptions:
     return replace(options or InputOptions(), sound_stream=None, no_sound=True)
 
 
@@ -72,7 +74,7 @@ def completed(found: Registration, pair: Pair, progress: Progress | None) -> Reg
     if found.delay is None:
         curve = pooled_curve(findings)
         start_delay_s = float(curve.x[curve.y.argmin()]) * source.format.frame_s
-        found = Registration(start_delay_s=start_delay_s, evidence=evidence_of(probes))
+        found = Registration(start_delay_s=start_delay_s, evidence=evidence_of(probes), calibration=found.calibration)
     fitted = snapped(median_stretch(findings), source.format)
     geometry = Geometry(**{name: round(value, 4) for name, value in fitted})
     return replace(found, geometry=geometry, warnings=(*found.warnings, _FROM_PICTURES))

@@ -1,5 +1,6 @@
 """VMAF from the ffmpeg program's own libvmaf, which shares no code with rrcal or PyAV."""
 
+import json
 import re
 import subprocess
 import tempfile
@@ -18,6 +19,13 @@ def ffmpeg_vmaf(pairs):
             path.write_bytes(b"".join(pair[side].tobytes() + chroma for pair in pairs))
             inputs += ["-s", f"{width}x{height}", "-i", path]
         return vmaf_by(*inputs, "-lavfi", "libvmaf")
+
+
+def vmaf_log(processed, source, graph="libvmaf="):
+    """The filter's JSON log. `graph` ends where another of its options may follow."""
+    with tempfile.NamedTemporaryFile() as log:
+        vmaf_by("-i", processed, "-i", source, "-lavfi", f"{graph}log_fmt=json:log_path={log.name}")
+        return json.load(log)
 
 
 def vmaf_by(*arguments):

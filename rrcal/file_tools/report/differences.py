@@ -33,8 +33,8 @@ def difference_pictures(
     before = _first(source, processed, frame_for_frame(format), after.index, Geometry())
     region = crop_region(format, processed.format, found.valid_region, geometry, undone=True)
     after = after.cropped(region).levelled(found.levels or Levels())
-    pictures = [_image("Source", _stretched(after.source[0]))]
-    pictures.append(_image(f"Processed frame {after.index}, corrected", _stretched(after.processed[0])))
+    pictures = [image("Source", _stretched(after.source[0]))]
+    pictures.append(image(f"Processed frame {after.index}, corrected", _stretched(after.processed[0])))
     if before:
         pictures.append(_difference("Difference before", before))
     return [*pictures, _difference("Difference after", after)]
@@ -51,7 +51,7 @@ def _first(
 
 def _difference(title: str, pair: FramePair) -> str:
     plane = cv2.addWeighted(pair.processed[0], MAGNIFICATION, pair.source[0], -MAGNIFICATION, 128)
-    return _image(f"{title}: PSNR {psnr_db(pair.luma_mse):.1f} dB", cast(Plane, plane))
+    return image(f"{title}: PSNR {psnr_db(pair.luma_mse):.1f} dB", cast(Plane, plane))
 
 
 def _stretched(luma: Plane) -> Plane:
@@ -59,11 +59,13 @@ def _stretched(luma: Plane) -> Plane:
     return cast(Plane, cv2.addWeighted(luma, gain, luma, 0, -BLACK * gain))
 
 
-def _image(title: str, plane: Plane) -> str:
-    shrink = max(plane.shape[1] / MAX_COLUMNS, 1)
-    small = resized(plane, (round(plane.shape[0] / shrink), round(plane.shape[1] / shrink)))
-    data = base64.b64encode(cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()).decode()
+def image(title: str, plane: Plane, lossless: bool = False) -> str:
+    """Of a grey or a BGR picture."""
+    shrink = plane.shape[1] / MAX_COLUMNS
+    small = resized(plane, (round(plane.shape[0] / shrink), MAX_COLUMNS)) if plane.shape[1] > MAX_COLUMNS else plane
+    kind, settings = ("png", []) if lossless else ("jpeg", [cv2.IMWRITE_JPEG_QUALITY, 88])
+    data = base64.b64encode(cv2.imencode(f".{kind}", small, settings)[1].tobytes()).decode()
     return (
         f"<figure><figcaption>{escape(title)}</figcaption>"
-        f'<img alt="{escape(title)}" src="data:image/jpeg;base64,{data}"></figure>'
+        f'<img alt="{escape(title)}" src="data:image/{kind};base64,{data}"></figure>'
     )

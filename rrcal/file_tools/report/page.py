@@ -13,15 +13,18 @@ from core.results.reading import Evidence
 from core.results.result import Delay, FileResult, Levels, Result
 from rrcal.feature_files import feature_messages, is_feature_file, stored_bytes
 from rrcal.file_tools import wording
-from rrcal.file_tools.align import Aligned
 from rrcal.file_tools.frames import Matching
+from rrcal.file_tools.ladder import Rung
 from rrcal.file_tools.report import plots
 from rrcal.file_tools.report.differences import MAGNIFICATION, difference_pictures
+from rrcal.file_tools.report.worst_frames import worst_frames
+from rrcal.limits import FAILED, LimitCheck, limit_rows
 from rrcal.pair import Pair
 from rrcal.tables import result_rows
 from video_io.files.reader import VideoFile
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MARKED = ("warning", FAILED)  # the names of rows that stand out
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,14 @@ class Examined:
     pair: Pair
     result: FileResult
     evidence: Evidence
+    limits: Sequence[LimitCheck] = ()
 
 
 def calibration_report(pairs: Sequence[Examined], median: Result | None = None) -> str:
     parts = [f"<h2>Median of {len(pairs)} pairs</h2>", _table(result_rows(median))] if median else []
     for each in pairs:
         result = each.result
-        parts += [_heading(each.pair), _table(result_rows(result))]
+        parts += [_heading(each.pair), _table(result_rows(result) + limit_rows(each.limits))]
         parts += _evidence(each.evidence, result.delay, result.levels)
         if result.delay:
             parts += _over_time(each.pair, result, result.delay)
@@ -54,13 +58,39 @@ def frames_report(pair: Pair, matching: Matching) -> str:
     return _page("Frame match", [*parts, *_evidence(matching.evidence, matches.delay, matches.levels)])
 
 
-def alignment_report(pair: Pair, aligned: Aligned) -> str:
-    about = (
+def alignment_report(rungs: Sequence[Rung]) -> str:
+    about_scores = (
         "Before, frame n is compared with frame n. After, each frame is compared with the source frame that it shows, "
         "so a freeze or a skip costs nothing."
     )
-    scores = _section("Each frame's score", about, plots.scores_by_frame(aligned.before, aligned.after))
-    return _page("Alignment", [_heading(pair), _table(wording.alignment_rows(aligned.alignment)), scores])
+    about_worst = "As they were scored, and apart in time. A detail is where the two differ most, pixel for pixel."
+    parts = _ladder(rungs) if len(rungs) > 1 else []
+    for number, rung in enumerate(rungs, start=1):
+        aligned = rung.aligned
+        parts.append(f"<h2>{number}. {escape(rung.name)}</h2>" if len(rungs) > 1 else _heading(rung.pair))
+        parts.append(_table(wording.alignment_rows(aligned.alignment)))
+        parts.append(_section("Each frame's score", about_scores, plots.scores_by_frame(aligned.before, aligned.after)))
+        if worst := worst_frames(aligned):
+            parts.append(f"<h3>The worst frames</h3><p>{about_worst}</p>{worst}")
+    return _page("Alignment", parts)
+
+
+def _ladder(rungs: Sequence[Rung]) -> list[str]:
+    headings, *rows = wording.ladder_table({rung.name: rung.aligned.alignment for rung in rungs})
+    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in headings)]
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    points: dict[str, list[plots.RatePoint]] = {"vmaf": [], "psnr_db": []}
+    for number, rung in enumerate(rungs, start=1):
+        found = rung.aligned.alignment
+        for score, value in (("vmaf", found.vmaf_after), ("psnr_db", found.psnr_after_db)):
+            if found.bits_per_second and value is not None:
+                points[score].append(plots.RatePoint(number, rung.name, found.bits_per_second / 1000, value))
+    about = "Numbers are the table's. The line joins the files that no other beats at the same bit rate or a lower one."
+    return [
+        f"<h2>{len(rungs)} files against {escape(wording.name_of(rungs[0].pair.source))}</h2>",
+        f'<div class="ladder"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>',
+        _section("Quality against bit rate", about, [plots.score_by_rate(*each) for each in points.items()]),
+    ]
 
 
 def _evidence(evidence: Evidence, delay: Delay | None, levels: Levels | None) -> list[str]:
@@ -126,7 +156,7 @@ def _heading(pair: Pair) -> str:
 
 def _table(rows: Iterable[tuple[str, str]]) -> str:
     lines = (
-        f"<tr{' class=warning' if name == 'warning' else ''}><th>{escape(name)}</th><td>{escape(words)}</td></tr>"
+        f"<tr{' class=warning' if name in MARKED else ''}><th>{escape(name)}</th><td>{escape(words)}</td></tr>"
         for name, words in rows
     )
     return f"<table>{''.join(lines)}</table>"

@@ -7,18 +7,23 @@ from html import escape
 
 import numpy as np
 
-from core.full_reference.pairing import psnr_db
 from core.full_reference.search.filtering import Scene
 from core.maths.axis import Axis
 from core.media.picture import VideoFormat
 from core.results.reading import Evidence, Series
 from core.results.result import Delay, Levels
-from rrcal.file_tools.align import Scores
 from rrcal.file_tools.frame_matches import Indices
+from rrcal.file_tools.scores import Scores
 
 NEAR_FRAMES = 40
 LEAST_DELAY_SPAN_FRAMES = 6
-LEAST_SCORE_SPAN = 5
+# Each score's title, its axis, and the least span of that.
+SCORE_CHARTS = {
+    "vmaf": ("VMAF", "VMAF", 5),
+    "psnr_db": ("Luma PSNR", "dB", 5),
+    "ssim": ("SSIM", "SSIM", 0.02),
+    "cambi": ("CAMBI", "banding; lower is better", 1),
+}
 
 WIDTH, HEIGHT = 440, 260
 LEFT, RIGHT, TOP, BOTTOM = 56, 12, 10, 42
@@ -46,6 +51,10 @@ def chart(
         parts.append(f'<path class="mark" d="M{x.px(mark_x)} {TOP}V{HEIGHT - BOTTOM}"/>')
     parts += [_path(curve, x, y) for curve in sorted(curves, key=lambda curve: not curve.dots)]
     keys = "".join(f'<span class="key {_style(t)}">{escape(t.name)}</span>' for t in curves if len(curves) > 1)
+    return _figure(title, parts, keys)
+
+
+def _figure(title: str, parts: Sequence[str], keys: str = "") -> str:
     return (
         f"<figure><figcaption>{escape(title)}{keys}</figcaption>"
         f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg></figure>'
@@ -135,16 +144,58 @@ def delay_by_scene(title: str, scenes: Sequence[Scene], end_s: float) -> str:
 
 
 def scores_by_frame(before: Scores, after: Scores) -> list[str]:
-    vmaf, psnr = [], []
-    for name, scores in (("before", before), ("after", after)):
-        # Deinterlacing doubles the frames after alignment, so each series is drawn over its own frames' times.
-        time_s, dots = np.array(scores.frames, float) * scores.frame_s, scores is before
-        vmaf.append(Plotted(name, Series(time_s, np.array(scores.vmaf, float)), dots))
-        psnr.append(Plotted(name, Series(time_s, np.array([psnr_db(mse) for mse in scores.mse], float)), dots))
-    return [
-        chart("VMAF", "processed time, s", "VMAF", vmaf, least_y=LEAST_SCORE_SPAN),
-        chart("Luma PSNR", "processed time, s", "dB", psnr, least_y=LEAST_SCORE_SPAN),
-    ]
+    """What was before is left out where alignment changed nothing."""
+    charts, sides = [], {"after": after} if before is after else {"before": before, "after": after}
+    for score, (title, unit, least) in SCORE_CHARTS.items():
+        curves = [
+            Plotted(name, Series(np.array(each.times_s), np.array(each.series[score], float)), name == "before")
+            for name, each in sides.items()
+        ]
+        charts.append(chart(title, "processed time, s", unit, curves, least_y=least))
+    return charts
+
+
+class _LogAxis(Axis):
+    """`low` and `high` are powers of ten."""
+
+    def px(self, value: float) -> float:
+        return super().px(math.log10(value))
+
+    def ticks(self) -> list[float]:
+        span = self.high - self.low
+        if span < 0.8:
+            return Axis(10**self.low, 10**self.high, self.start_px, self.end_px).ticks()
+        decades = range(math.floor(self.low), math.ceil(self.high))
+        ticks = (factor * 10.0**decade for decade in decades for factor in ((1, 2, 5) if span < 3 else (1,)))
+        return [tick for tick in ticks if self.low <= math.log10(tick) <= self.high]
+
+
+@dataclass(frozen=True)
+class RatePoint:
+    number: int
+    name: str
+    kbit_s: float
+    score: float
+
+
+def score_by_rate(score: str, points: Sequence[RatePoint]) -> str:
+    """The line joins the files that no other beats at the same bit rate or a lower one."""
+    if not points:
+        return ""
+    title, unit, least = SCORE_CHARTS[score]
+    x = _LogAxis.holding(np.log10([point.kbit_s for point in points]), LEFT, WIDTH - RIGHT, 0.3)
+    y = Axis.holding(np.array([point.score for point in points]), HEIGHT - BOTTOM, TOP + 10, least)
+    best: list[RatePoint] = []
+    for point in sorted(points, key=lambda each: (each.kbit_s, -each.score)):
+        if not best or point.score > best[-1].score:
+            best.append(point)
+    frontier = Series(np.array([point.kbit_s for point in best]), np.array([point.score for point in best]))
+    parts = [_frame(x, y, "video bit rate, kbit/s", unit), _path(Plotted(title, frontier), x, y)]
+    for point in points:
+        across, up = x.px(point.kbit_s), y.px(point.score)
+        parts.append(f'<circle cx="{across}" cy="{up}" r="3.5"><title>{escape(point.name)}</title></circle>')
+        parts.append(f'<text class="number" x="{across - 6:.1f}" y="{up - 6:.1f}">{point.number}</text>')
+    return _figure(f"{title} against bit rate", parts)
 
 
 def _delay_chart(title: str, curves: Sequence[Plotted]) -> str:

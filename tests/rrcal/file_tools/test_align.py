@@ -66,7 +66,7 @@ def test_edge_lines_that_the_link_dimmed_are_cropped():
 
 
 @pytest.mark.slow
-def test_reframing_is_undone_and_lost_depth_is_told(rrcal, tmp_path):
+def test_reframing_is_undone_at_the_greater_depth(rrcal, tmp_path):
     fields = footage(replace(QCIF, rate=Fraction(50)), 160)
     source = write(tmp_path / "in.mkv", woven(fields, Scan.TOP_FIRST), Coding("ffv1", {}, "yuv420p10le"))
     processed = write(tmp_path / "out.mkv", woven(impaired(retimed(fields[5:]), shift=(2, 1)), Scan.TOP_FIRST))
@@ -76,7 +76,7 @@ def test_reframing_is_undone_and_lost_depth_is_told(rrcal, tmp_path):
     assert len(sources) == 76
     assert np.array_equal([each.y for each in sources], [each.y for each in copies])
     assert "100.00 dB after" in out
-    assert "written in 8 bits" in out
+    assert "in 10 bits" in out
 
 
 def codes(ran):

@@ -9,7 +9,8 @@ from core.errors import InputError
 from core.full_reference.pairing import FramePair
 from core.results.result import Region
 from rrcal.file_tools.alignment import left_out
-from rrcal.file_tools.vmaf import VmafMeter
+from rrcal.file_tools.scores import scored
+from rrcal.file_tools.vmaf import DEFAULT_MODEL
 from tests.support.footage import CIF, QCIF, footage, read, write
 from tests.support.libvmaf import ffmpeg_vmaf, vmaf_by
 
@@ -33,10 +34,8 @@ def test_vmaf_is_what_libvmaf_gives_on_the_true_pair(rrcal, link, tmp_path, monk
 
 
 def scores(lumas, others):
-    meter = VmafMeter()
     pairs = [FramePair(at, (luma,), (other,)) for at, (luma, other) in enumerate(zip(lumas, others, strict=True))]
-    assert len(list(meter.watching(pairs))) == len(pairs)
-    return meter.scores
+    return scored(pairs, DEFAULT_MODEL).vmaf
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +79,14 @@ def test_a_pyav_without_libvmaf_is_named_before_any_work(rrcal, monkeypatch):
         (["-o", "pair", "--no-write"], "one or the other"),
         (["-o", "pair", "--report", "pair/source.mkv"], "where the pair goes"),
         (["--no-write", "--report", "absent/r.html"], "no folder absent"),
+        (["--no-write", "--frame-scores", "scores.txt"], "must end in .csv or .json"),
+        (["--no-write", "--frame-scores", "a.csv", "--frame-scores", "./a.csv"], "named for two outputs"),
+        (["--no-write", "--score-size", "1080p"], "WIDTHxHEIGHT"),
+        (["--no-write", "--score-size", "8000x4000"], "from 64 to 4096"),
+        (["--no-write", "--model", "tablet"], "Give default, neg, 4k"),
+        (["--no-write", "--model", "vmaf_v9"], "cannot score with vmaf_v9"),
+        (["--no-write", "--model", __file__], "is not a VMAF model"),
+        (["out.mkv", "--no-write"], "out.mkv is given twice"),
     ],
 )
 def test_outputs_that_cannot_be_are_refused_before_any_work(rrcal, tmp_path, monkeypatch, options, words):
