@@ -174,8 +174,15 @@ def test_a_links_levels_are_undone_and_an_encoders_loss_of_contrast_is_not(gain,
     copies = coded(retimed(impaired(pictures, luma=(gain, offset))), h264(38))
     pairs = [FramePair(0, (one.y,), (other.y,)) for one, other in zip(pictures, copies, strict=True)]
     level = inspect(pairs, Region(top=0, left=0, bottom=144, right=176), None).levels.y
-    assert (level == UNCHANGED) == ((gain, offset) == (1, 0))
-    assert level.gain == pytest.approx(gain, abs=0.03)  # this encoder loses up to that
+    means = (
+        np.array([each.y[:, :168] for each in side]).reshape(-1, 12, 14, 12).mean((1, 3)) for side in (pictures, copies)
+    )
+    slope = np.polyfit(*(each.ravel() for each in means), 1)[0]
+    assert slope < gain - 0.01  # the encoder's loss
+    if (gain, offset) == (1, 0):
+        assert level == UNCHANGED
+    else:
+        assert level.gain == pytest.approx(slope, abs=0.005)
 
 
 def test_the_worst_frames_are_of_different_faults():
