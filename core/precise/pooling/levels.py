@@ -37,6 +37,7 @@ class _Spell:
     track_line: LevelLine | None = None
     tones: ToneFit = field(default_factory=ToneFit)
     across_hdr: bool = False
+    steady_frames: int = 0  # those in no fade
     _joined: tuple[LevelFit, LevelLine, LevelFit] | None = None  # it is asked for at every picture
 
     @property
@@ -142,6 +143,7 @@ class PooledLevels:
         old = earlier.fit
         if old is None or earlier.explains(blocks):
             self.blocks.add(blocks, pair.time_s)
+            self._spell.steady_frames += TRAILS * pair.fade < CHANGE_LEVELS
             if before := self._before_damage:
                 whole = not (pair.concealed or self._spell.smeared(blocks, before))
                 return self._confirm() if whole or pair.time_s > self._unconfirmed_s + LONGEST_UNCONFIRMED_S else []
@@ -152,7 +154,9 @@ class PooledLevels:
             self._spell.block_fit = converted
         elif self.blocks.dissent(blocks, pair.time_s, lambda each: _new_levels(blocks, each, old)):
             fit = fit_levels(BlockPairs.joined(self.blocks.items))
-            self._spell = _Spell(self.blocks, fit, self.blocks.first_s, across_hdr=earlier.across_hdr)
+            self._spell = _Spell(self.blocks, fit, self.blocks.first_s, across_hdr=earlier.across_hdr, steady_frames=2)
+            if earlier.steady_frames < 2:
+                return []  # the first levels rested on less than a change must, so they were mistaken
             if not (damaged or self._spell.smeared(blocks, self._before_damage or earlier)):
                 return self._confirm()
             if not self.unconfirmed:

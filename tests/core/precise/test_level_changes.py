@@ -73,3 +73,8 @@ def test_a_matrix_that_only_later_colours_show_is_no_change(reel):
     source = retimed([*impaired(reel[:190], chroma=(0.05, 0)), *reel[190:]], matrix=Matrix.UNKNOWN)
     result = calibrated(source, repainted(source, to_bt601))
     assert (result.events, "colour_matrix" in codes(result)) == ((), True)
+
+
+def test_one_odd_picture_at_the_start_is_no_change(reel):
+    result = calibrated(reel[:150], [*impaired(reel[:10], luma=(0.9, 0)), *reel[10:150]])
+    assert (result.events, result.levels.y.gain) == ((), pytest.approx(1, abs=0.002))
