@@ -124,7 +124,9 @@ class Measurements:
                 self._borne_out = 0
             extent = region.extent_of(pair, self.levels.black, each.places, misfit)
             events += self._add_extent(extent, pair.time_s)
-            self.overlay.add(each, misfit, np.r_[extent.rows, extent.columns])
+            lit = (extent.rows, self.warp.y), (extent.columns, self.warp.x)  # a surround need not be black
+            ends = [np.clip(shares, *np.sort(axis.forward(np.arange(2.0)))) for shares, axis in lit]
+            self.overlay.add(each, misfit, np.concatenate(ends))
         return events
 
     def restart_geometry(self, warp: Warp) -> None:
