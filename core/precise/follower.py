@@ -13,7 +13,7 @@ from core.precise.matching.conversion import Conversion
 from core.precise.matching.costs import match_costs
 from core.precise.matching.following import REACH_S, Anchor, Following, fields_reversed, follow
 from core.precise.matching.output_cells import Era
-from core.precise.matching.proof import LinkNoise, gaps_that_hide_change, proven
+from core.precise.matching.proof import LinkNoise, proven
 from core.precise.matching.speed import SpeedFit
 from core.precise.matching.window import Window, Windows
 from core.precise.pooling.measurements import Measurements, geometry_change
@@ -45,12 +45,13 @@ class Follower:
         self.pace = SpeedFit()
         self.conversion = Conversion()
         self._noise = LinkNoise()
+        self._beat = lock.following.lines.cadence.beat
         self._eras: list[Era] = []
         self._used = _Used()
 
     def relock(self, lock: Lock, window: Window, account: Account, lost_s: float | None) -> list[Event]:
         """Go on from a new search, keeping what was measured unless the geometry is another."""
-        self.lag_s, self._used = lock.lag_s, _Used()
+        self.lag_s, self._used, self._beat = lock.lag_s, _Used(), lock.following.lines.cadence.beat
         source = window.source_format(lock.lag_s)
         if lock.warp.pixels_from(self.measurements.warp, source) <= 3 * CHANGE_PIXELS:
             return []
@@ -95,9 +96,8 @@ class Follower:
             self._used.tracks_s = fits[-1].source_s
             measured.refine([fit for fit in fits if fit.time_s >= self._era_began_s])
         self.conversion.add(found)
-        stale = gaps_that_hide_change(found, self._noise.usual)
-        speed = self.pace.speed.figure or 1.0
-        account.revise(window.instants, steps_of(found, likeliest, window.instants, stale, speed))
+        speed, shown_s = self.pace.speed.figure or 1.0, self.conversion.shown_s(found)
+        account.revise(window.instants, steps_of(found, likeliest, window.instants, self._noise.usual, speed, shown_s))
         if found.fresh.any():
             self.lag_s = float((window.times_s - found.line_s)[found.fresh][-1])
         return found, changes
@@ -110,17 +110,19 @@ class Follower:
         visible = output.visible & ~self.measurements.hidden.at(float(window.times_s[-1]))
 
         def run(lag_s: float) -> Following:
-            paced = replace(output, speed=self.pace.speed.of_lines, visible=visible)
-            return follow(paced, window.source, lag_s, self.measurements.levels.luma, anchor)
+            paced = replace(output, speed=self.pace.speed.of_lines, visible=visible, beat=self._beat)
+            return follow(paced, window.source, lag_s, self.measurements.levels.luma, anchor, self._noise.usual)
 
         likeliest = run(self.lag_s)
+        drifted = self.pace.speed.drifts
         self.pace.add(likeliest)
-        if abs(self.pace.speed.of_lines - likeliest.output.speed) > SAME_SPEED:
+        if self.pace.speed.drifts != drifted or abs(self.pace.speed.of_lines - likeliest.output.speed) > SAME_SPEED:
             likeliest = run(self.lag_s)
             if not likeliest.anchor and likeliest.fresh.any():
                 likeliest = run(likeliest.surest_lag_s())
             self.pace.add(likeliest)
         self._noise.add(likeliest)
+        self._beat = likeliest.lines.cadence.beat
         return likeliest, proven(likeliest, self._noise.usual)
 
     def _hides_more(self, window: Window, found: Following) -> bool:

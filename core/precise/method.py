@@ -117,12 +117,12 @@ class Precise:
         reading = replace(reading, events=(*changes, *events), lag_changes=tuple(lag_changes))
         if not self._pace.live:
             self._record.note(verdict, reading, self._follower.measurements if self._follower else None, found)
+            self._record.note_speed(self._speed(), reading.lag_changes)
         return reading
 
     def summary(self, search: LagRange) -> tuple[FileResult, Evidence]:
         source = self._source_format(search)
-        speed, warnings = self._speed().figure, self._timing_warnings()
-        result, evidence = self._record.summary(self._account, source, search, speed, warnings)
+        result, evidence = self._record.summary(self._account, source, search, self._speed(), self._timing_warnings())
         return result.model_copy(update={"quality": self._quality.quality() if result.geometry else None}), evidence
 
     def _step(self, search: LagRange, final: bool) -> tuple[Following | None, list[Event]]:

@@ -103,7 +103,8 @@ class SoundMeter:
         maps = {place: each.map for place, each in figures.items()}
         usual = {each.code: each for each in channel_faults(self._sent.channels, self._output, self._views(maps))}
         warnings += [each for each in (usual | self._ever).values() if figures or each.code == notices.DEAD_CHANNEL]
-        events = tuple(sorted([*picture.events, *(event for _, event in self._events)], key=lambda each: each.time_s))
+        own = self._first.record.without_slips([event for _, event in self._events], picture)
+        events = tuple(sorted([*picture.events, *own], key=lambda each: each.time_s))
         return picture.model_copy(update={"sound": sound, "warnings": (*picture.warnings, *warnings), "events": events})
 
     def _channel_limit(self) -> int:
@@ -121,8 +122,8 @@ class SoundMeter:
             line = LagLine(match.processed_s, match.processed_s - match.source_s, slope)
         for stream in self._streams.values():
             stream.lip_sync.add_picture(line, reading.lag_changes)
-            if line and not self._live:
-                stream.record.add_picture(line)
+            if not self._live:
+                stream.record.add_picture(line, reading.lag_changes)
         low_s, high_s = max(search.low_s, search.origin_s - WIDEST_S), min(search.high_s, search.origin_s + WIDEST_S)
         middle, reach_s = LagLine(0.0, (low_s + high_s) / 2), (high_s - low_s) / 2 + REACH_S
         return Scope(middle, reach_s, self._first.lip_sync.picture, line is not None)

@@ -1,14 +1,17 @@
 """What to say of one sound stream over a whole file."""
 
+from bisect import bisect_right
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from core.media.picture import Floats
+from core.results.events import LagChange
 from core.results.lip_sync_limits import LipSyncLimits
-from core.results.result import EventKind, FileResult, SoundStatus
+from core.results.result import Event, EventKind, FileResult, SoundStatus
 from core.sound.channels import ChannelMap, channel_map, programme_gain_db
 from core.sound.fit import SoundFit, Sums
 from core.sound.layout import Layout, Pairing
@@ -16,6 +19,8 @@ from core.sound.line import LagLine
 from core.sound.lip_sync import SAME_PICTURE_LAG, SMALLEST_STEP_S, agree, limits_passed
 
 LASTING_S = 2.0  # a fault that holds for this long is told, even if the rest of the file is sound
+FIRST_READ_S = 7.0  # a first reading of the picture as early as this has followed it from the file's start
+SAME_TIME_S = 0.002  # events' times are rounded
 _State = tuple[tuple[Layout, tuple[str, ...]], frozenset[str]]  # the layouts, and the codes of the channels' faults
 
 
@@ -35,12 +40,23 @@ class SoundRecord:
         self._limits = limits
         self.drift: float | None = None  # the last rate that was named
         self._pictures: list[LagLine] = []
+        self._changes: list[LagChange] = []  # of the picture's lag
         self._lags: list[tuple[float, float, float]] = []  # the time, the lag, and for how long it fitted
         self._sums: dict[_State, Sums] = {}
         self._held_s: dict[_State, float] = {}
 
-    def add_picture(self, line: LagLine) -> None:
-        self._pictures.append(line)
+    def add_picture(self, line: LagLine | None, changes: Iterable[LagChange]) -> None:
+        self._pictures += [line] if line else []
+        self._changes += changes
+
+    def without_slips(self, events: list[Event], picture: FileResult) -> list[Event]:
+        """Less the steps of lip-sync that rest on steps of the picture which turned out to be its drift."""
+        slips_s = self._slips_s(picture)
+        return [
+            event
+            for event in events
+            if event.kind is not EventKind.LIP_SYNC_STEP or not (np.abs(slips_s - event.time_s) < SAME_TIME_S).any()
+        ]
 
     def add_fit(self, found: SoundFit, faults: frozenset[str]) -> None:
         self._lags.append((found.line.time_s, found.line.lag_s, found.end_s - found.start_s))
@@ -54,7 +70,10 @@ class SoundRecord:
         if not self._lags:
             return None
         times_s, lags_s, lengths_s = np.array(self._lags).T
-        step_s = np.inf if self.drift else SMALLEST_STEP_S
+        step_s, drift = np.inf if self.drift else SMALLEST_STEP_S, self.drift
+        if drift and len(self._slips_s(picture)):  # it was named against a picture that seemed to stand still
+            against = float(np.polyfit(times_s, lags_s, 1)[0]) - (1 - (picture.speed or 1))
+            drift = drift if abs(against) > abs(drift) / 2 else None
         delay_s, lip_sync_s, late = _longest_held(lags_s, lengths_s, step_s), None, frozenset[bool]()
         if picture.delay:
             lips_s = lags_s - self._picture_lags_s(picture, times_s, instant_s)
@@ -70,23 +89,31 @@ class SoundRecord:
                 (each.sums.source_energy[each.rows].sum(), each.sums.output_energy.sum()) for each in maps.values()
             ]
             gain_db = programme_gain_db(*np.sum(energies, 0))
-        return StreamFigures(delay_s, lip_sync_s, late, self.drift, usual, gain_db)
+        return StreamFigures(delay_s, lip_sync_s, late, drift, usual, gain_db)
 
     def _picture_lags_s(self, picture: FileResult, times_s: Floats, instant_s: float) -> Floats:
         """At each of these times; NaN where it is not known. The picture is read only every few seconds."""
         assert picture.delay
         delay_s, lines = picture.delay.ms / 1000, self._pictures
         steady = all(abs(line.lag_s - delay_s) <= SAME_PICTURE_LAG * instant_s for line in lines)
-        if steady and not any(event.kind is EventKind.DELAY_STEP for event in picture.events):
+        if steady and not self._changes:
             return np.full(len(times_s), delay_s)
+        changes_s, risen_s = [each.time_s for each in self._changes], [0, *(each.change_s for each in self._changes)]
+        rises_s = np.cumsum(risen_s)
+        # With the told steps taken out, two readings agree unless the lag also moved unseen.
+        level = [replace(each, lag_s=each.lag_s - rises_s[bisect_right(changes_s, each.time_s)]) for each in lines]
         lags_s = np.full(len(times_s), np.nan)
-        steps_s = np.array([event.time_s for event in picture.events if event.kind is EventKind.DELAY_STEP])
-        for earlier, later in pairwise(lines):
-            stepped = ((steps_s > earlier.time_s) & (steps_s <= later.time_s)).any()
-            if agree(earlier, later, instant_s) and not stepped:
+        first = [replace(each, time_s=0.0, lag_s=each.lag_at(0.0)) for each in level[:1] if each.time_s < FIRST_READ_S]
+        for earlier, later in pairwise([*first, *level]):
+            if agree(earlier, later, instant_s):
                 between = slice(*np.searchsorted(times_s, [earlier.time_s, later.time_s]))
                 lags_s[between] = later.lag_s + later.slope * (times_s[between] - later.time_s)
-        return lags_s
+        return np.asarray(lags_s + rises_s[np.searchsorted(changes_s, times_s, "right")])
+
+    def _slips_s(self, picture: FileResult) -> Floats:
+        """The times of the picture's steps that its summary has taken back."""
+        kept_s = {event.time_s for event in picture.events if event.kind is EventKind.DELAY_STEP}
+        return np.array([each.time_s for each in self._changes if picture.delay and each.time_s not in kept_s])
 
     def _passing_limits(self, lips_s: Floats, lengths_s: Floats) -> frozenset[bool]:
         lips_ms = np.round(1000 * lips_s, 1)

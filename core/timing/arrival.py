@@ -20,6 +20,7 @@ STEADY_S = 0.004  # the floors of two blocks agree within this, or within twice 
 BUSY_S = 0.01  # a busy machine can stamp every frame this late for a second or two
 STALL_S = 0.025  # a last frame later than this may be the start of a stall
 FLUSH_S = 0.05  # frames that came within this of the newest may be the last of their stream
+SOONER, LEAST_LATE = 1 / 3, 10  # jitter does not put a frame this share of a period under the floor of so many others
 
 PAUSE_S = 0.3
 BURST_SPEED = 1.3  # times real time
@@ -177,6 +178,9 @@ class ArrivalEnvelope:
         if mostly_late:
             touches_s += [each for each in _after_usual(offsets_s, usual_s, tolerance_s) if each >= lowest_s - period_s]
         floor_s = min(touches_s, default=floor_s)
+        if mostly_late and (late_s := _late_floor_s(recent, settled_s, block_s, max(tolerance_s, BUSY_S))) is not None:
+            # The few small frames may all have been held up. They need only show that the rest are a frame late.
+            floor_s = min(floor_s, late_s - period_s) if floor_s < late_s - SOONER * period_s else floor_s
         return Envelope(floor_s, max(0.0, fmean(frame.offset_s for frame in counted) - floor_s))
 
     def _frame_period_s(self) -> float:
@@ -188,6 +192,15 @@ def _spread_s(offsets_s: list[float], widest_s: float) -> float:
     """How far below the middle they reach, leaving out any that are further than `widest_s`."""
     middle_s = median(offsets_s)
     return max(0.0, *(middle_s - offset_s for offset_s in offsets_s if middle_s - offset_s <= widest_s))
+
+
+def _late_floor_s(frames: list[_TimedFrame], until_s: float, block_s: float, stall_s: float) -> float | None:
+    """The least offset of the oversize ones. A parser gives out each frame with the next, so both must be so."""
+    late = [each for each, after in pairwise(frames) if each.oversize and after.oversize and each.arrived_s < until_s]
+    if len(late) < LEAST_LATE:
+        return None
+    newest_s = min(frame.offset_s for frame in late if frame.time_s >= late[-1].time_s - block_s)
+    return min(frame.offset_s for frame in late if frame.offset_s >= newest_s - stall_s)
 
 
 def _after_usual(offsets_s: list[float], usual_s: float, tolerance_s: float) -> Iterator[float]:

@@ -12,6 +12,7 @@ from core.precise.geometry.search import search_geometry
 from core.precise.levels.fit import BlockPairs, block_pairs, fit_levels
 from core.precise.lock.scan import motion_scan, nearest_rival_s, track_scan
 from core.precise.matching.following import MIN_MARGIN, Following, follow
+from core.precise.matching.proof import rules_out_trailing
 from core.precise.matching.window import Window
 from core.precise.sampled_pairs import SampledPair
 from core.precise.warp import Warp
@@ -37,6 +38,9 @@ PAN_PIXELS = 0.3
 NO_PAN = 3.0  # sampled frames that fit this many times worse a frame away show more than a pan
 CLEARLY_SURER = 1.5  # as a ratio of margins
 CLEARLY_LOWER = 0.05  # in the mean logarithm of the tracks' error
+# The same. In a pan or a zoom, a shift and a scale that are free to fit also take up some of the coding error.
+FREE_FIT, REALLY_MOVED = 0.15, 0.7
+SLIGHTLY_MOVED_PIXELS = 0.5
 
 
 @dataclass(frozen=True)
@@ -82,11 +86,11 @@ def acquire(window: Window, search: LagRange, known: Warp | None, *, can_wait: b
                 break
     if best is None or (can_wait and window.span_s < WORTH_WAITING_S and _shift_may_be_delay(window, best, known)):
         return None
-    if can_wait and known is None and _moved(window, best, None):
-        if too_soon and _far_moved(window, best):
-            return None
+    if too_soon and _far_moved(window, best):
+        return None
+    if known is None and _pixels_moved(window, best) > SLIGHTLY_MOVED_PIXELS:
         best = _or_unmoved(window, best, search)
-    return _judged(window, best, search, known)
+    return _judged(window, best, search, known) if best else notices.EVEN_PAN
 
 
 def _fits_in_place(window: Window, search: LagRange) -> bool:
@@ -100,16 +104,29 @@ def _unmoved_lags_s(window: Window, search: LagRange) -> list[float]:
     return scan.best_lags_s(1)
 
 
-def _or_unmoved(window: Window, lock: Lock, search: LagRange) -> Lock:
-    """A live window may hold one pan and nothing else. Most links move nothing, so that is tried at its own lag."""
+def _or_unmoved(window: Window, lock: Lock, search: LagRange) -> Lock | None:
+    """A window may hold one pan and nothing else. Most links move nothing, so that is tried at its own lag.
+
+    None where it fits too well to be ruled out, and too badly to be taken.
+    """
     for lag_s in _unmoved_lags_s(window, search):
         if lock.geometry_is_sure and abs(lag_s - lock.lag_s) < lock.following.slots.period_s / 2:
             break  # the same sampled frames would be paired, and they have fixed the geometry
         other = _try(window, lag_s, Warp())
-        if other and _verified(other) and not _moved(window, other, None):
+        if other and _verified(other) and _less_moved(window, other, lock):
             worse = _log_error(other.following, lock.following) - _log_error(lock.following, other.following)
-            return other if worse < CLEARLY_LOWER else lock
+            rival = abs(other.lag_s - lock.lag_s) > lock.following.slots.period_s / 2
+            return other if worse < FREE_FIT else None if rival and worse < REALLY_MOVED else lock
     return lock
+
+
+def _pixels_moved(window: Window, lock: Lock) -> float:
+    return lock.warp.pixels_from(Warp(), window.source_format(lock.lag_s))
+
+
+def _less_moved(window: Window, lock: Lock, other: Lock) -> bool:
+    """Whether the one is about in place, and the other is clearly less so."""
+    return _pixels_moved(window, lock) < min(SAME_PIXELS, _pixels_moved(window, other) / 2)
 
 
 def _moved(window: Window, lock: Lock, known: Warp | None) -> bool:
@@ -201,7 +218,8 @@ def _judged(window: Window, lock: Lock, search: LagRange, known: Warp | None) ->
         return notices.EDGE_OF_SEARCH
     if settled is None:
         return notices.EVEN_PAN
-    if settled.following.margins.sum(axis=0).min() < MIN_MARGIN:
+    found = settled.following
+    if found.margins.sum(axis=0).min() < MIN_MARGIN or found.lines.cadence.doubtful or not rules_out_trailing(found):
         return notices.WEAK_MOTION
     if loop_s := nearest_rival_s(settled.following, window.source, settled.level, search.low_s, search.high_s):
         return notices.periodic(loop_s, search.max_delay_within(loop_s))
@@ -223,8 +241,9 @@ def _apart_from_pan(window: Window, lock: Lock) -> Lock | None:
             if beside is None or (beside.lag_s - lock.lag_s) * -direction < lock.following.slots.period_s / 2:
                 break
             gain = _log_error(lock.following, beside.following) - _log_error(beside.following, lock.following)
-            tied = abs(gain) < CLEARLY_LOWER or (tied and gain < 0)
-            if gain < CLEARLY_LOWER:
+            doubt, needed = (FREE_FIT, REALLY_MOVED) if _less_moved(window, lock, beside) else (0, CLEARLY_LOWER)
+            tied = abs(gain) < CLEARLY_LOWER or doubt < gain < needed or (tied and gain < 0)
+            if gain < needed:
                 break
             lock = beside
     return None if tied else lock

@@ -34,6 +34,7 @@ UNKNOWN_LEVEL_COST = 0.25
 MIN_VISIBLE_TRACKS = 4
 MISMATCH_SHARE = 0.3  # of the tracks' own variance
 MISMATCH_FLOOR = 16.0  # levels squared
+MISMATCH_NOISES = 2.0  # or this many times the link's noise, where a lens or a curve leaves more than that
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _Comparison:
     step: float
 
 
-def match_costs(output: OutputCells, slots: SourceSlots, level: Level | None) -> Costs:
+def match_costs(output: OutputCells, slots: SourceSlots, level: Level | None, link_noise: float = 0.0) -> Costs:
     """Set every row of output against every source slot, over the cells that the slot's batch tracks.
 
     `level` is the link's luma gain and offset, if they are known. The terms are in natural logarithms of a ratio of
@@ -101,7 +102,7 @@ def match_costs(output: OutputCells, slots: SourceSlots, level: Level | None) ->
         hold=hold[:, 0],
         jump=change_cost(energy[:, None] * JUMP_UNEXPLAINED)[:, 0],
         known=known,
-        plausible=error < MISMATCH_SHARE * contrast + MISMATCH_FLOOR,
+        plausible=error < MISMATCH_SHARE * contrast + max(MISMATCH_FLOOR, MISMATCH_NOISES * min(link_noise, MAX_NOISE)),
         motion=motion,
         slot_motion=slot_motion,
     )

@@ -71,6 +71,11 @@ class Following:
         return _cadenced(self.output, self.slots)
 
     @property
+    def on_beat(self) -> Flags:
+        """By row: whether it repeats the last, as the link's cadence has it."""
+        return np.asarray((self.lines.cadence.repeats(self.output) > 0) & (np.diff(self.path.columns, prepend=-1) == 0))
+
+    @property
     def errors(self) -> Floats:
         """By row, in levels squared."""
         return self.costs.error[np.arange(len(self.output)), self.path.columns]
@@ -103,12 +108,17 @@ class Following:
 
 
 def follow(
-    output: OutputCells, source: SourceHistory, lag_s: float, level: Level | None, anchor: Anchor | None = None
+    output: OutputCells,
+    source: SourceHistory,
+    lag_s: float,
+    level: Level | None,
+    anchor: Anchor | None = None,
+    noise: float = 0.0,
 ) -> Following:
     """Match each row of output to a source instant, within REACH_S of a lag, and say which rows match.
 
     `lag_s` is processed time less source time at the first row, `level` is the link's luma gain and offset if they
-    are known, and `anchor` is what the first row is already known to show.
+    are known, `anchor` is what the first row is already known to show, and `noise` is the link's usual error.
     """
     played_s = (output.times_s - output.times_s[0]) * output.speed
     expected_s = float(output.times_s[0]) - lag_s
@@ -118,12 +128,14 @@ def follow(
     held_s = anchor.held_s if anchor and line_s - (anchor.held_s or 0) < FREEZE_REACH_S else None
     first_s, last_s = min(line_s, expected_s, line_s if held_s is None else held_s), max(line_s, expected_s)
     slots = source.slots(first_s - REACH_S, last_s + played_s[-1] + REACH_S)
-    costs = _without_escape(match_costs(output, slots, level), slots, expected_s + played_s)
+    costs = _without_escape(match_costs(output, slots, level, noise), slots, expected_s + played_s)
     costs = _without_idle_rows(_without_lit_for_black(costs, output, slots, level), output.blank)
     # A link that resumes where it froze adds the freeze to its lag.
     standing_s = float(output.standing.sum()) * output.format.instant_s
     reach_s = line_s - last_s - REACH_S, line_s - first_s + standing_s + REACH_S
     lines = lines_near(line_s + played_s, reach_s, output, slots, costs)
+    if anchor is None and lines.cadence.slots_on:  # a search gives the mean lag of a picture's showings
+        lines = lines_near(lines.source_s + lines.cadence.slots_on * slots.period_s, reach_s, output, slots, costs)
     start = Start(anchor is not None, None if held_s is None else int(slots.nearest(np.array([held_s]))[0]))
     path = best_path(costs, lines, _cadenced(output, slots), start)
     return _labelled(output, slots, costs, lines, path, anchor)

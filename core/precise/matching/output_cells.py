@@ -97,6 +97,14 @@ def source_copies(slots: SourceSlots, slot_motion: Floats, slots_per_row: float)
 
 
 @dataclass(frozen=True)
+class Beat:
+    """A new picture every so many frames."""
+
+    cycle: int
+    time_s: float  # processed, of one of them
+
+
+@dataclass(frozen=True)
 class OutputCells:
     """One row for each processed instant."""
 
@@ -113,6 +121,7 @@ class OutputCells:
     warp: Warp  # of the newest rows
     speed: float = 1.0  # seconds of source that a second of these rows is taken to show
     tone: Tone | None = None  # a curve that has been undone, so that the means are in the source's levels
+    beat: Beat | None = None  # the one that the link was last found to keep
 
     def __len__(self) -> int:
         return len(self.times_s)

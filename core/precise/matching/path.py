@@ -15,6 +15,7 @@ import numpy as np
 from core.history.source import SourceSlots
 from core.maths.least_squares import median
 from core.media.picture import Flags, Floats, Ints
+from core.precise.matching.cadence import Cadence, find_cadence
 from core.precise.matching.costs import Costs
 from core.precise.matching.output_cells import OutputCells
 
@@ -32,6 +33,7 @@ _ROUNDING = 1e-6
 
 PHASES = 6  # lines to a source slot, where the two frame rates do not keep step
 BESIDE_PRICE = 0.1  # for a row that falls on the next line's slot, as one between two lines may
+OFF_BEAT_PRICE = 0.5  # for a new picture where the link's cadence has a repeat
 OFF_SLOT_PRICE = 0.1  # for a slot; uneven times that agree at both ends break a tie between lines
 IN_STEP = 1e-4  # slots gained in a row; 1000/1001 is ten times this
 SLOW_BEAT = 0.01  # the same; under this, a converter's phase stays unknown for seconds
@@ -49,6 +51,7 @@ class Lines:
     playing: Floats  # both terms, for a row that came along the line
     phases: int
     slow_beat: bool
+    cadence: Cadence
 
     @property
     def known(self) -> int:
@@ -80,12 +83,32 @@ def lines_near(
     change = costs.advance[rows, columns]
     back = output.format.instants_per_frame
     change[back:] = np.where(columns[back:] == columns[:-back], costs.hold[back:, None], change[back:])
-    playing = level + change
-    if not in_step:
-        playing += OFF_SLOT_PRICE * np.minimum(np.abs(wanted_s - slots.times_s[columns]) / slots.period_s, 1)
-        columns, level, playing = _or_beside(columns, level, playing)
     beat = min(abs(ratio - round(ratio)) for ratio in (per_row, 2 * per_row, 1 / per_row) if ratio > 0.75)
-    return Lines(source_s, extra_lags_s, columns, level, playing, phases, IN_STEP <= beat < SLOW_BEAT)
+    slow_beat = IN_STEP <= beat < SLOW_BEAT
+    if slow_beat:  # the repeat or the drop that is due may come in any row that lies between two lines
+        between = np.diff(columns, axis=1, prepend=columns[:, :1]) != 0
+        between[:, :-1] |= between[:, 1:]
+        slipping = (costs.hold if per_row < 1 else costs.jump)[:, None] + SLOW_BEAT_DRIFT_PRICE
+        change = np.where(between, np.minimum(change, slipping), change)
+    playing, cadence = level + change, Cadence()
+    if in_step and round(per_row) == 1 and not output.format.interlaced:
+        cadence = find_cadence(nearest, output, slots, costs)
+    if cadence.beat:
+        repeated = np.maximum(columns - cadence.repeats(output)[:, None], 0)
+        again = costs.level[rows, repeated]
+        on_beat = (repeated != columns) & (again + costs.hold[:, None] < playing + OFF_BEAT_PRICE)
+        playing = np.where(on_beat, again + costs.hold[:, None], playing + OFF_BEAT_PRICE * (repeated != columns))
+        columns, level = np.where(on_beat, repeated, columns), np.where(on_beat, again, level)
+    if not in_step:
+        # A slow beat's line lies off its slots for seconds. Drawn back to them, it would miss the repeat that is due.
+        if not (slow_beat and _evenly_timed(output.times_s, output.format.instant_s)):
+            playing += OFF_SLOT_PRICE * np.minimum(np.abs(wanted_s - slots.times_s[columns]) / slots.period_s, 1)
+        columns, level, playing = _or_beside(columns, level, playing)
+    return Lines(source_s, extra_lags_s, columns, level, playing, phases, slow_beat, cadence)
+
+
+def _evenly_timed(times_s: Floats, period_s: float) -> bool:
+    return bool((np.abs(np.diff(times_s) - period_s) < ON_SLOT * period_s).all())
 
 
 def _or_beside(columns: Ints, level: Floats, playing: Floats) -> tuple[Ints, Floats, Floats]:

@@ -74,7 +74,28 @@ def proven(found: Following, noise: float) -> Following:
             path.held[rows] = path.stepped[rows] = False
         line, frozen, refused = int(path.lines[stop - 1]), held and keep, rows if held and not keep else None
     unchanged = (path.columns == raw.columns).all() and (path.held == raw.held).all()
-    return replace(found, path=path) if unchanged else found.along(path)
+    return _with_cadence_held(replace(found, path=path) if unchanged else found.along(path), noise)
+
+
+def _with_cadence_held(found: Following, noise: float) -> Following:
+    """The repeats that lie on the line are freezes too, where they can be seen and the source moves on."""
+    path = found.path
+    again = found.on_beat & found.cadenced & found.matched & ~path.held
+    rows = np.flatnonzero(again)
+    if len(rows) < MIN_REPEATS:
+        return found
+    due = found.costs.error[rows, found.slots.nearest(found.line_s[rows])]
+    real = median(_log_ratios(due, found.errors[rows], noise)) > REPEAT_PROOF
+    return replace(found, path=replace(path, held=path.held | again)) if real else found
+
+
+def rules_out_trailing(found: Following) -> bool:
+    """Whether some picture fits the source's next one worse than an encoder that trails slow motion would make it."""
+    rows = np.flatnonzero(found.fresh)
+    noise = LEAST_NOISE / 2 + float(np.percentile(found.errors[found.matched], NOISE_PERCENTILE))
+    return bool(
+        _log_ratios(found.costs.error[rows, found.pictures.after[rows]], found.errors[rows], noise).max() > TRAILING
+    )
 
 
 def gaps_that_hide_change(found: Following, noise: float) -> Flags:

@@ -24,6 +24,7 @@ HELD_S = 15.0  # before a file's pictures are summed; a small logo may take this
 MAX_UNMATCHED = 1500  # pictures
 # The median error of a damaged picture, over the source's median distance from its own median. Other content has 1.
 DAMAGED, DAMAGED_FURTHER, MIN_PIXELS = 0.35, 0.7, 30
+CONCEALED = 0.75  # of the pictures; a rough switch to other content damages only its first
 MIN_CLEAR = 10  # pixels
 
 
@@ -134,6 +135,8 @@ class QualityMeter:
         """Concealment spoils the parts that move, which are those that the tracks follow, and leaves most pixels."""
         if sum(len(each.sent) for each in samples) < MIN_PIXELS:  # too brief to tell by itself
             return self.watch.degraded and bool(samples)
+        if np.mean([each.concealed for each in samples]) > CONCEALED:
+            return True  # heavy loss leaves nothing to know the source by, but the decoder has told of it
         sent = np.concatenate([each.sent for each in samples])
         errors = np.concatenate([each.errors(measured.levels.fit) for each in samples])
         limit = DAMAGED_FURTHER if self.watch.degraded else DAMAGED

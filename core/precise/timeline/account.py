@@ -10,7 +10,7 @@ import cv2
 from core.history.processed import Instant
 from core.media.picture import VideoFormat
 from core.precise.matching.following import Anchor
-from core.precise.matching.proof import SAME_LINE
+from core.precise.matching.proof import PROOF, SAME_LINE
 from core.precise.matching.window import Window
 from core.precise.timeline.events import EventFinder
 from core.precise.timeline.steps import Shown, Step, Tally
@@ -53,7 +53,7 @@ class Account:
                 continue
             if not step.matched and instant in before:
                 step = before[instant]
-            elif step.shown is Shown.OTHER and last_match and _same_picture(instant, last_match[0]):
+            elif step.shown is Shown.OTHER and last_match and _is_held(instant, step, *last_match):
                 # A long freeze has left the stretch of source that the path can reach.
                 place = {name: getattr(step, name) for name in ("time_s", "frame", "field", "line_s")}
                 step = replace(last_match[1], **place, shown=Shown.HELD)
@@ -142,6 +142,11 @@ def _matched(last: tuple[Instant, Step] | None, instant: Instant, step: Step) ->
     if step.matched:
         return instant, step
     return last if step.shown is Shown.UNKNOWN else None
+
+
+def _is_held(instant: Instant, step: Step, last_instant: Instant, last: Step) -> bool:
+    """In slow motion each picture is like the last, so the source must also have clearly moved on."""
+    return (last.shown is Shown.HELD or step.misfit - last.misfit > PROOF) and _same_picture(instant, last_instant)
 
 
 def _same_picture(first: Instant, second: Instant) -> bool:

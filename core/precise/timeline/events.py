@@ -28,6 +28,7 @@ class EventFinder:
         self._previous: Step | None = None
         self._run: Step | None = None  # the first step of the present freeze, black or other content
         self._stutters: list[tuple[Event, Event]] = []  # short freezes with their skips, which may be a rate drop
+        self._off_beat = False  # whether any of them is more than a repeat of the link's cadence
         self._lag_changes: list[LagChange] = []
         self._from_s = 0.0
 
@@ -65,10 +66,11 @@ class EventFinder:
             self._fresh = step if self._footing >= MIN_FOOTING else None
         elif step.shown is Shown.UNKNOWN:
             self._fresh, self._footing = None, 0
-        self._previous = step
+        previous, self._previous = self._previous, step
         kinds, moved = [event.kind for event in ended], len(self._lag_changes) > earlier_changes
         if not moved and kinds == [EventKind.FREEZE, EventKind.SKIP] and ended[0].duration_s < SHORT_FREEZE_S:
             self._stutters.append((ended[0], ended[1]))
+            self._off_beat |= not (previous and previous.on_beat)
             ended = []
         if self._stutters and (ended or moved or self._stutter_is_over(step.time_s)):
             ended = self._end_stutters() + ended
@@ -118,8 +120,9 @@ class EventFinder:
 
     def _end_stutters(self) -> list[Event]:
         habit, stutters, self._stutters = self.dropping_frames, self._stutters, []
+        off_beat, self._off_beat = self._off_beat, False
         if not habit:
-            return [event for pair in stutters for event in pair]
+            return [event for pair in stutters for event in pair if off_beat]
         start_s = stutters[0][0].time_s
         duration_s = stutters[-1][1].time_s - start_s
         kept = 1 - sum(freeze.duration_s for freeze, _ in stutters) / duration_s

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from core.history.processed import Instant
-from core.media.picture import BLACK, Flags, VideoFormat
+from core.media.picture import BLACK, Floats, VideoFormat
 from core.precise.matching.following import MIN_MARGIN, MOVES, Following
-from core.precise.matching.proof import SAME_LINE
+from core.precise.matching.proof import SAME_LINE, gaps_that_hide_change
 from core.results.result import Delay
 
 # In units of path cost. Neighbouring frames share their coding error, so a margin is worth far less than it says.
@@ -33,14 +35,17 @@ class Step:
     field: int
     source_s: float = math.nan
     source_frame: int | None = None
+    beyond_s: float = 0.0  # how far past that source time it lies, where the link makes pictures in between
     likeliest_frame: int | None = None  # another, where a freeze or a jump is likely but not proven
     held_s: float | None = None  # the source time of such a freeze, or of a proven one
     line_s: float = math.nan  # the source time on the line that was followed, whether or not it matched
     speed: float = 1.0
     stepped: bool = False  # it took a jump, or the end of a freeze, to get here
+    on_beat: bool = False  # a repeat of the link's steady cadence
     after_stale_gap: bool = False  # no frames came before it, while the source moved on
     # How much dearer it would be to show one source slot earlier, and one later.
     margins: tuple[float, float] = (0.0, 0.0)
+    misfit: float = math.inf  # the logarithm of the tracks' error, with the link's noise
     source_moves: bool = False
     reframed: bool = False  # an earlier field shows a later one, or the other way round
 
@@ -50,7 +55,7 @@ class Step:
 
     @property
     def lag_s(self) -> float:
-        return self.time_s - self.source_s
+        return self.time_s - self.source_s - self.beyond_s
 
     def lag_gained_s(self, earlier: "Step") -> float:
         """From that step's line to this one's, beside what the speed accounts for."""
@@ -92,8 +97,12 @@ class Tally:
         self.earlier += other.earlier
         self.later += other.later
 
+    @property
+    def middle_s(self) -> float:
+        return self.time_sum_s / self.weight
+
     def lag_at(self, time_s: float) -> float:
-        return self.lag_sum_s / self.weight + (1 - self.speed) * (time_s - self.time_sum_s / self.weight)
+        return self.lag_sum_s / self.weight + (1 - self.speed) * (time_s - self.middle_s)
 
     @property
     def telling_count(self) -> float:
@@ -116,8 +125,12 @@ class Tally:
         return Delay(frames=delay_s / source.frame_s, ms=delay_s * 1000, confidence=confidence)
 
 
-def steps_of(found: Following, likeliest: Following, instants: list[Instant], stale: Flags, speed: float) -> list[Step]:
+def steps_of(
+    found: Following, likeliest: Following, instants: list[Instant], noise: float, speed: float, shown_s: Floats
+) -> list[Step]:
     """A step for each row of a proven path. `likeliest` is the path before proof, and `instants` are its rows."""
+    beyond_s, stale = (shown_s - found.source_s).tolist(), gaps_that_hide_change(found, noise)
+    misfits, on_beat = np.log(found.errors + noise).tolist(), found.on_beat.tolist()
     columns, known = found.path.columns, found.costs.known[found.path.columns]
     source_s, line_s, frames = found.source_s.tolist(), found.line_s.tolist(), found.slots.frame_indices()
     moves, margins = (found.costs.motion[columns] > MOVES).tolist(), found.margins.tolist()
@@ -134,13 +147,16 @@ def steps_of(found: Following, likeliest: Following, instants: list[Instant], st
                 instant.field,
                 source_s=source_s[row],
                 source_frame=int(frames[columns[row]]),
+                beyond_s=beyond_s[row],
                 likeliest_frame=int(frames[(likeliest if likeliest.matched[row] else found).path.columns[row]]),
                 held_s=held_s[row] if likeliest.path.held[row] and likeliest.matched[row] else None,
                 line_s=line_s[row],
                 speed=speed,
                 stepped=bool(found.path.stepped[row]),
+                on_beat=on_beat[row],
                 after_stale_gap=bool(stale[row]),
                 margins=tuple(margins[row]),
+                misfit=misfits[row],
                 source_moves=moves[row],
                 reframed=both_interlaced and found.slots.instant[columns[row]] % 2 != instant.field,
             )
@@ -148,7 +164,8 @@ def steps_of(found: Following, likeliest: Following, instants: list[Instant], st
         else:
             black = is_black(instant) or (found.output.blank[row] and found.output.level(row) < BLACK_BELOW)
             shown = (Shown.BLACK if black else Shown.OTHER) if known[row] else Shown.UNKNOWN
-            steps.append(Step(time_s, shown, instant.frame, instant.field, line_s=line_s[row], speed=speed))
+            place = time_s, shown, instant.frame, instant.field
+            steps.append(Step(*place, line_s=line_s[row], speed=speed, misfit=misfits[row]))
     return steps
 
 

@@ -10,13 +10,15 @@ from core.media.picture import VideoFormat
 from core.precise.levels.fit import PLANES, LevelFit
 from core.precise.matching.following import MOVES, REACH_S, Following
 from core.precise.matching.proof import SAME_LINE
+from core.precise.matching.speed import Speed
 from core.precise.matching.window import Window
 from core.precise.pooling.measurements import Measurements, Shape
 from core.precise.timeline.account import Account
+from core.precise.timeline.drift import slips, straightened, without_slips
 from core.precise.timeline.steps import Shown, Step, Tally, is_black
 from core.precise.warp import Warp
 from core.results import notices
-from core.results.events import delay_step
+from core.results.events import LagChange, delay_step
 from core.results.reading import Evidence, Reading, Series
 from core.results.result import Delay, Event, EventKind, FileResult, Notice, Region, Result, Status
 from core.timing.lag_range import LagRange
@@ -113,6 +115,8 @@ def _source_moves(tracks: np.ndarray, apart: int) -> bool:
 class FileRecord:
     def __init__(self) -> None:
         self._events: list[Event] = []
+        self._level_steps: list[LagChange] = []  # those that were told while no drift was known
+        self._drifted = False
         self._verdict = Verdict(Status.ACQUIRING)
         self._shape, self._shape_span_s = Shape(), -1.0
         # Bars may come and go under one geometry, which is known by the time at which it began.
@@ -141,10 +145,18 @@ class FileRecord:
         if found and found.fresh.any() and self._curve is None:
             self._curve = _cost_curve(found)
 
+    def note_speed(self, speed: Speed, changes: tuple[LagChange, ...]) -> None:
+        if not (self._drifted and speed.drifts):
+            self._level_steps += changes[: MAX_EVENTS - len(self._level_steps)]
+        self._drifted = speed.drifts
+
     def summary(
-        self, account: Account, source: VideoFormat, search: LagRange, speed: float | None, warnings: list[Notice]
+        self, account: Account, source: VideoFormat, search: LagRange, speed: Speed, warnings: list[Notice]
     ) -> tuple[FileResult, Evidence]:
-        tallies, verdict = account.tallies(source), self._verdict
+        tallies, verdict, told = account.tallies(source), self._verdict, self._events
+        if tallies and speed.drifts:
+            tallies = [straightened(tallies, speed.of_lines, source.instant_s)]
+            told = without_slips(told, slips(self._level_steps, speed.of_lines, source.frame_s))
         delay = tallies[0].delay(tallies[0].first_s, search.origin_s, source) if tallies else None
         if delay and not search.holds(tallies[0].lag_at(tallies[0].first_s), source.instant_s / 2):
             delay, verdict = None, Verdict(Status.ACQUIRING, notices.EDGE_OF_SEARCH)
@@ -153,10 +165,10 @@ class FileRecord:
         if delay is None:
             reasons = (verdict.notice,) if verdict.notice else ()
             return FileResult(status=verdict.status, method=Method.PRECISE, warnings=reasons), Evidence()
-        implied = [_IMPLIED_WARNINGS[event.kind] for event in self._events if event.kind in _IMPLIED_WARNINGS]
+        implied = [_IMPLIED_WARNINGS[event.kind] for event in told if event.kind in _IMPLIED_WARNINGS]
         shape = replace(self._shape, valid_region=self._region if self._shape.geometry else None)
-        result = locked_result(delay, speed, shape, self._level_fit, [*warnings, *implied, *self._passing])
-        events = tuple(sorted(self._events, key=lambda event: event.time_s))
+        result = locked_result(delay, speed.figure, shape, self._level_fit, [*warnings, *implied, *self._passing])
+        events = tuple(sorted(told, key=lambda event: event.time_s))
         return FileResult(**dict(result), frame_map=tuple(account.frame_map), events=events), self._evidence(source)
 
     def _evidence(self, source: VideoFormat) -> Evidence:

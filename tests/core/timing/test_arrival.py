@@ -170,3 +170,22 @@ def test_a_step_among_oversize_frames_is_not_taken_for_a_small_one(step_s):
         if frames - 1 not in small:
             found = fed_oversize(lateness_s[:frames], small).over((frames - 30) / RATE, frames / RATE)
             assert found.offset_s == pytest.approx(OFFSET_S + step_s, abs=0.003)
+
+
+@pytest.mark.parametrize("phase_s", np.linspace(0, 0.02, 5))
+def test_small_frames_that_a_multiplexer_held_up_do_not_set_the_envelope(phase_s):
+    """It holds each picture until the next frame of sound."""
+    sound_s, small = 1024 / 48000, (11, 40)
+    sent_s = np.ceil((np.arange(61) / RATE - phase_s) / sound_s) * sound_s + phase_s
+    envelope = ArrivalEnvelope()
+    for index in range(60):
+        large = index not in small
+        envelope.add(index / RATE, OFFSET_S + sent_s[index + large], index - 1 in small or large, oversize=large)
+    assert envelope.over(1, 2).offset_s == pytest.approx(OFFSET_S, abs=0.0015)
+
+
+def test_oversize_frames_are_no_later_than_small_ones_where_no_length_is_stated():
+    envelope = ArrivalEnvelope()
+    for index, late_s in enumerate(jitter(90, 0.004)):
+        envelope.add(index / RATE, OFFSET_S + index / RATE + late_s, idle_before=True, oversize=index % 5 > 0)
+    assert envelope.over(2, 3).offset_s == pytest.approx(OFFSET_S, abs=0.001)
