@@ -9,6 +9,7 @@ from pydantic import Field, StrictBytes
 
 from core.choices import Matrix, Scan
 from core.features.batch import FeatureBatch
+from core.features.details import FrameDetails
 from core.features.extraction import MAX_BATCH_FRAMES
 from core.features.loudness import LoudnessSteps
 from core.features.motion import FRAMES_APART
@@ -17,6 +18,7 @@ from core.features.sound import SoundFeatures
 from core.features.sound_streams import MoreSound
 from core.media.picture import MAX_RATE, MAX_SIDE, MIN_SIDE, Captions, Floats, Plane, VideoFormat
 from protocol import sections
+from protocol.details_section import pack_details, unpack_details
 from protocol.errors import ProtocolError, require
 from protocol.field_types import MICROSECONDS, Microseconds, Word
 from protocol.loudness_section import pack_loudness, unpack_loudness
@@ -64,6 +66,7 @@ class FeatureFields(NamedTuple):
     captions: Any = None
     loudness: Any = None
     more_sound: Any = None
+    details: Any = None
 
 
 def to_fields(message: FeatureMessage) -> FeatureFields:
@@ -94,6 +97,7 @@ def to_fields(message: FeatureMessage) -> FeatureFields:
         captions=None if batch.captions is None else batch.captions.value,
         loudness=None if batch.loudness is None else pack_loudness(batch.loudness, start_us),
         more_sound=None if batch.more_sound is None else pack_more_sound(batch.more_sound, start_us),
+        details=None if batch.details is None else pack_details(batch.details),
     )
 
 
@@ -118,6 +122,7 @@ def from_fields(fields: FeatureFields) -> FeatureMessage:
         captions=_captions(fields.captions),
         loudness=_loudness(fields),
         more_sound=_more_sound(fields, sound),
+        details=_details(fields),
     )
     offset_s = None if fields.arrival_offset_us is None else fields.arrival_offset_us / MICROSECONDS
     # Version 1 let a sender append anything here.
@@ -150,6 +155,13 @@ def _loudness(fields: FeatureFields) -> LoudnessSteps | None:
     if isinstance(fields.loudness, bytes):
         with suppress(ProtocolError):
             return unpack_loudness(fields.loudness, fields.start_us)
+    return None
+
+
+def _details(fields: FeatureFields) -> tuple[FrameDetails, ...] | None:
+    if isinstance(fields.details, bytes):
+        with suppress(ProtocolError):
+            return unpack_details(fields.details, fields.frames)
     return None
 
 

@@ -4,14 +4,16 @@ import math
 from dataclasses import replace
 
 from core.features.batch import FeatureBatch
+from core.features.details import FrameDetails
 from core.features.extraction import Extractor
 from core.features.loudness import LoudnessMeter
 from core.features.sound import SoundFeatures
 from core.features.sound_streams import MoreSound, StreamsExtractor
-from core.media.picture import Picture
+from core.media.picture import Floats, Picture
 from core.media.samples import Samples
 from protocol.budget import HTTP_BYTES_PER_SECOND, PIXEL_BITS, budget_for, sampling_plan, sound_channels, thinned_sound
 from protocol.codec import encode
+from protocol.details_section import DETAIL_FRAME_BITS
 from protocol.messages import FeatureMessage
 from protocol.sections import track_section_bits
 from protocol.sound_section import pack_sound
@@ -20,6 +22,8 @@ MIN_TRACKS, MIN_TRACKS_WHILE_SAVING = 8, 4
 LIVE_FIELDS_BITS = 160  # arrival offset, jitter and the tracks' own framing, which come after the size is taken
 AMPLE_TRACKS = 16
 PSNR_SHARE, MIN_PSNR_RATE, PSNR_FRAMING_BITS = 0.1, 120, 40
+LEAST_DETAIL_FRAMES, TRACKS_BEFORE_DETAILS = 2, 12  # of a message; any more such frames come after ample tracks
+DETAILS_FRAMING_BITS = 16
 SPARE_BITS = 640  # of a message, which PSNR pixels leave unspent where they can, so that the stream is not at its limit
 MAX_CREDIT_S = 0.25
 LONGEST_PAID_S = 1.1  # of one message's pictures
@@ -28,7 +32,7 @@ SOUND_BEHIND_S, FIRST_SOUND_BEHIND_S = 12.0, 0.25  # of its first picture
 
 
 class FeatureEncoder:
-    """The paper's features and the sound's go first, and tracks and PSNR pixels fill what they leave."""
+    """The paper's features and the sound's go first, and tracks, PSNR pixels and details fill what they leave."""
 
     def __init__(self, stream_id: int) -> None:
         self.send_ti4 = False
@@ -93,8 +97,8 @@ class FeatureEncoder:
 
 
 def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMessage, int]:
-    """The message with as many tracks and PSNR pixels as the allowance leaves room for, and its size in bits."""
-    batch, tracks = replace(message.batch, tracks=None, psnr_pixels=None), message.batch.tracks
+    """The message with as many tracks, PSNR pixels and details as the allowance holds, and its size in bits."""
+    batch, tracks = replace(message.batch, tracks=None, psnr_pixels=None, details=()), message.batch.tracks
     size_bits = 8 * len(encode(replace(message, batch=batch))) + LIVE_FIELDS_BITS
     if tracks is None or (psnr_pixels := message.batch.psnr_pixels) is None:
         return replace(message, batch=batch), size_bits
@@ -102,9 +106,12 @@ def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMess
     # PSNR pixels have a share before the last tracks do, unless tracks are short or the share would buy too few.
     share_bits = min(PSNR_SHARE * allowance_bits, allowance_bits - sizes_bits[:AMPLE_TRACKS][-1])
     share_bits *= share_bits >= PIXEL_BITS * MIN_PSNR_RATE * (batch.end_s - batch.start_s)
+    details = _affordable(message.batch.details or (), allowance_bits - share_bits - sizes_bits)
+    sizes_bits += len(details) * DETAIL_FRAME_BITS + DETAILS_FRAMING_BITS * bool(details)
     fitting = int((sizes_bits <= allowance_bits - share_bits).sum())
     count = max(fitting, MIN_TRACKS if batch.sampled else MIN_TRACKS_WHILE_SAVING)
     batch = replace(batch, tracks=replace(tracks, cells=tracks.cells[:count], values=tracks.values[:count]))
+    batch = replace(batch, details=details)
     size_bits = int(sizes_bits[count - 1])
     left_bits = int(allowance_bits - size_bits - PSNR_FRAMING_BITS)
     spare_bits = SPARE_BITS if left_bits > 3 * SPARE_BITS else 0
@@ -113,3 +120,13 @@ def _fitted(message: FeatureMessage, allowance_bits: float) -> tuple[FeatureMess
         batch = replace(batch, psnr_pixels=psnr_pixels[:, :per_frame])
         size_bits += spare_bits + PSNR_FRAMING_BITS + PIXEL_BITS * psnr_pixels[:, :per_frame].size
     return replace(message, batch=batch), size_bits
+
+
+def _affordable(details: tuple[FrameDetails, ...], left_bits: Floats) -> tuple[FrameDetails, ...]:
+    """`left_bits` is what the first track leaves, then the first two, and so on."""
+    tight, ample = (
+        int(left_bits[:tracks][-1] - DETAILS_FRAMING_BITS) // DETAIL_FRAME_BITS
+        for tracks in (TRACKS_BEFORE_DETAILS, AMPLE_TRACKS)
+    )
+    count = min(max(ample, min(tight, LEAST_DETAIL_FRAMES)), len(details))
+    return tuple(details[turn * len(details) // count] for turn in range(count))

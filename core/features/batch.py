@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from core.features.details import FrameDetails
 from core.features.loudness import LoudnessSteps
 from core.features.sound import SoundFeatures
 from core.features.sound_streams import MoreSound
@@ -61,6 +62,7 @@ class FeatureBatch:
     captions: Captions | None = None  # those that carried text; None from a source that does not say
     loudness: LoudnessSteps | None = None
     more_sound: MoreSound | None = None
+    details: tuple[FrameDetails, ...] | None = None  # None from an older source
 
     @cached_property
     def start_s(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.features.batch import FeatureBatch, SampledFeatures, Tracks
 from core.features.cells import cell_means, telling_cells, thumbnail
+from core.features.details import FrameDetails, gives_details, take_details
 from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
 from core.features.psnr_pixels import take_psnr_pixels
@@ -39,6 +40,8 @@ class Extractor:
         self._motions: list[MotionFeatures] = []
         self._thumbnails: list[Raster] = []
         self._psnr_pixels: list[Plane] = []
+        self._details: list[FrameDetails] = []
+        self._luma_before: Plane | None = None  # kept only for a frame that gives details
         self._sampled: SampledFeatures | None = None
         self._captions = NO_CAPTIONS
 
@@ -52,6 +55,7 @@ class Extractor:
         small = [thumbnail(luma.field(rows)) for rows in fields]
         self._thumbnails += small if self._thumbnails else small * 2  # the first frame stands in for the one before it
         self._psnr_pixels.append(take_psnr_pixels(picture, self._first_index + len(self._times_s)))
+        self._take_details(picture)
         self._times_s.append(picture.time_s)
         self._captions |= picture.captions
         complete = picture.time_s + self.format.frame_s - self._times_s[0] >= BATCH_S
@@ -75,12 +79,19 @@ class Extractor:
             tracks=self._tracks(),
             psnr_pixels=np.array(self._psnr_pixels),
             captions=self._captions,
+            details=tuple(self._details),
         )
         self._thumbnails = self._thumbnails[-self.format.instants_per_frame :]
         self._times_s, self._motions, self._psnr_pixels, self._sampled = [], [], [], None
-        self._captions = NO_CAPTIONS
+        self._captions, self._details = NO_CAPTIONS, []
         self._batches += 1
         return batch
+
+    def _take_details(self, picture: Picture) -> None:
+        frame = len(self._times_s)
+        if self._luma_before is not None:
+            self._details.append(take_details(picture, self._luma_before, frame, self._first_index + frame))
+        self._luma_before = picture.y if gives_details(self.format, picture.index + 1) else None
 
     def _sampled_features(self, picture: Picture, luma: Raster) -> SampledFeatures:
         overscan = self._layout.overscan

@@ -21,8 +21,13 @@ _ACROSS, _DOWN = 0xC13FA9A9, 0x91E10DA5
 @lru_cache(maxsize=16)
 def psnr_pixel_places(video: VideoFormat) -> tuple[Ints, Ints]:
     """The row and the column of every place. Those of an interlaced frame lie in its earlier field."""
-    numbers, rows = np.arange(1, PLACES + 1), np.arange(video.height)[video.field_rows[0]]
-    return rows[(numbers * _DOWN % 2**32) * len(rows) >> 32], (numbers * _ACROSS % 2**32) * video.width >> 32
+    lines = np.arange(video.height)[video.field_rows[0]]
+    rows, columns = spread_evenly(np.arange(1, PLACES + 1), len(lines), video.width)
+    return lines[rows], columns
+
+
+def spread_evenly(numbers: Ints, rows: Ints | int, columns: Ints | int) -> tuple[Ints, Ints]:
+    return (numbers * _DOWN % 2**32) * rows >> 32, (numbers * _ACROSS % 2**32) * columns >> 32
 
 
 def psnr_pixel_numbers(frame_index: int, count: int) -> Ints:

@@ -4,14 +4,14 @@ import numpy as np
 
 from core.media.picture import Ints
 
-_GOLDEN = 0x9E3779B9
+GOLDEN = 0x9E3779B9
 _MASK = 0xFFFFFFFF
 
 
 def pixel_positions(seed: int, frame_index: int, count: int, rows: int, columns: int) -> tuple[Ints, Ints]:
     """Rows and columns, 0-based. A smaller count gives the start of the same sequence."""
     base = mix(np.array([seed << 24 | frame_index & 0xFFFFFF], np.uint64))
-    draws = mix((base + np.arange(1, 2 * count + 1, dtype=np.uint64) * _GOLDEN) & _MASK).astype(np.int64)
+    draws = mix((base + np.arange(1, 2 * count + 1, dtype=np.uint64) * GOLDEN) & _MASK).astype(np.int64)
     return draws[0::2] * rows >> 32, draws[1::2] * columns >> 32
 
 

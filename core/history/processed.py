@@ -9,6 +9,7 @@ from core.features.layout import layout_of
 from core.features.motion import MotionFeatures, MotionMeter
 from core.features.working import WorkingPicture, working_luma
 from core.history.aim import Aim
+from core.history.sites import SitePatches
 from core.media.ignored import Ignored, Rectangle
 from core.media.picture import MAX_RATE, Floats, Picture, VideoFormat
 from core.media.raster import Raster
@@ -45,6 +46,7 @@ class ProcessedHistory:
         self.instants: deque[Instant] = deque(maxlen=round(instants_s * 2 * MAX_RATE))
         self.frames = 0
         self._pictures: deque[WorkingPicture] = deque()
+        self._sites: deque[SitePatches | None] = deque()  # beside the pictures
         self._picture_bytes = 0
         self._meter = MotionMeter()
         self._damaged_s: deque[float] = deque(maxlen=self.instants.maxlen)
@@ -61,18 +63,20 @@ class ProcessedHistory:
         return Ignored(tuple(rectangle.shares(video) for rectangle in self._ignore))
 
     def add(self, picture: Picture, aim: Callable[[], Aim | None] = lambda: None) -> None:
-        """`aim` gives the best guess so far; without one, no PSNR pixels are read."""
+        """`aim` gives the best guess so far; without one, nothing is kept of a large picture at its full size."""
         video = picture.format
         if self.instants and self.format != video:
             self._meter = MotionMeter()
+        large_aim = aim() if layout_of(video).factor_x > 1 else None
         luma = self.ignored(video).painted_out(working_luma(picture))
         inside = luma.values[layout_of(video).default_region.slices]
         motions = self._meter.measure([inside[rows] for rows in video.field_rows], with_ti4=self._with_ti4)
         for field, (rows, motion) in enumerate(zip(video.field_rows, motions, strict=True)):
             time_s = picture.time_s + field * video.instant_s
-            small, psnr_pixels = thumbnail(luma.field(rows)), _psnr_pixels(picture, rows, aim)
+            small, psnr_pixels = thumbnail(luma.field(rows)), large_aim and _psnr_pixels(picture, rows, large_aim)
             self.instants.append(Instant(time_s, self.frames, field, video, motion, small, psnr_pixels))
         self._pictures.append(WorkingPicture.of(picture, luma, hasty=True))
+        self._sites.append(large_aim and SitePatches.of(picture.y, large_aim))
         self._picture_bytes += self._pictures[-1].nbytes
         self.frames += 1
         if picture.damaged:
@@ -89,6 +93,7 @@ class ProcessedHistory:
 
     def _drop_picture(self) -> None:
         self._picture_bytes -= self._pictures.popleft().nbytes
+        self._sites.popleft()
 
     def concealed(self, time_s: float) -> bool:
         """Whether the picture at this time may hold what a decoder made up for lost data."""
@@ -103,13 +108,15 @@ class ProcessedHistory:
         back = self.frames - instant.frame
         return self._pictures[-back] if back <= len(self._pictures) else None
 
+    def sites(self, instant: Instant) -> SitePatches | None:
+        back = self.frames - instant.frame
+        return self._sites[-back] if back <= len(self._sites) else None
+
     def picture(self, instant: Instant) -> WorkingPicture | None:
         frame = self.frame(instant)
         return frame and frame.field(instant.format.field_rows[instant.field])
 
 
-def _psnr_pixels(picture: Picture, rows: slice, guess: Callable[[], Aim | None]) -> SeenPsnrPixels | None:
-    if layout_of(picture.format).factor_x == 1 or (aim := guess()) is None:
-        return None
+def _psnr_pixels(picture: Picture, rows: slice, aim: Aim) -> SeenPsnrPixels:
     luma = Raster.of(picture.y).field(rows)
     return SeenPsnrPixels(aim, aim.read_psnr_pixels(luma, is_field=picture.format.interlaced))

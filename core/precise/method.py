@@ -123,7 +123,9 @@ class Precise:
     def summary(self, search: LagRange) -> tuple[FileResult, Evidence]:
         source = self._source_format(search)
         result, evidence = self._record.summary(self._account, source, search, self._speed(), self._timing_warnings())
-        return result.model_copy(update={"quality": self._quality.quality() if result.geometry else None}), evidence
+        quality, judged = self._quality.quality() if result.geometry else (None, {})
+        evidence = replace(evidence, measurements=evidence.measurements | judged)
+        return result.model_copy(update={"quality": quality}), evidence
 
     def _step(self, search: LagRange, final: bool) -> tuple[Following | None, list[Event]]:
         """Do what the state asks for. Gives the newest match, and the changes of geometry or levels."""
@@ -271,8 +273,8 @@ class Precise:
         found = self._timing_warnings() + [notices.DEGRADED] * self._quality.watch.degraded
         shape = measured.shape()
         result = locked_result(delay, self._speed().figure, shape, measured.levels.fit, found)
-        if result.geometry:
-            result = result.model_copy(update={"quality": self._quality.quality()})
+        quality, judged = self._quality.quality() if result.geometry else (None, {})
+        result = result.model_copy(update={"quality": quality})
         match = Match(now_s - verdict.tally.lag_at(now_s), now_s)
         reading = Reading(result, match, measured.fits.newest_s, measured.levels.blocks.newest_s)
-        return reading.resting_on(uncertainties(measured, shape)) if self._pace.live else reading
+        return reading.resting_on(uncertainties(measured, shape) | judged) if self._pace.live else reading

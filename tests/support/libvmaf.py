@@ -9,7 +9,7 @@ from pathlib import Path
 import imageio_ffmpeg
 
 
-def ffmpeg_vmaf(pairs):
+def ffmpeg_vmaf(pairs, every=1):
     """Of (source, processed) luma planes with even sides."""
     height, width = pairs[0][0].shape
     chroma, inputs = b"\x80" * (height * width // 2), []
@@ -18,7 +18,7 @@ def ffmpeg_vmaf(pairs):
             path = Path(folder) / f"{side}.yuv"
             path.write_bytes(b"".join(pair[side].tobytes() + chroma for pair in pairs))
             inputs += ["-s", f"{width}x{height}", "-i", path]
-        return vmaf_by(*inputs, "-lavfi", "libvmaf")
+        return vmaf_by(*inputs, "-lavfi", f"libvmaf=n_subsample={every}")
 
 
 def vmaf_log(processed, source, graph="libvmaf="):

@@ -16,7 +16,9 @@ from core.precise.quality.degradation import BEGINS_DB, VISIBLE_DB, DegradationW
 from core.precise.quality.overlays import FoundOverlay, clear_of_bars
 from core.precise.quality.psnr import ErrorSum
 from core.precise.quality.sampling import OpenSamples, PixelSample
+from core.precise.quality.vmaf.meter import VmafMeter
 from core.results.events import lasting
+from core.results.reading import Measurement, Part
 from core.results.result import Event, EventKind, Quality, Region
 
 LIVE_S = 10.0
@@ -44,6 +46,7 @@ class QualityMeter:
         self._overlay = FoundOverlay()  # in the settled pictures
         self._covered = NOTHING_IGNORED
         self._recent: list[_Shown] = []
+        self._vmaf = VmafMeter(live=live)
         self._whole = None if live else ErrorSum()
 
     def settle(self, until_s: float, measured: Measurements, events: list[Event]) -> list[Event]:
@@ -56,6 +59,8 @@ class QualityMeter:
         waiting = [event for event in events if event.kind is EventKind.OTHER_CONTENT]
         settled = [(i, matched, _usable(sample, aim, region)) for i, matched, sample in self.samples.settle(until_s)]
         self._find_overlay([(instant, sample) for instant, _, sample in settled if sample], measured)
+        offers = self.samples.details.settle(until_s)
+        self._vmaf.add([(instant.time_s, matched, offers[instant]) for instant, matched, _ in settled], measured)
         for instant, matched, sample in settled:
             while waiting and waiting[0].time_s + waiting[0].duration_s < instant.time_s + 1e-3:
                 told += self._unless_damage(waiting.pop(0), measured)
@@ -71,9 +76,13 @@ class QualityMeter:
         others = [event for event in events if event.kind is not EventKind.OTHER_CONTENT]
         return sorted([*others, *told, *self.watch.pass_time(until_s)], key=lambda event: event.time_s)
 
-    def quality(self) -> Quality | None:
-        """Of a whole file, or of a live link's last seconds."""
-        return self._summed(replace(self._whole) if self._whole else ErrorSum(), self._recent).quality()
+    def quality(self) -> tuple[Quality | None, dict[Part, Measurement]]:
+        """Of a whole file, or of a live link's last seconds, with what the gate judges it by."""
+        if (found := self._summed(replace(self._whole) if self._whole else ErrorSum(), self._recent).quality()) is None:
+            return None, {}
+        vmaf = self._vmaf.estimate()
+        figures = {"vmaf": vmaf.score, "vmaf_uncertainty": vmaf.uncertainty}
+        return found.model_copy(update=figures), {Part.VMAF: vmaf.measurement}
 
     def foresee(self, events: list[Event], measured: Measurements) -> tuple[Event, ...]:
         """Events that are not yet settled. Other content that seems to be damage or an overlay is named so, or goes."""
@@ -120,6 +129,7 @@ class QualityMeter:
         if sum(len(each.sent) for each in samples) >= MIN_PIXELS:
             for sample in whole:
                 self._count(sample, sample.weight_s, measured)
+            self._vmaf.add_damage(event.time_s, event.time_s + event.duration_s)
             self.watch.add_damage(event.time_s, event.time_s + event.duration_s)
         return []
 
@@ -147,6 +157,7 @@ class QualityMeter:
         self._recent.append(_Shown(sample.time_s, lasts_s, sample.weight_s, pixels))
 
     def _retire(self, until_s: float) -> None:
+        self._vmaf.retire(until_s, self._covered)
         if self._whole:
             self._summed(self._whole, [shown for shown in self._recent if shown.time_s <= until_s])
         self._recent = [shown for shown in self._recent if shown.time_s > until_s]

@@ -17,6 +17,7 @@ from core.precise.levels.fit import LevelFit
 from core.precise.levels.tone import Tone
 from core.precise.matching.following import Following
 from core.precise.matching.window import Window
+from core.precise.quality.vmaf.sampling import OpenDetails
 from core.results.result import Event, Region
 
 
@@ -67,6 +68,7 @@ class OpenSamples:
 
     def __init__(self) -> None:
         self._open: dict[Instant, tuple[bool, PixelSample | None]] = {}  # with whether the picture matches
+        self.details = OpenDetails()
         self._changed_s = 0.0
         self._settled_s: float | None = None
 
@@ -81,6 +83,7 @@ class OpenSamples:
                 continue
             _, known = self._open.pop(instant, (False, None))
             if playing[row] and instant.time_s >= self._changed_s:
+                self.details.revise(window, found, row, aim)
                 source_s = found.slots.times_s[found.path.columns[row]]
                 stands = known and known.source_s == source_s and known.aim.serves(aim)
                 self._open[instant] = bool(matched[row]), known if stands else _sample(window, found, row, aim)

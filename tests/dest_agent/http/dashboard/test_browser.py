@@ -313,15 +313,17 @@ def test_a_result_that_stops_changing_is_not_believed(page, chain):
     expect(page.locator("#delay")).to_have_text(DASH)
 
 
-def test_psnr_and_speed_are_shown_as_the_agent_gives_them(page):
+def test_quality_and_speed_are_shown_as_the_agent_gives_them(page):
     def amended(route):
         answer = route.fetch().json()
-        answer["links"][0] |= {"quality": {"psnr_db": 37.44, "uncertainty_db": 0.28}, "speed": 1.04167}
+        quality = {"psnr_db": 37.44, "uncertainty_db": 0.28, "vmaf": 81.5, "vmaf_uncertainty": 4.6}
+        answer["links"][0] |= {"quality": quality, "speed": 1.04167}
         route.fulfill(json=answer)
 
     open_link(page)
     page.route("**/v1/links", amended)
     expect(page.locator("#psnr-now")).to_have_text("37.4 ±0.3 dB")
+    expect(page.locator(".heading:has(#vmaf-now)")).to_have_text("VMAF estimate81.5 ±4.6")
     expect(page.locator("#delay-note")).to_contain_text("speed 1.0417")
     page.unroute_all(behavior="ignoreErrors")
 

@@ -1,0 +1,1 @@
+"""An estimate of VMAF from the few details that the source sends."""
