@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from core.errors import InputError
 from core.media.picture import Flags
-from core.precise.quality.vmaf.model import VmafModel
+from core.precise.quality.vmaf.model import EstimateModel
 from vmaf_fit.fitting import HeldOut, fit
 from vmaf_fit.observations import Observed, observe
 from vmaf_fit.recipes import Footage
@@ -68,7 +68,7 @@ def _links_of(footage: Footage, cache: Path, number: int) -> list[Observed]:
     return observe(make_excerpt(footage, number, cache))
 
 
-def _as_json(model: VmafModel) -> str:
+def _as_json(model: EstimateModel) -> str:
     short = np.vectorize(lambda value: float(f"{value:.5g}"))
     lines = (f'"{name}": {json.dumps(short(values).tolist())}' for name, values in vars(model).items())
     return "{\n" + ",\n".join(lines) + "\n}\n"

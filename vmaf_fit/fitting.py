@@ -6,7 +6,7 @@ import numpy as np
 
 from core.features.details import PROBES
 from core.media.picture import Flags, Floats
-from core.precise.quality.vmaf.model import GROUP_FRAMES, MOST_MOTION, SCORE_KNOTS, VmafModel, fusion_terms
+from core.precise.quality.vmaf.model import GROUP_FRAMES, MOST_MOTION, SCORE_KNOTS, EstimateModel, fusion_terms
 from core.precise.quality.vmaf.statistics import statistics
 from vmaf_fit.network import averaged, train
 from vmaf_fit.observations import Observed
@@ -47,7 +47,7 @@ class HeldOut:
     withheld: Flags
 
 
-def fit(links: list[Observed]) -> tuple[VmafModel, HeldOut]:
+def fit(links: list[Observed]) -> tuple[EstimateModel, HeldOut]:
     lessons, contents = Lessons.of(links), np.array([each.content for each in links])
     scores, distances = np.zeros(lessons.inputs.shape[:2]), np.zeros(len(links))
     for content in set(contents):
@@ -60,7 +60,7 @@ def fit(links: list[Observed]) -> tuple[VmafModel, HeldOut]:
     near = [np.abs(estimates - knot) <= max(KNOT_POINTS, np.abs(estimates - knot).min()) for knot in SCORE_KNOTS]
     model = replace(
         _fitted(lessons, NETWORKS),
-        strangest=strangest,
+        strangest=np.array(strangest),
         bounds=np.array([np.percentile(np.abs(errors[each]), BOUND_PERCENTILE) for each in near]),
         scatters=np.sqrt([scores[each].var(axis=1, ddof=1).mean() for each in near]),
     )
@@ -68,7 +68,7 @@ def fit(links: list[Observed]) -> tuple[VmafModel, HeldOut]:
     return model, HeldOut(errors, uncertainties, distances > strangest)
 
 
-def _fitted(lessons: Lessons, networks: int) -> VmafModel:
+def _fitted(lessons: Lessons, networks: int) -> EstimateModel:
     """With no uncertainty yet."""
     fusion, means = _fusion(lessons.scores.reshape(-1, lessons.scores.shape[-1])), lessons.scores.mean(axis=1)
     elementary, motion = means[:, :-2], means[:, -2]
@@ -83,7 +83,7 @@ def _fitted(lessons: Lessons, networks: int) -> VmafModel:
     variances, axes = np.linalg.eigh(np.cov(standard.reshape(-1, len(centre)).T))
     axes /= np.sqrt(variances + LEAST_VARIANCE)
     unknown = np.full(len(SCORE_KNOTS), np.inf)
-    return VmafModel(centre, spread, hidden, output, fusion, axes, np.array(1.0), unknown, unknown)
+    return EstimateModel(centre, spread, hidden, output, fusion, axes, np.array(1.0), unknown, unknown)
 
 
 def _fusion(frames: Floats) -> Floats:

@@ -12,7 +12,7 @@ SCATTER_WEIGHT = 0.05
 
 
 def train(inputs: Floats, targets: Floats, slopes: Floats, seed: int) -> tuple[Floats, Floats]:
-    """The hidden and the output weights, as VmafModel has them.
+    """The hidden and the output weights, as EstimateModel has them.
 
     Inputs are by link, group and statistic. Targets are by link and feature, and `slopes` is VMAF's against each.
     Both are standardised. The error is that of the mean over a link's groups, as it is in use: a fit to single

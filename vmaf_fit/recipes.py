@@ -1,6 +1,7 @@
 """Sources and links drawn at random, as FFmpeg's arguments. Few files have to stand for all pictures."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -155,7 +156,7 @@ def _x264(crf: float, interlaced: bool, preset: str = "veryfast") -> str:
     return f"-c:v libx264 -preset {preset} -crf {crf:.1f}" + " -flags +ilme+ildct" * interlaced
 
 
-def _drawn(weights: dict[Choice, float], random: Random) -> Choice:
+def _drawn(weights: Mapping[Choice, float], random: Random) -> Choice:
     return random.choices(list(weights), list(weights.values()))[0]
 
 

@@ -25,10 +25,10 @@ MAX_CHOICES = 64
 CODE_BITS, CODES_PER_UNIT, KNEE = 8, 22, 0.8  # the steps are even under the knee, and 4.5 % apart over it
 MOTION_BITS, MOTION_CODES_PER_ROOT = 7, 16
 MOTION_PLACES = 512
-_MOTION_BLUR = np.float32([0.054, 0.244, 0.404, 0.244, 0.054])  # libvmaf's
+_MOTION_BLUR = np.array([0.054, 0.244, 0.404, 0.244, 0.054], np.float32)  # libvmaf's
 
 
-class Probe(NamedTuple):
+class DetailProbe(NamedTuple):
     scale: int
     down: int  # the order of the derivative
     across: int
@@ -37,8 +37,8 @@ class Probe(NamedTuple):
 
 
 # ADM's wavelet answers to curvature, and VIF's local variance is mostly slope.
-CURVATURES = tuple(Probe(scale, *orders, 6, True) for scale in range(4) for orders in ((2, 0), (0, 2)))
-SLOPES = tuple(Probe(scale, *orders, 0, False) for scale in range(1, 4) for orders in ((1, 0), (0, 1)))
+CURVATURES = tuple(DetailProbe(scale, *orders, 6, True) for scale in range(4) for orders in ((2, 0), (0, 2)))
+SLOPES = tuple(DetailProbe(scale, *orders, 0, False) for scale in range(1, 4) for orders in ((1, 0), (0, 1)))
 PROBES = CURVATURES + SLOPES
 SCALES, DOWN, ACROSS, CHOICE_BITS, CENTRAL = np.array(PROBES).T
 _COUNTS = 1 << CHOICE_BITS
@@ -103,7 +103,7 @@ def filtered(plane: Plane, tops: Ints, lefts: Ints, down: Floats, across: Floats
 
 
 def detail_codes(details: Floats) -> Floats:
-    return np.rint(np.arcsinh(details / KNEE) * CODES_PER_UNIT).clip(-127, 127)
+    return np.asarray(np.rint(np.arcsinh(details / KNEE) * CODES_PER_UNIT).clip(-127, 127))
 
 
 def detail_values(codes: Floats | Ints) -> Floats:

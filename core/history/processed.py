@@ -73,10 +73,11 @@ class ProcessedHistory:
         motions = self._meter.measure([inside[rows] for rows in video.field_rows], with_ti4=self._with_ti4)
         for field, (rows, motion) in enumerate(zip(video.field_rows, motions, strict=True)):
             time_s = picture.time_s + field * video.instant_s
-            small, psnr_pixels = thumbnail(luma.field(rows)), large_aim and _psnr_pixels(picture, rows, large_aim)
+            small = thumbnail(luma.field(rows))
+            psnr_pixels = _psnr_pixels(picture, rows, large_aim) if large_aim else None
             self.instants.append(Instant(time_s, self.frames, field, video, motion, small, psnr_pixels))
         self._pictures.append(WorkingPicture.of(picture, luma, hasty=True))
-        self._sites.append(large_aim and SitePatches.of(picture.y, large_aim))
+        self._sites.append(SitePatches.of(picture.y, large_aim) if large_aim else None)
         self._picture_bytes += self._pictures[-1].nbytes
         self.frames += 1
         if picture.damaged:

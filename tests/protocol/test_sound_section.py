@@ -133,9 +133,9 @@ def test_stereo_sends_no_more_sound():
 
 
 def test_more_sound_that_cannot_be_read_costs_only_itself():
-    *fields, (runs, sent, parts) = msgpack.unpackb(encode(many_channels((2, 2))[2]))
+    *fields, (runs, sent, parts), details = msgpack.unpackb(encode(many_channels((2, 2))[2]))
     assert (runs, sent, parts[0][0]) == ([[1, 2, "eng"], [1, 2, "es"]], 4, 2)
     broken = [7, [], [runs, 3, parts], [runs, 5, parts], [runs, 4, [[2, b"\xff"]]], [runs, 4, [[200, parts[0][1]]]]]
     for field in (*broken, [[[255, 255, ""]], 4, parts], [[[2, 2, "<b>"]], 4, parts]):
-        batch = decode(msgpack.packb([*fields, field]))[0].batch
+        batch = decode(msgpack.packb([*fields, field, details]))[0].batch
         assert (batch.more_sound, batch.sound.channels) == (None, ("FL", "FR"))

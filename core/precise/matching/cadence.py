@@ -30,7 +30,7 @@ class Cadence:
         """By row: how many times its picture has been shown before."""
         if self.beat is None:
             return np.zeros(len(output), int)
-        return np.asarray(np.rint((output.times_s - self.beat.time_s) / output.format.frame_s), int) % self.beat.cycle
+        return np.asarray(np.rint((output.times_s - self.beat.time_s) / output.format.frame_s) % self.beat.cycle, int)
 
 
 def find_cadence(columns: Ints, output: OutputCells, slots: SourceSlots, costs: Costs) -> Cadence:
@@ -75,4 +75,5 @@ def _comparable_rows(columns: Ints, output: OutputCells, slots: SourceSlots, cos
     """Each batch has its own tracks, so all the slots that a row is tried at must lie in one."""
     first, last = columns - NEAR_SLOTS - max(CYCLES) + 1, columns + NEAR_SLOTS
     rows = np.flatnonzero((first >= 0) & (last < len(slots.batch)) & costs.known[columns] & ~output.blank)
-    return rows[(slots.batch[first[rows]] == slots.batch[last[rows]]) & costs.plausible[rows].any(axis=1)]
+    in_one = slots.batch[first[rows]] == slots.batch[last[rows]]
+    return np.asarray(rows[in_one & costs.plausible[rows].any(axis=1)])

@@ -18,7 +18,7 @@ from core.history.aim import Aim
 from core.history.processed import Instant
 from core.maths.least_squares import median
 from core.media.ignored import NOTHING_IGNORED, Box, Ignored
-from core.media.picture import Flags, Floats, Ints
+from core.media.picture import Flags, Floats, Ints, Plane
 from core.media.raster import Raster
 from core.precise.levels.fit import LevelFit
 from core.precise.pooling.cover import BAR, BAR_EDGE
@@ -137,12 +137,12 @@ def _marked(shown: list[tuple[Instant, PixelSample]], second: int, levels: Level
     return _Marks(np.full(len(y), second), cells, seen - errors, errors, far, foreign, np.full(len(y), calm))
 
 
-def _patch(thumbnail: Raster, y: Floats, x: Floats) -> Floats:
+def _patch(thumbnail: Raster, y: Floats, x: Floats) -> Plane:
     row, column = round(float(thumbnail.rows.index(y))), round(float(thumbnail.columns.index(x)))
     return thumbnail.values[max(row - PATCH, 0) : row + PATCH + 1, max(column - PATCH, 0) : column + PATCH + 1]
 
 
-def _is_foreign(expected: float, seen: float, patch: Floats, limit: float) -> bool:
+def _is_foreign(expected: float, seen: float, patch: Plane, limit: float) -> bool:
     """`patch` is the output about the pixel."""
     around, contrast = float(patch.mean()), float(np.ptp(patch))
     detail, shown = expected - around, seen - around

@@ -31,7 +31,7 @@ def fusion_terms(elementary: Floats, motion: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class VmafModel:
+class EstimateModel:
     centre: Floats  # of each input, over the links that it was fitted on
     spread: Floats
     hidden: Floats  # the network's weights; the last row of each is its bias
@@ -60,6 +60,6 @@ class VmafModel:
 
 
 @cache
-def shipped_model() -> VmafModel:
+def shipped_model() -> EstimateModel:
     stored = json.loads(files(__package__).joinpath("model.json").read_bytes())
-    return VmafModel(**{name: np.array(values) for name, values in stored.items()})
+    return EstimateModel(**{name: np.array(values) for name, values in stored.items()})
