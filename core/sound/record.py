@@ -40,14 +40,19 @@ class SoundRecord:
         self._limits = limits
         self.drift: float | None = None  # the last rate that was named
         self._pictures: list[LagLine] = []
+        self._from_start = False
         self._changes: list[LagChange] = []  # of the picture's lag
         self._lags: list[tuple[float, float, float]] = []  # the time, the lag, and for how long it fitted
         self._sums: dict[_State, Sums] = {}
         self._held_s: dict[_State, float] = {}
 
     def add_picture(self, line: LagLine | None, changes: Iterable[LagChange]) -> None:
-        self._pictures += [line] if line else []
-        self._changes += changes
+        for change in changes:  # a reading from after a step, and before it was told, may or may not hold it
+            self._pictures = [each for each in self._pictures if each.time_s < change.time_s]
+            self._changes.append(change)
+        if line:
+            self._pictures.append(line)
+            self._from_start |= line.time_s < FIRST_READ_S
 
     def without_slips(self, events: list[Event], picture: FileResult) -> list[Event]:
         """Less the steps of lip-sync that rest on steps of the picture which turned out to be its drift."""
@@ -103,7 +108,7 @@ class SoundRecord:
         # With the told steps taken out, two readings agree unless the lag also moved unseen.
         level = [replace(each, lag_s=each.lag_s - rises_s[bisect_right(changes_s, each.time_s)]) for each in lines]
         lags_s = np.full(len(times_s), np.nan)
-        first = [replace(each, time_s=0.0, lag_s=each.lag_at(0.0)) for each in level[:1] if each.time_s < FIRST_READ_S]
+        first = [replace(each, time_s=0.0, lag_s=each.lag_at(0.0)) for each in level[:1] if self._from_start]
         for earlier, later in pairwise([*first, *level]):
             if agree(earlier, later, instant_s):
                 between = slice(*np.searchsorted(times_s, [earlier.time_s, later.time_s]))
