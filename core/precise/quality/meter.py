@@ -143,10 +143,10 @@ class QualityMeter:
 
     def _is_damage(self, samples: list[PixelSample], measured: Measurements) -> bool:
         """Concealment spoils the parts that move, which are those that the tracks follow, and leaves most pixels."""
+        if sum(each.concealed for each in samples) > CONCEALED * len(samples):
+            return True  # heavy loss leaves nothing to know the source by, but the decoder has told of it
         if sum(len(each.sent) for each in samples) < MIN_PIXELS:  # too brief to tell by itself
             return self.watch.degraded and bool(samples)
-        if np.mean([each.concealed for each in samples]) > CONCEALED:
-            return True  # heavy loss leaves nothing to know the source by, but the decoder has told of it
         sent = np.concatenate([each.sent for each in samples])
         errors = np.concatenate([each.errors(measured.levels.fit) for each in samples])
         limit = DAMAGED_FURTHER if self.watch.degraded else DAMAGED

@@ -1,14 +1,15 @@
-"""Pictures that a decoder has patched say nothing sure of a link's levels."""
+"""Pictures that a decoder has patched are no other content, and say nothing sure of a link's levels."""
 
 from dataclasses import replace
 from itertools import dropwhile
 
 import cv2
+import numpy as np
 import pytest
 
 from core.results.result import EventKind
 from tests.support.calibrating import calibrated, events_of, watched
-from tests.support.footage import QCIF, footage, impaired, retimed
+from tests.support.footage import CIF, QCIF, footage, h264, impaired, mpeg2, read, retimed, write
 
 DIMMED, FROM = (0.8, 20), 90
 
@@ -49,3 +50,18 @@ def test_damage_that_bears_no_mark_is_no_change_of_levels():
     result = calibrated(source, [*source[:125], *smeared, *source[200:]])
     assert EventKind.LEVELS_CHANGE not in [event.kind for event in result.events]
     assert result.levels.y.gain == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("coding", [h264(24, g="30"), mpeg2(4)], ids=["h264", "mpeg2"])
+def test_the_loss_of_half_the_datagrams_is_damage(tmp_path, coding):
+    source, path = footage(CIF, 330), tmp_path / "lossy.ts"
+    stream, random = write(path, source, coding).read_bytes(), np.random.default_rng(1)
+    spell = range(len(stream) * 4 // 10, len(stream) * 6 // 10)
+    starts = [at for at in range(0, len(stream), 1316) if at not in spell or random.random() < 0.5]
+    path.write_bytes(b"".join(stream[at : at + 1316] for at in starts))
+    output = read(path)
+    for events in (calibrated(source, output).events, events_of(watched(source, output))):
+        kinds = {event.kind for event in events}
+        assert EventKind.DEGRADED in kinds
+        assert not kinds & {EventKind.OTHER_CONTENT, EventKind.LEVELS_CHANGE}
