@@ -80,3 +80,11 @@ def test_a_higher_rate_has_the_same_delay_whether_it_blends_or_repeats(reel, con
     delays_ms = [result.delay.ms for result in results if result.delay]
     assert len(delays_ms) > 5
     assert delays_ms == pytest.approx([250] * len(delays_ms), abs=within_ms)
+
+
+@pytest.mark.slow
+def test_a_link_that_shows_each_picture_twice_in_slow_motion_has_the_delay_of_the_first_showing():
+    slowed = retimed(blended(footage(QCIF, 105, clips=["bigbuckbunny"]), 48), rate=Fraction(30))
+    output = coded(shown(slowed, [n // 2 * 2 for n in range(190)]), h264(30))
+    result = calibrated(retimed(slowed[5:200]), output)
+    assert (result.delay.frames, [event.kind for event in result.events]) == (5, ["rate_drop"])
