@@ -234,8 +234,11 @@ def fit_levels(blocks: BlockPairs) -> LevelFit:
     blocks = blocks.undoing(conversion)
     lines, curve = _lines(blocks), fit_curve(blocks.plane(0), blocks.spread)
     errors = [_gain_error(line, blocks.sampled_frames) if line else np.inf for line in lines]
-    if lines[0] and not (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
-        bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
+    bands = Series(blocks.band_source, blocks.band_processed[:, :, 0])
+    if lines[0] and (lines[0].crushed or lines[0].clipped):  # a band is too wide to be clear of clipping
+        _, between_frames = with_bands(lines[0], blocks.plane(0), blocks.sampled, Series(bands.x, bands.y * np.nan))
+        errors[0] = max(errors[0], between_frames)
+    elif lines[0]:
         lines[0], between_frames = with_bands(lines[0], blocks.plane(0), blocks.sampled, bands)
         errors[0] = max(errors[0] / 2, between_frames)
     tight = []

@@ -70,3 +70,16 @@ def test_a_chroma_gain_needs_colours_that_stand_clear_of_coding(span, given):
     source = np.column_stack([SOURCE, chroma, chroma])
     cb = fitted(source, source * [1, 1.1, 1.1] + 1.3 * NOISE[:, None]).cb
     assert (cb and cb.gain) == (pytest.approx(1.1, abs=0.01) if given else None)
+
+
+def test_pictures_that_trail_a_cameras_exposure_give_no_gain():
+    """The one that is darkening lies above the line, like crushed blacks, and those that brighten lie under it."""
+    random, frames = np.random.default_rng(1), []
+    for middle, trail in [(114, 0)] * 6 + [(70, 3.5), (90, -2.7), (91, -2.4)]:
+        source = np.full((64, 3), np.nan)
+        source[:, 0] = random.normal(middle, 7, 64).clip(middle - 9)
+        seen, bands = source + random.normal(trail, 0.5, source.shape), random.normal(middle, 5, (1, 16))
+        places, zeros = np.zeros((64, 4)), np.zeros(64, int)
+        frames.append(BlockPairs(source, seen, zeros + 1, places, zeros, bands, np.dstack([bands + trail] * 3), 200))
+    fit = fit_levels(BlockPairs.joined(frames))
+    assert (fit.levels.y, [each.code for each in fit.warnings]) == (None, ["uncertain_levels"])
