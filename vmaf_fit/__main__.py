@@ -28,7 +28,7 @@ MIN_CONTENTS = 3
 def main() -> int:
     parser = argparse.ArgumentParser("python -m vmaf_fit", description=__doc__)
     parser.add_argument("footage", type=Path, nargs="+", help="videos, or folders of them")
-    parser.add_argument("--excerpts", type=_count, default=24, help="of each video; each goes through six links")
+    parser.add_argument("--excerpts", type=_count, default=32, help="of each video; each goes through six links")
     parser.add_argument("--jobs", type=_count, help="processes; by default, one for each core")
     parser.add_argument("--cache", type=Path, default=ROOT / "build/vmaf-fit", help="for the encodes and their scores")
     parser.add_argument("--output", type=Path, default=ROOT / "core/precise/quality/vmaf/model.json")

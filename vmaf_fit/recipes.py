@@ -58,15 +58,15 @@ class LinkRecipe:
 
 
 def draw_source(footage: Footage, random: Random, number: int) -> SourceRecipe:
-    """A file's excerpts come in rounds: of any size; mostly small, which is cheap to code; and small and faint."""
-    thrifty, faint = number // ROUND % 3 > 0, number // ROUND % 3 == 2
+    """A file's excerpts come in rounds: of any size; mostly small, which is cheap to code; faint; and marked too."""
+    thrifty, faint, marked = (number // ROUND % 4 > each for each in range(3))
     formats = {each: often / max(each[0] * each[1] / CHEAP_AREA, 1) ** 1.5 for each, often in FORMATS.items()}
     width, height, interlaced = _drawn(formats if thrifty else FORMATS, random)
     pace = _drawn({"null": 7, "framestep=2": 1, "loop=loop=8:size=1:start=2": 1, "loop=loop=-1:size=1": 0.6}, random)
     bars = 0 if interlaced or random.random() > 0.1 else 2 * round(height * random.uniform(0.03, 0.07))
     filters = [pace, "settb=1/25,setpts=N,format=yuv420p", _framed(footage, width, height - 2 * bars, random)]
     if faint:
-        filters.append(_faint(random))
+        filters += [_faint(random), *_marks(random)] if marked else [_faint(random)]
     elif random.random() < 0.4:
         filters.append(f"eq=contrast={_between(0.4, 1.5, random):.2f}:gamma={_between(0.7, 1.4, random):.2f}")
     looks = {
@@ -128,6 +128,16 @@ def _faint(random: Random) -> str:
     texture += f",eq=contrast={_between(0.3, 1.5, random):.2f}"
     rough = f"{dull},noise=c0s={random.randint(3, 14)},gblur=sigma={random.uniform(0.5, 1.2):.2f}"
     return _drawn({dull: 1, texture: 1, rough: 1}, random)
+
+
+def _marks(random: Random) -> list[str]:
+    """As stars, litter or the lines of a diagram: a few sharp things, which most samples of the picture miss."""
+    longest, marks = _between(3, 60, random), []
+    for _ in range(round(_between(3, 120, random))):
+        sides = random.sample([round(_between(1, longest, random)), random.randint(1, 4)], 2)
+        place = f"x=iw*{random.random():.3f}:y=ih*{random.random():.3f}:w={sides[0]}:h={sides[1]}"
+        marks.append(f"drawbox={place}:t=fill:c={random.choice(('white', 'black'))}@{random.uniform(0.2, 1):.2f}")
+    return [*marks, f"gblur=sigma={random.uniform(0.3, 1):.2f}"]
 
 
 def _coding(interlaced: bool, random: Random) -> str:
