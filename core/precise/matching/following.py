@@ -172,10 +172,12 @@ def _without_lit_for_black(costs: Costs, output: OutputCells, slots: SourceSlots
     black = output.blank & (output.means[:, 0] < BLACK + DARKER_LEVELS)
     if not black.any():
         return costs
-    expected = slots.feature("ymean")
-    if level:  # the line through a tone curve passes above black, so it may only darken
+    expected, seen = slots.feature("ymean"), output.means[:, :1]
+    if output.tone:  # it may be flat about black, where undoing it only magnifies its error
+        expected, seen = output.tone.of(expected), output.tone.of(seen)
+    elif level:  # the line through a tone curve passes above black, so it may only darken
         expected = np.minimum(expected, expected * level.gain + level.offset)
-    darker = expected - output.means[:, :1] > DARKER_LEVELS
+    darker = expected - seen > DARKER_LEVELS
     return replace(costs, plausible=costs.plausible & ~(darker & black[:, None]))
 
 

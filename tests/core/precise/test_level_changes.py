@@ -8,7 +8,7 @@ import pytest
 
 from core.choices import Matrix
 from tests.support.calibrating import calibrated, codes, events_of, repainted, watched
-from tests.support.footage import QCIF, coded, faded, footage, h264, impaired, retimed
+from tests.support.footage import QCIF, coded, faded, footage, h264, impaired, retimed, through_black
 
 pytestmark = pytest.mark.slow
 
@@ -78,3 +78,8 @@ def test_a_matrix_that_only_later_colours_show_is_no_change(reel):
 def test_one_odd_picture_at_the_start_is_no_change(reel):
     result = calibrated(reel[:150], [*impaired(reel[:10], luma=(0.9, 0)), *reel[10:150]])
     assert (result.events, result.levels.y.gain) == ((), pytest.approx(1, abs=0.002))
+
+
+def test_black_is_no_fault_on_a_curve_that_clips_what_lies_under_it(reel):
+    source = through_black(impaired(reel, luma=(1.2, -40)), 200)
+    assert told(source, coded(through(gamma(0.8), source), h264(23))) == [[], []]

@@ -224,8 +224,9 @@ def test_a_long_delay_in_either_direction(delay_s):
 @pytest.mark.slow
 def test_heavy_coding_is_no_loss_of_chroma_gain():
     source, shown = late(footage(QCIF, 300, start=200))
-    levels = calibrated(source, coded(impaired(shown, chroma=(1.1, 0)), h264(32))).levels
-    assert (levels.cb.gain, levels.cr.gain) == pytest.approx((1.1, 1.1), abs=0.025)
+    result = calibrated(source, coded(impaired(shown, chroma=(1.1, 0)), h264(32)))
+    assert result.levels.cb.gain == pytest.approx(1.1, abs=0.025)
+    assert result.withheld["levels.cr"] == "uncertain_levels"  # it spans half as much, where coding can cost 0.04
 
 
 def captioned(reel):

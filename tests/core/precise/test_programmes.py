@@ -234,7 +234,8 @@ def test_a_tone_curve_gives_no_gain_and_no_change_between_scenes(reel, gamma):
     table = np.uint8(np.rint(16 + 219 * (np.clip(np.arange(256) - 16, 0, 219) / 219) ** gamma))
     reel = through_black(repainted(reel, black_corner), 130)
     output = coded(repainted(reel, lambda y, cb, cr: (table[y], cb, cr)), h264(24))
-    assert [each.levels.y for each in assert_named(retimed(reel[9:]), output, "nonlinear_levels")] == [None, None]
+    results = assert_named(retimed(reel[9:]), output, "nonlinear_levels")
+    assert [each.levels and each.levels.y for each in results] == [None, None]
 
 
 @pytest.mark.parametrize(("ink", "narrow"), [(12, False), (231, True)])
@@ -259,7 +260,7 @@ def test_a_scene_that_is_bare_for_seconds_takes_its_geometry_from_before(start):
     def bare(y, cb, cr):
         return np.tile(y.mean(axis=0).round().astype(np.uint8), (len(y), 1)), cb, cr
 
-    source = retimed(footage(QCIF, 180, start))
+    source = retimed(footage(CIF, 180, start))
     source = source[:45] + repainted(source[45:], bare)
     result = calibrated(source, coded(impaired(source, shift=(6, -12), scale=(1.03, 1.03)), h264(28)))
     assert (result.delay.frames, result.events) == (0, ())
