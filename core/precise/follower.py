@@ -79,6 +79,8 @@ class Follower:
         if fields_reversed(likeliest, window.instants):
             windows.fields_swapped = not windows.fields_swapped
             likeliest, found = self._match(window := windows.since(account.settled_s), anchor)
+        if self._finds_tone(window, found):
+            likeliest, found = self._match(window, anchor)
         had_luma = measured.levels.luma
         changes = self._measure_sampled(window, found)
         moved = measured.warp.pixels_from(found.output.warp, window.source_format(self.lag_s)) > CHANGE_PIXELS
@@ -124,6 +126,16 @@ class Follower:
         self._noise.add(likeliest)
         self._beat = likeliest.lines.cadence.beat
         return likeliest, proven(likeliest, self._noise.usual)
+
+    def _finds_tone(self, window: Window, found: Following) -> bool:
+        """Between HDR and SDR, whole scenes do not match without it, and their sampled frames would be passed over."""
+        levels = self.measurements.levels
+        if levels.tone or window.source_format(self.lag_s).hdr == found.output.format.hdr:
+            return False
+        for pair in window.pairs(found.source_s, self._used.sampled_s):
+            levels.add_pixels(pair, self.measurements.warp)
+        levels.refit(0)
+        return levels.tone is not None
 
     def _hides_more(self, window: Window, found: Following) -> bool:
         measured = self.measurements
