@@ -38,7 +38,7 @@ def find_cadence(columns: Ints, output: OutputCells, slots: SourceSlots, costs: 
     rows, known = _comparable_rows(columns, output, slots, costs), Cadence(output.beat)
     if len(rows) < MIN_ROWS:
         return known
-    changes = np.log(output.energies[1:] + 0.01)
+    changes, source_changes = (np.log(each[1:] + 0.01) for each in (output.energies, costs.slot_motion[columns]))
 
     def fit(cadence: Cadence) -> tuple[Floats, int]:
         """By row, at the lag that fits best, and the place of that lag."""
@@ -51,16 +51,16 @@ def find_cadence(columns: Ints, output: OutputCells, slots: SourceSlots, costs: 
         gains = fit(other)[0] - fit(cadence)[0]
         return float(gains.sum() / np.sqrt((gains**2 + LEAST_SCATTER**2).sum()))
 
-    def beats(cadence: Cadence) -> bool:
+    def stress(cadence: Cadence, values: Floats) -> float:
         new = cadence.repeats(output)[1:] == 0
-        return bool(0 < new.mean() < 1 and changes[new].mean() - changes[~new].mean() > BEAT)
+        return float(values[new].mean() - values[~new].mean()) if 0 < new.mean() < 1 else 0.0
 
     def phases(cycle: int) -> list[Cadence]:
         return [Cadence(Beat(cycle, float(output.times_s[0]) + at * output.format.frame_s)) for at in range(cycle)]
 
     if known.beat and lead(known, Cadence()) < REFUTED:
         known = Cadence()
-    beating = [(each, others) for others in map(phases, CYCLES) for each in others if beats(each)]
+    beating = [(each, others) for others in map(phases, CYCLES) for each in others if stress(each, changes) > BEAT]
     if not beating:
         return known
     best, others = min(beating, key=lambda pair: fit(pair[0])[0].sum())
@@ -68,7 +68,7 @@ def find_cadence(columns: Ints, output: OutputCells, slots: SourceSlots, costs: 
     if all(lead(best, other) > BETTER for other in (Cadence(), known, *others) if other is not best):
         return Cadence(best.beat, fit(best)[1] - NEAR_SLOTS)
     rival = fit(best)[1] != fit(known)[1] and lead(best, known) > RIVAL
-    return Cadence(known.beat, doubtful=rival)
+    return Cadence(known.beat, doubtful=rival and stress(best, source_changes) < BEAT)  # or the beat is the source's
 
 
 def _comparable_rows(columns: Ints, output: OutputCells, slots: SourceSlots, costs: Costs) -> Ints:
