@@ -57,15 +57,16 @@ def fit(links: list[Observed]) -> tuple[EstimateModel, HeldOut]:
         distances[out] = model.strangeness(lessons.inputs[out]).mean(axis=-1)
     estimates, strangest = scores.mean(axis=1), STRANGE_MARGIN * np.percentile(distances, STRANGE_PERCENTILE)
     errors = estimates - lessons.scores[..., -1].mean(axis=1)
+    strangeness = distances / strangest  # errors grow in step with it
     near = [np.abs(estimates - knot) <= max(KNOT_POINTS, np.abs(estimates - knot).min()) for knot in SCORE_KNOTS]
     model = replace(
         _fitted(lessons, NETWORKS),
         strangest=np.array(strangest),
-        bounds=np.array([np.percentile(np.abs(errors[each]), BOUND_PERCENTILE) for each in near]),
+        bounds=np.array([np.percentile(np.abs(errors / strangeness)[each], BOUND_PERCENTILE) for each in near]),
         scatters=np.sqrt([scores[each].var(axis=1, ddof=1).mean() for each in near]),
     )
-    uncertainties = np.array([model.uncertainty(each, lessons.motion[0].size) for each in estimates])
-    return model, HeldOut(errors, uncertainties, distances > strangest)
+    uncertainties = np.vectorize(model.uncertainty)(estimates, lessons.motion[0].size, strangeness)
+    return model, HeldOut(errors, uncertainties, strangeness > 1)
 
 
 def _fitted(lessons: Lessons, networks: int) -> EstimateModel:

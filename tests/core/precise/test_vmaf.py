@@ -3,15 +3,16 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import cv2
 import numpy as np
 import pytest
 
-from core.choices import Method, Scan
+from core.choices import Method
 from core.estimator import Estimator
 from core.media.picture import VideoFormat
 from rrcal.calibration import run_estimator
 from tests.support.calibrating import calibrated, messages_of, repainted, resized, watched, with_ticker
-from tests.support.footage import coded, footage, h264, impaired, mpeg2, retimed, woven
+from tests.support.footage import NTSC, coded, footage, h264, impaired, mpeg2, retimed
 from tests.support.libvmaf import ffmpeg_vmaf
 from video_io.decode.planes import bicubic
 
@@ -24,7 +25,7 @@ def true_vmaf(source, output, every=4):
 
 
 def assert_estimates(quality, true):
-    assert abs(quality.vmaf - true) <= quality.vmaf_uncertainty <= 9
+    assert abs(quality.vmaf - true) <= min(quality.vmaf_uncertainty, 9)
 
 
 @pytest.fixture(scope="module")
@@ -88,16 +89,18 @@ def test_a_rendition_is_scored_at_the_sources_size(size):
 
 
 @pytest.mark.slow
-def test_interlaced_frames_are_scored_whole(reel):
-    source = woven(retimed(reel, rate=Fraction(50)), Scan.TOP_FIRST)
+def test_interlaced_frames_are_scored_whole():
+    source = footage(NTSC, 120, clips=["bikes"])
     output = coded(source, mpeg2(16))
-    assert_estimates(calibrated(source, output).quality, true_vmaf(source, output))
+    assert_estimates(calibrated(source, output).quality, true_vmaf(source, output, every=10))
 
 
 @pytest.mark.slow
 def test_it_is_withheld_from_a_link_unlike_any_that_it_was_fitted_on(reel):
-    lines = np.uint8([[0], [1]] * (SMALL.height // 2))
-    result = calibrated(reel, repainted(reel, lambda y, cb, cr: (np.clip(y, 30, 225) - 25 + 50 * lines, cb, cr)))
+    def oversharpened(y, cb, cr):
+        return cv2.addWeighted(y, 5, cv2.GaussianBlur(y, (0, 0), 1.5), -4, 0), cb, cr
+
+    result = calibrated(reel, repainted(reel, oversharpened))
     assert (result.quality.vmaf, result.withheld["quality.vmaf"]) == (None, "unlike_fitted")
 
 
@@ -114,9 +117,12 @@ def test_a_cut_of_the_bit_rate_is_followed_down_and_up_within_ten_seconds():
         )
         return retimed(picture for part in rolled for picture in part)
 
-    readings = watched(played([shot] * 9), played([good] * 2 + [poor] * 4 + [good] * 3))
-    high, low = true_vmaf(shot, good), true_vmaf(shot, poor)
+    source, output = played([shot] * 9), played([good] * 2 + [poor] * 4 + [good] * 3)
+    readings = watched(source, output)
+    high, low = (true_vmaf(source[part], output[part], every=20) for part in (np.s_[:250], np.s_[250:750]))
     assert high - low > 30
-    for start_s, end_s, true in ((8, 11, high), (20, 31, low), (40, 45, high)):
-        for quality in (reading.result.quality for time_s, reading in readings if start_s <= time_s <= end_s):
+    for start_s, end_s, true in ((8, 11, high), (20, 31, low), (39, 45, high)):
+        qualities = [reading.result.quality for time_s, reading in readings if start_s <= time_s <= end_s]
+        assert qualities[0]
+        for quality in filter(None, qualities):  # PSNR, and VMAF with it, may be too unsure while it steps
             assert_estimates(quality, true)

@@ -104,11 +104,11 @@ class VmafMeter:
         if (frames := sum(group.frames for group in groups)) < MIN_FRAMES:
             return VmafEstimate(Measurement.void("acquiring"))
         weights, scores, strangeness = np.array([(g.weight_s, g.score, g.strangeness) for g in groups]).T
-        score = float(np.average(scores, weights=weights))
-        measurement = Measurement(uncertainty=float(np.average(strangeness, weights=weights)), cause="unlike_fitted")
+        score, strange = (float(np.average(each, weights=weights)) for each in (scores, strangeness))
+        measurement = Measurement(uncertainty=strange, cause="unlike_fitted")
         if bent > pictures / 2:  # no one gain undoes a curve
             measurement = Measurement.void(notices.NONLINEAR_LEVELS.code)
-        return VmafEstimate(measurement, score, shipped_model().uncertainty(score, frames))
+        return VmafEstimate(measurement, score, shipped_model().uncertainty(score, frames, strange))
 
     def _samples(self, counted: Iterable[_Counted]) -> list[DetailSample]:
         """The overlay is taken out only now, so it also goes from the pictures that came before it was found."""

@@ -40,7 +40,7 @@ class EstimateModel:
     axes: Floats  # by input and axis: the main ones along which those links' inputs lay
     # From contents that were left out of a fit.
     strangest: Floats
-    bounds: Floats  # of the error that more samples would not lessen, at SCORE_KNOTS
+    bounds: Floats  # of the error that more samples would not lessen, at SCORE_KNOTS and a strangeness of 1
     scatters: Floats  # of one group's score
 
     def scores(self, inputs: Floats, motion: Floats) -> Floats:
@@ -54,9 +54,9 @@ class EstimateModel:
         """By group: a Mahalanobis distance from the links that it was fitted on, where 1 is too far."""
         return np.asarray(np.linalg.norm((inputs - self.centre) / self.spread @ self.axes, axis=-1) / self.strangest)
 
-    def uncertainty(self, score: float, frames: int) -> float:
+    def uncertainty(self, score: float, frames: int, strangeness: float) -> float:
         bound, scatter = (np.interp(score, SCORE_KNOTS, each) for each in (self.bounds, self.scatters))
-        return float(np.hypot(bound, STANDARD_ERRORS * scatter * np.sqrt(GROUP_FRAMES / frames)))
+        return float(np.hypot(bound * strangeness, STANDARD_ERRORS * scatter * np.sqrt(GROUP_FRAMES / frames)))
 
 
 @cache
