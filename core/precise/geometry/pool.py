@@ -19,6 +19,7 @@ MAX_ERROR_PIXELS = 0.6  # working pixels at the edge of the picture, as one stan
 MAX_SCALE_ERROR = 0.0025
 RIGHT_SCALE, RIGHT_PIXELS, SURE = 0.002, 0.5, 1.8  # so many standard errors must lie within what is right
 CHANGE_PIXELS = 0.6
+WITNESS_PIXELS = 3.0
 SETTLED_PIXELS = 0.0005
 CHANGE_SIGMAS = 3.0
 SLIGHT_SCALE = 0.025
@@ -152,6 +153,12 @@ def refutes(fit: GeometryFit, pair: SampledPair, warp: Warp, earlier: list[Geome
 
 def as_good_as_usual(fit: GeometryFit, earlier: list[GeometryFit]) -> bool:
     return fit.unexplained < min(POOR_FIT, WORSE_THAN_USUAL * _usual(earlier))
+
+
+def witnesses(fit: GeometryFit, earlier: list[GeometryFit], source: VideoFormat) -> bool:
+    """Whether it shows the picture to be the right one, in place. A card less its lettering would fit any other."""
+    placed = pool_fits([fit], source).error_pixels < WITNESS_PIXELS * layout_of(source).factor_x
+    return placed and as_good_as_usual(fit, earlier)
 
 
 def shows_source(fit: GeometryFit, earlier: list[GeometryFit]) -> bool:

@@ -13,7 +13,6 @@ from core.precise.geometry.fit import GeometryFit
 from core.precise.geometry.pool import (
     POOR_FIT,
     Pooled,
-    as_good_as_usual,
     bears_out,
     departs,
     fit_sampled,
@@ -21,6 +20,7 @@ from core.precise.geometry.pool import (
     refutes,
     shows_source,
     slightly_rescaled,
+    witnesses,
 )
 from core.precise.levels.fit import block_pairs
 from core.precise.pooling.cover import HiddenBands, OverlayWatch
@@ -168,7 +168,7 @@ class Measurements:
         known = before and len(self.fits.items) > 1 and (self._told_change or before.measured(source))
         if not (before and known and departs(fit, before, source)):
             if not matched:
-                self.witnessed_s.extend([pair.sampled.time_s] * as_good_as_usual(fit, self.fits.items))
+                self.witnessed_s.extend([pair.sampled.time_s] * witnesses(fit, self.fits.items, source))
                 return None
             self.fits.add(fit, pair.time_s)
         elif matched and len(self.fits.items) < YOUNG_FRAMES and _slight(fit, before, source):
