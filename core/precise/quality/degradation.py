@@ -55,6 +55,10 @@ class DegradationWatch:
     def degraded(self) -> bool:
         return bool(self._run and self._run.sure)
 
+    @property
+    def suspected(self) -> bool:
+        return self._run is not None
+
     def add(self, sample: PixelSample) -> list[Event]:
         """Of a picture that matches, in the order shown. Gives a run that has ended."""
         down = sample.rows / sample.aim.source.height

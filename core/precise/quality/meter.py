@@ -146,7 +146,7 @@ class QualityMeter:
         if sum(each.concealed for each in samples) > CONCEALED * len(samples):
             return True  # heavy loss leaves nothing to know the source by, but the decoder has told of it
         if sum(len(each.sent) for each in samples) < MIN_PIXELS:  # too brief to tell by itself
-            return self.watch.degraded and bool(samples)
+            return self.watch.suspected and bool(samples)
         sent = np.concatenate([each.sent for each in samples])
         errors = np.concatenate([each.errors(measured.levels.fit) for each in samples])
         limit = DAMAGED_FURTHER if self.watch.degraded else DAMAGED
