@@ -15,6 +15,7 @@ WITH_A_NEW_ROW = """
 import os, sys
 from core.results import metrics
 
+os.environ["COLUMNS"] = "100"  # the status table has one column more
 metrics.METRICS += (
     metrics.Metric("payload", "Payload", "feature_bits_per_second", "bit/s", 0, metrics.Gauge("payload", "Help."),
                    limit="payload", chart=metrics.Chart("payload", "Payload chart", 1), heading="load",

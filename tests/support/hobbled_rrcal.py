@@ -23,7 +23,7 @@ def hobble(slow, step):
     with loading_modules():  # as the commands do, so that an agent starts no slower here
         from video_io.live.input import LiveInput
 
-    true_time, true_get = time.time, LiveInput.get
+    true_time, true_note = time.time, LiveInput._note_taken
 
     def stepped_time():
         try:
@@ -31,11 +31,11 @@ def hobble(slow, step):
         except (OSError, ValueError):
             return true_time()
 
-    def slow_get(self, timeout_s):
+    def slow_note(self, arrival):
         time.sleep(0.1 * slow.exists())
-        return true_get(self, timeout_s)
+        true_note(self, arrival)
 
-    time.time, LiveInput.get = stepped_time, slow_get
+    time.time, LiveInput._note_taken = stepped_time, slow_note
 
 
 class HobblingPopen(subprocess.Popen):
