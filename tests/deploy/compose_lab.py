@@ -7,6 +7,7 @@ import httpx
 import pytest
 import yaml
 
+from dest_agent.incidents.causes import RECOVERY_S, STEP_EDGE_S
 from tests.support.agents import ROOT, wait_for
 from tests.support.compose import SERVICES, running_lab
 from tests.support.image import LackError
@@ -176,6 +177,7 @@ def test_a_loss_at_the_end_of_the_chain_names_the_hop_that_stopped(steady_lab, s
         return [each["origin"] for each in incidents if each["kind"] == "no_video" and each["duration_s"] > 5]
 
     wait_for(lambda: get(steady_lab, link="transcoder")["status"] == "locked", every_s=0.2)
+    time.sleep(RECOVERY_S + STEP_EDGE_S)  # any sooner, the loss would be taken for the end of the last outage
     steady_lab.docker("stop", service)
     try:
         assert wait_for(losses, every_s=0.2) == [origin]
