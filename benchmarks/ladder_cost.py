@@ -4,8 +4,8 @@
 
 The films that have sound are joined into a 540p25 programme of at least 130 s, which loops. Five renditions carry it as
 H.264 and stereo MP2 in MPEG-TS over UDP, with pictures on. The earlier commit takes them as five separate links, and
-this checkout as one ladder. Both run at once, each with a source agent of its own. The count begins after 70 s, and is
-of all the destination's processes. The first run encodes the streams, under build/bench/.
+this checkout as one ladder. They run in turn on the same video, since together they would fill two cores. The count begins
+after 70 s, and is of all the destination's processes. The first run encodes the streams, under build/bench/.
 
 Exits 1 unless the ladder was measured rightly, with at most 0.7 of the CPU and no more memory.
 """
@@ -102,23 +102,26 @@ class Ladder:
         return min(shares.values()) >= LEAST_MEASURED and not wrong and late == early
 
 
+def measured(checkout, streams, seconds):
+    with ExitStack() as stack:
+        ladder = Ladder(stack, checkout, streams, Loop(time.monotonic(), 0))
+        time.sleep(SETTLE_S)
+        ladder.begin()
+        for _ in range(max(round(seconds / READ_EVERY_S), 1)):
+            time.sleep(READ_EVERY_S)
+            ladder.read()
+    return ladder
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("commit")
     parser.add_argument("films", nargs="+", type=Path)
     parser.add_argument("--seconds", type=float, default=120)
     arguments = parser.parse_args()
-    with beside(arguments.commit) as checkouts, ExitStack() as stack:
+    with beside(arguments.commit) as checkouts:
         streams = encode([film for film in arguments.films if has_sound(film)])
-        loop = Loop(time.monotonic(), 0)
-        then, now = ladders = [Ladder(stack, checkout, streams, loop) for checkout in checkouts]
-        time.sleep(SETTLE_S)
-        for ladder in ladders:
-            ladder.begin()
-        for _ in range(max(round(arguments.seconds / READ_EVERY_S), 1)):
-            time.sleep(READ_EVERY_S)
-            for ladder in ladders:
-                ladder.read()
+        then, now = ladders = [measured(checkout, streams, arguments.seconds) for checkout in checkouts]
     missed = False in [ladder.tell() for ladder in ladders]
     if missed:
         print("A ladder was not measured whole and rightly, so these mean little.")
