@@ -4,8 +4,8 @@
 
 The films that have sound are joined into a 540p25 programme of at least 130 s, which loops. Five renditions carry it as
 H.264 and stereo MP2 in MPEG-TS over UDP, with pictures on. The earlier commit takes them as five separate links, and
-this checkout as one ladder. They run in turn on the same video, since together they would fill two cores. The count begins
-after 70 s, and is of all the destination's processes. The first run encodes the streams, under build/bench/.
+this checkout as one ladder. They run in turn on the same video, since together they would fill two cores. The count
+begins after 70 s, and is of all the destination's processes. The first run encodes the streams, under build/bench/.
 
 Exits 1 unless the ladder was measured rightly, with at most 0.7 of the CPU and no more memory.
 """
@@ -23,7 +23,7 @@ from benchmarks.baseline import PRESENT, beside
 from benchmarks.fault_hour.feeds import Loop, UdpLoop, frames_of
 from benchmarks.fault_hour.media import CODING, RATE, encode_source, films_folder, has_sound
 from scorecard.judging import ffmpeg
-from tests.support.agents import AgentProcess, DestProcess, running_processes
+from tests.support.agents import AgentProcess, DestProcess, process_tree
 from tests.support.usage import cpu_s, own_mb
 
 SOURCE_SIZE = 960, 540
@@ -75,9 +75,7 @@ class Ladder:
         self.checkout, self.results, self.sizes_mb = checkout, [], []
 
     def begin(self):
-        self._pids, running = [self.dest.process.pid], running_processes()
-        for pid in self._pids:
-            self._pids += [child for child, (parent, _) in running.items() if parent == pid]
+        self._pids = process_tree(self.dest.process.pid)
         self._began_s, self._used_s = time.monotonic(), sum(map(cpu_s, self._pids))
 
     def read(self):

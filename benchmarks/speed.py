@@ -25,7 +25,7 @@ from benchmarks.lock import lock_s
 from core.media.picture import VideoFormat
 from rrcal.lab.programme import programme
 from tests.support import usage
-from tests.support.agents import AgentProcess, DestProcess
+from tests.support.agents import AgentProcess, DestProcess, process_tree
 from tests.support.footage import CIF, NTSC
 
 HD = VideoFormat(1920, 1080, Fraction(30))
@@ -185,27 +185,27 @@ def live(folder):
         words = "shed while acquiring {}, shed afterwards {}, readings {}".format(*faults)
         yield SpeedFigure(f"live {name}: frames shed, and readings not locked", sum(faults), "", 0, words)
         words = f"source {peaks_mb[0]:.0f}, destination {peaks_mb[1]:.0f}"
-        yield SpeedFigure(f"live {name}: the larger agent's peak", max(peaks_mb), "MB", 400, words)
+        yield SpeedFigure(f"live {name}: the largest process's peak", max(peaks_mb), "MB", 400, words)
 
 
 def live_link(folder, pair, video):
-    """Once it has locked: each agent's cores and peak memory, and counts of what went wrong."""
+    """Once it has locked: each agent's cores and its largest process's peak, and counts of what went wrong."""
     options = "--link", "lab", "--rate", video.rate
     with (
         DestProcess(folder, pair[1], *options) as dest,
         AgentProcess(folder / "source.log", "source", pair[0], *options, "--to", dest.url) as source,
     ):
         locked = dest.wait_for_status("locked")
-        pids, start_s = [source.process.pid, dest.process.pid], time.monotonic()
-        before_s, results = [usage.cpu_s(pid) for pid in pids], []
+        trees, start_s = [process_tree(agent.process.pid) for agent in (source, dest)], time.monotonic()
+        before_s, results = [sum(map(usage.cpu_s, pids)) for pids in trees], []
         for _ in range(LIVE_S):
             time.sleep(1)
             results.append(dest.result())
         elapsed_s = time.monotonic() - start_s
-        cores = [(usage.cpu_s(pid) - used_s) / elapsed_s for pid, used_s in zip(pids, before_s, strict=True)]
+        cores = [(sum(map(usage.cpu_s, pids)) - s) / elapsed_s for pids, s in zip(trees, before_s, strict=True)]
         early, shed = (sum(one[end]["shed_frames"] for end in ("source", "dest")) for one in (locked, results[-1]))
         unlocked = sum(result["status"] != "locked" for result in results)
-        return cores, [usage.peak_mb(pid) for pid in pids], (early, shed - early, unlocked)
+        return cores, [max(map(usage.peak_mb, pids)) for pids in trees], (early, shed - early, unlocked)
 
 
 def main():

@@ -39,6 +39,14 @@ def links_file(folder, inputs, with_pictures=()):
     return folder / "links.toml"
 
 
+def process_tree(pid):
+    """It and all its descendants."""
+    pids, running = [pid], running_processes()
+    for each in pids:
+        pids += [child for child, (parent, _) in running.items() if parent == each]
+    return pids
+
+
 def running_processes():
     """By id: its parent's id, and its last argument."""
     found = {}
