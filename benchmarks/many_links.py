@@ -19,7 +19,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from tests.support.agents import AgentProcess, DestProcess, links_file
+from tests.support.agents import AgentProcess, DestProcess, links_file, process_tree
 from tests.support.feeds import PipeFeed, Show
 from tests.support.footage import CIF
 from tests.support.usage import cpu_s, own_mb
@@ -88,7 +88,7 @@ def main():
         locked_in_time = all_lock(dest, delays_s)
         time.sleep(SETTLE_S)
         shed_early = shed_frames(dest, delays_s)
-        pids = [dest.process.pid, *dest.children(), *dest.link_processes().values()]
+        pids = process_tree(dest.process.pid)
         start_s, used_s = time.monotonic(), sum(map(cpu_s, pids))
         busy_ms, outcomes, error_ms = poller.apply(poll, (dest.url, delays_s, arguments.seconds))
         cores = (sum(map(cpu_s, pids)) - used_s) / (time.monotonic() - start_s)

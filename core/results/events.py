@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from core.results.result import Event, EventKind
 
+SAME_TIME_S = 0.002  # events' times are rounded
 _WORDS = {
     EventKind.FREEZE: "The output froze for {}.",
     EventKind.BLACK: "The output was black for {} while the source was not.",

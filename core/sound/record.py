@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from core.media.picture import Floats
-from core.results.events import LagChange
+from core.results.events import SAME_TIME_S, LagChange
 from core.results.lip_sync_limits import LipSyncLimits
 from core.results.result import Event, EventKind, FileResult, SoundStatus
 from core.sound.channels import ChannelMap, channel_map, programme_gain_db
@@ -20,7 +20,6 @@ from core.sound.lip_sync import SAME_PICTURE_LAG, SMALLEST_STEP_S, agree, limits
 
 LASTING_S = 2.0  # a fault that holds for this long is told, even if the rest of the file is sound
 FIRST_READ_S = 7.0  # a first reading of the picture as early as this has followed it from the file's start
-SAME_TIME_S = 0.002  # events' times are rounded
 _State = tuple[tuple[Layout, tuple[str, ...]], frozenset[str]]  # the layouts, and the codes of the channels' faults
 
 

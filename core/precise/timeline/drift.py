@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from core.precise.timeline.steps import Tally
-from core.results.events import LagChange
+from core.results.events import SAME_TIME_S, LagChange
 from core.results.result import Event, EventKind
 
 ON_LINE = 0.9  # of a source slot; a stair's middle is on the line, and a part of one may be half a slot off
-SAME_TIME_S = 0.002  # events' times are rounded
 
 
 def slips(changes: Sequence[LagChange], speed: float, frame_s: float) -> list[LagChange]:
